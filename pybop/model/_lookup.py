@@ -1,0 +1,48 @@
+"""Finding a potential by its path or its name."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from ._errors import ModelError, suggestion
+from ._parameters import Model
+from ._reader import read_model
+
+Potential = str | os.PathLike[str] | Model
+
+
+def shipped_folder() -> Path:
+    return Path(str(resources.files("pybop.potentials")))
+
+
+def shipped_potentials() -> list[str]:
+    """Names of the potentials that come with the package."""
+    return sorted(path.stem for path in shipped_folder().glob("*.bx"))
+
+
+def find_potential(name: str | os.PathLike[str]) -> Path:
+    """Look for `name`, with or without `.bx`: as a path, in LAMMPS_POTENTIALS, then as shipped."""
+    given = Path(name).expanduser()
+    folders = [Path()]
+    # A wrong path must not fall back on another file of the same name.
+    if os.fspath(name) == given.name:
+        listed = os.environ.get("LAMMPS_POTENTIALS", "").split(os.pathsep)
+        folders += [*map(Path, filter(None, listed)), shipped_folder()]
+    for folder in folders:
+        for candidate in folder / given, folder / f"{given}.bx":
+            if os.path.isfile(candidate):
+                return candidate
+    shipped = shipped_potentials()
+    raise ModelError(
+        f"cannot find the potential '{name}'{suggestion(given.stem, shipped)}; "
+        f"give the path of a .bx file or one of: {', '.join(shipped)}"
+    )
+
+
+def load_model(potential: Potential, /, model: str | None = None, **overrides: object) -> Model:
+    """A model from a shipped name or a path, with global `.bx` keys overridden."""
+    if not isinstance(potential, Model):
+        potential = read_model(find_potential(potential), model)
+    elif model is not None and model.lower() != potential.name.lower():
+        raise ModelError(f"the model given is '{potential.name}', not '{model}'")
+    return potential.with_settings(**overrides)

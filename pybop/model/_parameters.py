@@ -1,0 +1,231 @@
+"""What a potential is: immutable descriptions of its elements and of the bonds between them."""
+
+import inspect
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._forms import Floats, Form, Kind, find_form
+from ._errors import ModelError, suggestion
+from ._settings import Settings
+
+MAX_CUTOFF = 20.0
+SHELL_LETTERS = "spd"
+SHELLS_BY_ORBITALS = {1: "s", 3: "p", 5: "d", 4: "sp", 6: "sd", 8: "pd", 9: "spd"}
+# name -> (l on the first atom, l on the second, |m|)
+INTEGRALS = {
+    f"{first}{second}{symmetry}": (l1, l2, m)
+    for l1, first in enumerate(SHELL_LETTERS)
+    for l2, second in enumerate(SHELL_LETTERS)
+    for m, symmetry in enumerate(("Sigma", "Pi", "Delta")[: min(l1, l2) + 1])
+}
+
+
+class FieldError(ModelError):
+    """An error that one `.bx` key causes, so that a reader can name its line."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(key, complaint)
+        self.key = key
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
+@dataclass(frozen=True)
+class Function:
+    """A named functional form with its parameters, as on one line of a file."""
+
+    name: str
+    parameters: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        form = self._form
+        object.__setattr__(self, "name", form.name)
+        object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))
+        if len(self.parameters) not in form.counts:
+            counts = " or ".join(map(str, form.counts))
+            raise ModelError(f"{form.name} takes {counts} parameters, not {len(self.parameters)}")
+        try:
+            if not all(map(math.isfinite, self.parameters)):
+                raise ModelError("a parameter is not finite")
+            form.check(self.parameters)
+        except ModelError as error:
+            raise ModelError(f"{form.name}: {error}") from None
+
+    @property
+    def _form(self) -> Form:
+        return find_form(self.name)
+
+    def __call__(self, r: ArrayLike) -> Floats:
+        """Values at the distances `r`, without the cut-off; one row per part if it has several."""
+        code = self._form.radial.__code__
+        # Files carry surplus parameters, which the form's check has passed.
+        used = None if code.co_flags & inspect.CO_VARARGS else code.co_argcount - 1
+        parameters = np.array(self.parameters[:used])
+        with np.errstate(all="ignore"):
+            return np.array(self._form.radial(np.asarray(r, dtype=np.float64), *parameters))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Element:
+    """One `atom` block. Energies are in eV."""
+
+    symbol: str
+    shells: str
+    electrons: float
+    levels: tuple[float, ...]  # one per shell
+    mass: float | None = None
+    jii: float | None = None  # None: 2 eV, or 8 eV in a magnetic calculation
+    stoner: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", tuple(map(float, self.levels)))
+        if self.shells not in SHELLS_BY_ORBITALS.values():
+            raise FieldError("valenceOrbitals", f"'{self.shells}' is not a set of s, p and d shells")
+        if len(self.levels) != len(self.shells) or not all(map(math.isfinite, self.levels)):
+            raise FieldError("onsiteLevels", f"needs one number for each shell of '{self.shells}'")
+        if not 0 <= self.electrons <= 2 * self.orbitals:
+            complaint = f"{self.electrons} do not fit into {self.orbitals} orbitals"
+            raise FieldError("valenceElectrons", complaint)
+        for key, value in ("mass", self.mass), ("Jii", self.jii), ("StonerIntegral", self.stoner):
+            if value is not None and not 0 <= value < math.inf:
+                raise FieldError(key, f"{value} is negative or not finite")
+
+    @property
+    def angular_momenta(self) -> tuple[int, ...]:
+        return tuple(map(SHELL_LETTERS.index, self.shells))
+
+    @property
+    def orbitals(self) -> int:
+        return sum(2 * momentum + 1 for momentum in self.angular_momenta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bond:
+    """One `bond` block. Lengths are in Angstrom."""
+
+    symbols: tuple[str, str]
+    integrals: tuple[tuple[str, Function], ...] = ()  # (name such as "ddSigma", function)
+    repulsions: tuple[tuple[int, Function], ...] = ()  # (N of repN, function)
+    rcut: float = 0.0
+    dcut: float = 0.0
+    r2cut: float = 0.0
+    d2cut: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "symbols", tuple(self.symbols))
+        object.__setattr__(self, "integrals", tuple(dict(self.integrals).items()))
+        object.__setattr__(self, "repulsions", tuple(sorted(dict(self.repulsions).items())))
+        _check_cutoff("rcut", self.rcut, "dcut", self.dcut, bool(self.integrals))
+        _check_cutoff("r2cut", self.r2cut, "d2cut", self.d2cut, bool(self.repulsions))
+        for name, function in self.integrals:
+            if name not in INTEGRALS:
+                raise FieldError(name, f"not a bond integral{suggestion(name, INTEGRALS)}")
+            if function._form.kind is not Kind.INTEGRAL:
+                raise FieldError(name, f"{function.name} is a repulsion, not a bond integral")
+            _check_finite(name, function, self.rcut)
+        for slot, function in self.repulsions:
+            if function._form.kind is Kind.INTEGRAL:
+                raise FieldError(f"rep{slot}", f"{function.name} is not a repulsion")
+            if function.name == "env_Yukawa" and function.parameters[7] < self.r2cut:
+                complaint = "an eighth parameter of env_Yukawa below r2cut has no known meaning"
+                raise FieldError(f"rep{slot}", complaint)
+            _check_finite(f"rep{slot}", function, self.r2cut)
+
+    def _oriented_integrals(self, first: str) -> dict[tuple[int, int, int], tuple[int, Function]]:
+        """(l on `first`, l on the other atom, |m|) -> (sign, function), with both orders filled."""
+        given = {INTEGRALS[name]: (1, function) for name, function in self.integrals}
+        swapped = {(b, a, m): ((-1) ** (a + b), f) for (a, b, m), (_, f) in given.items()}
+        if self.symbols[0] == self.symbols[1]:
+            return swapped | given
+        return given if first == self.symbols[0] else swapped
+
+
+def _check_cutoff(key: str, cutoff: float, width_key: str, width: float, needed: bool) -> None:
+    if not 0 <= cutoff <= MAX_CUTOFF or (needed and cutoff == 0):
+        raise FieldError(key, f"needs a length above 0 and up to {MAX_CUTOFF:g} A, not {cutoff}")
+    if not 0 <= width <= cutoff:
+        raise FieldError(width_key, f"{width} is outside the range 0 to {key} = {cutoff}")
+
+
+def _check_finite(key: str, function: Function, cutoff: float) -> None:
+    if not np.isfinite(function(np.linspace(cutoff / 4, cutoff, 16))).all():
+        raise FieldError(key, f"{function.name} is not finite with these parameters")
+
+
+def check_integrals(bond: Bond, first: Element, second: Element) -> None:
+    """Require all integrals between the shells of two elements, or none, and a symmetric H."""
+    needed = {
+        name: key
+        for name, key in INTEGRALS.items()
+        if key[0] in first.angular_momenta and key[1] in second.angular_momenta
+    }
+    present = bond._oriented_integrals(first.symbol)
+    r = np.linspace(bond.rcut / 2, bond.rcut, 5)
+    for name, function in bond.integrals:
+        if name not in needed:
+            shells = f"{first.symbol} has '{first.shells}' and {second.symbol} '{second.shells}'"
+            raise FieldError(name, f"no such orbitals: {shells}")
+        l1, l2, m = needed[name]
+        if first.symbol == second.symbol:
+            sign, mirror = present[l2, l1, m]
+            if not np.allclose(function(r), (-1) ** (l1 + l2) * sign * mirror(r), 1e-9, 1e-12):
+                relation = "minus " if (l1 + l2) % 2 else ""
+                raise FieldError(name, f"must equal {relation}{name[1]}{name[0]}{name[2:]}")
+    missing = [name for name, key in needed.items() if key not in present]
+    if bond.integrals and missing:
+        raise FieldError(missing[0], "is missing; write 'exponential 0 0' for a zero integral")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """One `model` of a `.bx` file."""
+
+    name: str
+    elements: tuple[Element, ...]
+    bonds: tuple[Bond, ...]
+    settings: Settings = field(default_factory=Settings)
+    citation: str = ""
+    validity: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "elements", tuple(self.elements))
+        object.__setattr__(self, "bonds", tuple(self.bonds))
+        pairs = {frozenset(bond.symbols) for bond in self.bonds}
+        if len(set(self.symbols)) < len(self.elements) or len(pairs) < len(self.bonds):
+            raise ModelError(f"model '{self.name}' has an element or a bond twice")
+        for bond in self.bonds:
+            check_integrals(bond, *map(self.element, bond.symbols))
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(element.symbol for element in self.elements)
+
+    def element(self, symbol: str) -> Element:
+        if symbol not in self.symbols:
+            known = ", ".join(self.symbols)
+            raise ModelError(f"model '{self.name}' has no element {symbol}; it has {known}")
+        return self.elements[self.symbols.index(symbol)]
+
+    def bond(self, first: str, second: str) -> Bond:
+        for bond in self.bonds:
+            if set(bond.symbols) == {first, second}:
+                return bond
+        raise ModelError(f"model '{self.name}' has no bond for the pair {first}-{second}")
+
+    def subset(self, symbols: Iterable[str]) -> "Model":
+        """The model of these elements alone, in the file's order. Every pair must be present."""
+        wanted = {self.element(symbol) for symbol in symbols}
+        elements = tuple(element for element in self.elements if element in wanted)
+        pairs = combinations_with_replacement(elements, 2)
+        bonds = tuple(self.bond(first.symbol, second.symbol) for first, second in pairs)
+        return replace(self, elements=elements, bonds=bonds)
+
+    def with_settings(self, **overrides: object) -> "Model":
+        """A copy with global `.bx` keys changed."""
+        return replace(self, settings=self.settings.updated(overrides))

@@ -1,0 +1,251 @@
+"""Reading BOPfox's `models.bx`."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ._entries import Entry, Section, read_sections
+from ._values import integer, number
+from ._errors import ModelError, suggestion
+from ._parameters import (
+    INTEGRALS,
+    SHELL_LETTERS,
+    SHELLS_BY_ORBITALS,
+    Bond,
+    Element,
+    FieldError,
+    Function,
+    Model,
+    check_integrals,
+)
+from ._settings import GLOBAL_KEYS, Settings, parse_setting
+
+
+def read_models(path: str | os.PathLike[str]) -> list[Model]:
+    """All models of a file."""
+    return [_model(section) for section in read_sections(Path(path))]
+
+
+def read_model(path: str | os.PathLike[str], name: str | None = None) -> Model:
+    """The model `name` of a file, or its only one. Other models may hold unsupported keys."""
+    sections = read_sections(Path(path))
+    chosen = [s for s in sections if name is None or s.name.lower() == str(name).lower()]
+    if len(chosen) == 1:
+        return _model(chosen[0])
+    problem = "holds several models" if name is None else f"has no model '{name}'"
+    names = ", ".join(section.name for section in sections)
+    raise ModelError(f"{path} {problem}; choose with the keyword 'model' from: {names}")
+
+
+def _scalar(entry: Entry) -> float:
+    return number(*entry.exactly(1))
+
+
+def _numbers(entry: Entry) -> tuple[float, ...]:
+    return tuple(map(number, entry.words))
+
+
+def _function(entry: Entry) -> Function:
+    return Function(entry.words[0], tuple(map(number, entry.words[1:])))
+
+
+def _shells(entry: Entry) -> str:
+    orbitals = integer(*entry.exactly(1))
+    if orbitals not in SHELLS_BY_ORBITALS:
+        choices = ", ".join(f"{count} ({shells})" for count, shells in SHELLS_BY_ORBITALS.items())
+        raise ModelError(f"{orbitals} is none of {choices}")
+    return SHELLS_BY_ORBITALS[orbitals]
+
+
+def _cutoff_version(entry: Entry) -> str:
+    version = entry.exactly(1)[0].lower()
+    if version != "cosine":
+        raise ModelError(f"'{version}' is not supported, only cosine")
+    return version
+
+
+def _only(value: float) -> Callable[[Entry], float]:
+    def parse(entry: Entry) -> float:
+        if set(_numbers(entry)) != {value}:
+            raise ModelError(f"values other than {value:g} are not supported")
+        return value
+
+    return parse
+
+
+_Parsers = dict[str, Callable[[Entry], Any]]
+_ATOM_KEYS: _Parsers = {
+    "mass": _scalar,
+    "valenceorbitals": _shells,
+    "valenceelectrons": _scalar,
+    "onsitelevels": _numbers,
+    "jii": _scalar,
+    "stonerintegral": _numbers,
+    "delta_onsitelevels": _only(0),
+    "norbscreen": _only(0),
+}
+_INTEGRAL_SPELLING = {name.lower(): name for name in INTEGRALS}
+_BOND_KEYS: _Parsers = {
+    "valence": lambda entry: tuple(word.lower() for word in entry.exactly(2)),
+    "scaling": _only(1),
+    "chargetransfer": _numbers,  # has no effect with jijversion = diagonal
+    **dict.fromkeys(("rcut", "dcut", "r2cut", "d2cut"), _scalar),
+    **dict.fromkeys(("cutoffversion", "cutoff2version"), _cutoff_version),
+    **dict.fromkeys(_INTEGRAL_SPELLING, _function),
+    **{f"rep{slot}": _function for slot in range(1, 101)},
+}
+
+
+@dataclass
+class _Block:
+    """The parsed values of an `atom` or `bond` block, or of the global keys."""
+
+    head: Entry
+    values: dict[str, Any] = field(default_factory=dict)
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    def add(self, entry: Entry, value: object) -> None:
+        if self.values.setdefault(entry.name, value) != value:
+            raise entry.error(f"{entry.key}: conflicts with line {self.entries[entry.name].line}")
+        self.entries.setdefault(entry.name, entry)
+
+    def required(self, key: str) -> Any:
+        if key.lower() not in self.values:
+            raise FieldError(key, f"is missing from '{self.head.key} = {' '.join(self.head.words)}'")
+        return self.values[key.lower()]
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add the line of the key at fault, or else of the block, to errors raised inside."""
+        try:
+            yield
+        except ModelError as error:
+            key = str(error).partition(":")[0].lower()
+            raise self.entries.get(key, self.head).error(error) from None
+
+
+def _blocks(section: Section) -> tuple[_Block, list[_Block]]:
+    settings = _Block(section.head)
+    blocks: list[_Block] = []
+    for entry in section.entries:
+        if entry.name in ("atom", "bond"):
+            blocks.append(_Block(entry))
+        elif entry.name in GLOBAL_KEYS or entry.name.startswith("print"):
+            with entry.blamed(with_key=False):
+                parsed = parse_setting(entry.key, " ".join(entry.words))
+            if parsed:
+                settings.add(entry, parsed[entry.name])
+        else:
+            with entry.blamed():
+                value = _parser(entry, blocks[-1].head.name if blocks else None)(entry)
+            blocks[-1].add(entry, value)
+    return settings, blocks
+
+
+def _parser(entry: Entry, block: str | None) -> Callable[[Entry], Any]:
+    for home, parsers in ("atom", _ATOM_KEYS), ("bond", _BOND_KEYS):
+        if entry.name in parsers:
+            if home != block:
+                raise ModelError(f"belongs in a block that '{home} =' opens")
+            return parsers[entry.name]
+    if block == "bond" and re.fullmatch(r"[spd]{2}\w*overlap\w*", entry.name):
+        return _no_overlap
+    known = [*GLOBAL_KEYS, *_ATOM_KEYS, *_BOND_KEYS, *INTEGRALS, "atom", "bond", "model"]
+    raise ModelError(f"unknown key{suggestion(entry.key, known)}")
+
+
+def _no_overlap(entry: Entry) -> None:
+    if entry.words[0][0].isalpha() or any(_numbers(entry)):
+        raise ModelError("overlap is not supported: the bond-order potential is orthogonal")
+
+
+def _symbols(head: Entry, count: int) -> tuple[str, ...]:
+    with head.blamed():
+        return tuple(word.capitalize() for word in head.exactly(count))
+
+
+def _stoner(values: tuple[float, ...], shells: str) -> float:
+    if len(values) not in (1, 3):
+        raise FieldError("StonerIntegral", f"needs 3 values (s p d), not {len(values)}")
+    used = {values[SHELL_LETTERS.index(shell) % len(values)] for shell in shells}
+    if len(used) > 1:
+        raise FieldError("StonerIntegral", "different values for one atom's shells are unsupported")
+    return used.pop()
+
+
+def _element(block: _Block) -> Element:
+    (symbol,) = _symbols(block.head, 1)
+    with block.blamed():
+        shells = block.required("valenceOrbitals")
+        return Element(
+            symbol=symbol,
+            shells=shells,
+            electrons=block.required("valenceElectrons"),
+            levels=block.required("onsiteLevels"),
+            mass=block.values.get("mass"),
+            jii=block.values.get("jii"),
+            stoner=_stoner(block.values.get("stonerintegral", (0.0,)), shells),
+        )
+
+
+def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
+    first, second = _symbols(block.head, 2)
+    values = block.values
+    with block.blamed():
+        for symbol in first, second:
+            if symbol not in elements:
+                raise FieldError("bond", f"there is no 'atom = {symbol}' block")
+        shells = elements[first].shells, elements[second].shells
+        if values.get("valence", shells) != shells:
+            raise FieldError("valence", f"the atoms have the shells {' '.join(shells)}")
+        integrals = [(_INTEGRAL_SPELLING[k], v) for k, v in values.items() if k in _INTEGRAL_SPELLING]
+        repulsions = [(int(k[3:]), v) for k, v in values.items() if k.startswith("rep")]
+        if not integrals and not repulsions and "rcut" not in values:
+            raise FieldError("bond", "the block is empty; give 'rcut = 0' for no interaction")
+        bond = Bond(
+            symbols=(first, second),
+            integrals=tuple(integrals),
+            repulsions=tuple(repulsions),
+            rcut=block.required("rcut") if integrals else values.get("rcut", 0.0),
+            r2cut=block.required("r2cut") if repulsions else values.get("r2cut", 0.0),
+            dcut=values.get("dcut", 0.0),
+            d2cut=values.get("d2cut", 0.0),
+        )
+        check_integrals(bond, elements[first], elements[second])
+    return bond
+
+
+def _distinct(
+    blocks: list[_Block], kind: str, build: Callable[[_Block], Any]
+) -> list[Any]:
+    """Build the blocks of one kind. A block may be repeated only with the same values."""
+    built: dict[frozenset[str], tuple[int, Any]] = {}
+    for block in blocks:
+        if block.head.name == kind:
+            item = build(block)
+            key = frozenset(word.lower() for word in block.head.words)
+            line, earlier = built.setdefault(key, (block.head.line, item))
+            if earlier != item:
+                raise block.head.error(f"{kind}: conflicts with the block on line {line}")
+    return [item for _, item in built.values()]
+
+
+def _model(section: Section) -> Model:
+    settings, blocks = _blocks(section)
+    elements = {element.symbol: element for element in _distinct(blocks, "atom", _element)}
+    bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements))
+    with settings.blamed():
+        if not elements:
+            raise FieldError("model", f"'{section.name}' has no 'atom =' block")
+        return Model(
+            name=section.name,
+            elements=tuple(elements.values()),
+            bonds=tuple(bonds),
+            settings=Settings(**settings.values),
+            citation=section.notes.get("citation", ""),
+            validity=section.notes.get("validity", ""),
+        )

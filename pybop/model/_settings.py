@@ -1,0 +1,149 @@
+"""The global keys of a model: their defaults, their limits and their spelling."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ._values import integer, number, switch
+from ._errors import ModelError, suggestion
+
+MAX_MOMENTS = 20
+MAX_EXPANSION_MOMENTS = 2000
+BANDWIDTHS = (
+    "findeminemax",
+    "averaged",
+    "gershgorin",
+    "azero",
+    "lowest",
+    "highest",
+    "avgan_maxbn",
+)
+
+
+def _word(value: object) -> str:
+    return str(value).strip().lower()
+
+
+def _choice(*choices: str, **synonyms: str) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        word = synonyms.get(_word(value), _word(value))
+        if word not in choices:
+            raise ModelError(f"'{value}' is not supported; choose from {', '.join(choices)}")
+        return word
+
+    return parse
+
+
+def _whole(lowest: int, highest: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        if not lowest <= integer(value) <= highest:
+            raise ModelError(f"{value} is outside the range {lowest} to {highest}")
+        return integer(value)
+
+    return parse
+
+
+def _positive(value: object) -> float:
+    if number(value) <= 0:
+        raise ModelError(f"{value} is not positive")
+    return number(value)
+
+
+_PARSERS: dict[str, Callable[[object], Any]] = {
+    "moments": _whole(2, MAX_MOMENTS),
+    "nexpmoments": _whole(2, MAX_EXPANSION_MOMENTS),
+    "terminator": _choice("constantabn"),
+    "bandwidth": _choice(*BANDWIDTHS, gershogorin="gershgorin"),
+    "bopkernel": _choice("jackson", "none"),
+    "magconfig": _choice("nm", "cm"),
+    "scfsteps": _whole(0, 10**6),
+    "scftol": _positive,
+}
+
+# Keys that change the energy, and whose other values have no known meaning.
+_FIXED: dict[str, tuple[Callable[[object], object], object]] = {
+    "version": (_word, "bop"),
+    "screening": (switch, False),
+    "orthogonal": (switch, True),
+    "globalbandwidth": (switch, False),
+    "jijversion": (_word, "diagonal"),
+    "maxpathradius": (number, 0.0),
+    "ecut": (number, 0.01),
+    "decut": (number, 0.01),
+    "scffixmagcom": (switch, False),
+    "scffixmagdiff": (switch, False),
+}
+
+# Keys that steer BOPfox's own solvers and output, and leave a converged result as it is.
+_WITHOUT_EFFECT = frozenset(
+    """
+    efermitol efermisteps efermimixer scfmixer scflinearmixpara scfbroydenmixpara scfonsitemddtsq
+    scfonsitemdmass scfonsitemddamping scffirenmin scffirefinc scffirefdec scffirefalpha
+    scffirealphastart scffiredtinitial scffiredtmax scfdamping scfdampinglimit scfreusehii
+    scfrigidhiishift scfrestart scfsaveonsite scftraj forces numfdisp numfinc rskin rthickskin
+    fastbop verbose verbosetime verboseatom ioutput dosgrid dosvsn partialdos neighbourhistogram
+    screeningversion global_a_inf global_b_inf tbnbandstotal tbnsmear tbdsmear tbkpointmesh
+    tbkpointfolding tbintegration tbsolver tbkpointfile
+    """.split()  # noqa: SIM905
+)
+
+GLOBAL_KEYS = frozenset(_PARSERS) | frozenset(_FIXED) | _WITHOUT_EFFECT
+
+
+def parse_setting(key: str, value: object) -> dict[str, Any]:
+    """The field of `Settings` that a global key sets; empty if the key has no effect."""
+    name = key.lower()
+    if name in _WITHOUT_EFFECT or name.startswith("print"):
+        return {}
+    if name not in GLOBAL_KEYS:
+        raise ModelError(f"unknown keyword '{key}'{suggestion(key, [*GLOBAL_KEYS, 'mode'])}")
+    try:
+        if name in _PARSERS:
+            return {name: _PARSERS[name](value)}
+        parse, only = _FIXED[name]
+        if parse(value) != only:
+            raise ModelError(f"'{value}' is not supported, only {only}")
+    except ModelError as error:
+        raise ModelError(f"{key}: {error}") from None
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How the electronic energy of a model is expanded and converged.
+
+    The defaults are BOPfox's, except that self-consistency is tighter.
+    """
+
+    moments: int = 9
+    nexpmoments: int | None = None
+    terminator: str = "constantabn"
+    bandwidth: str = "gershgorin"
+    bopkernel: str = "jackson"
+    magconfig: str | None = None  # None: collinear exactly when starting moments are given
+    scfsteps: int = 500
+    scftol: float = 1e-6
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, parse_setting(field.name, value)[field.name])
+        if self.expansion_order < self.moments:
+            raise ModelError(f"nexpmoments: {self.nexpmoments} is below moments = {self.moments}")
+        if self.bandwidth == "lowest" and self.moments < 3:
+            raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
+
+    @property
+    def expansion_order(self) -> int:
+        """`nexpmoments`, or its default for this kernel."""
+        if self.nexpmoments is not None:
+            return self.nexpmoments
+        return self.moments if self.bopkernel == "none" else 100
+
+    def updated(self, overrides: Mapping[str, object]) -> "Settings":
+        """A copy with global `.bx` keys changed."""
+        changes: dict[str, Any] = {}
+        for key, value in overrides.items():
+            changes |= parse_setting(key, value)
+        return replace(self, **changes)

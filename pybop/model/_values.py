@@ -1,0 +1,75 @@
+"""Text as people save it, and the numbers and switches in it."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from ._errors import ModelError
+
+MAX_FILE_BYTES = 64 * 2**20
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file in any common encoding, with plain minus signs."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"{path}: cannot read the file: {error.strerror}") from error
+    if len(raw) > MAX_FILE_BYTES:
+        raise ModelError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # Only comments may hold letters outside ASCII, so the code page cannot change a number.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ModelError(f"{path}: not a text file")
+    return re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY))
+
+
+def _encoding(raw: bytes) -> str:
+    for marks, name in _MARKS:
+        if raw.startswith(marks):
+            return name
+    if raw[:2].count(0) == 1:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def number(value: object) -> float:
+    """A finite float from a number or from its text, Fortran's `1.0D-3` included."""
+    text = str(value).strip()
+    if not _NUMBER.fullmatch(text):
+        comma = re.fullmatch(r"[+-]?\d*,\d+\S*", text)
+        hint = "; write a decimal point, not a comma" if comma else ""
+        raise ModelError(f"'{text}' is not a finite number{hint}")
+    result = float(text.lower().replace("d", "e"))
+    if not math.isfinite(result):
+        raise ModelError(f"'{text}' is not a finite number")
+    return result
+
+
+def integer(value: object) -> int:
+    result = number(value)
+    if not result.is_integer():
+        raise ModelError(f"'{value}' is not a whole number")
+    return int(result)
+
+
+def switch(value: object) -> bool:
+    word = str(value).strip(". ").lower()
+    if word not in ("t", "true", "f", "false"):
+        raise ModelError(f"'{value}' is neither true (T) nor false (F)")
+    return word.startswith("t")

@@ -1,0 +1,68 @@
+"""Writing `models.bx`, with every digit of every number."""
+
+import os
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from ._entries import FORMAT_VERSION
+from ._errors import ModelError
+from ._parameters import Bond, Element, Model
+from ._settings import Settings
+
+
+def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) -> None:
+    """Write one model or several to a file that `read_models` reads back equal."""
+    lines = [f"/ UNITS: metal PYBOP-FORMAT: {FORMAT_VERSION}"]
+    for model in [models] if isinstance(models, Model) else models:
+        lines += _model(model)
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _line(key: str, *values: object) -> str:
+    return f"{key:<16} = {' '.join(map(str, values))}"
+
+
+def _model(model: Model) -> Iterator[str]:
+    if not re.fullmatch(r"[^/!#\s]+( [^/!#\s]+)*", model.name):
+        raise ModelError(f"the model name {model.name!r} is empty or holds a comment sign (/ ! #)")
+    yield from ("", _line("model", model.name))
+    for tag, note in ("CITATION", model.citation), ("VALIDITY", model.validity):
+        for part in textwrap.wrap(note, 86, break_long_words=False, break_on_hyphens=False):
+            yield f"/ {tag}: {part}"
+    yield _line("version", "bop")
+    defaults = asdict(Settings())
+    for key, value in asdict(model.settings).items():
+        # Each program keeps its own idea of self-consistency unless the model has one.
+        if value is not None and not (key.startswith("scf") and value == defaults[key]):
+            yield _line(key, value)
+    for element in model.elements:
+        yield from _element(element)
+    for bond in model.bonds:
+        yield from _bond(bond, model)
+
+
+def _element(element: Element) -> Iterator[str]:
+    yield from ("", _line("atom", element.symbol))
+    if element.mass is not None:
+        yield _line("mass", element.mass)
+    yield _line("valenceOrbitals", element.orbitals)
+    yield _line("valenceElectrons", element.electrons)
+    yield _line("onsiteLevels", *element.levels)
+    if element.jii is not None:
+        yield _line("Jii", element.jii)
+    if element.stoner:
+        yield _line("StonerIntegral", *[element.stoner] * 3)
+
+
+def _bond(bond: Bond, model: Model) -> Iterator[str]:
+    yield from ("", _line("bond", *bond.symbols))
+    yield _line("valence", *(model.element(symbol).shells for symbol in bond.symbols))
+    for name, function in bond.integrals:
+        yield _line(name, function.name, *function.parameters)
+    for slot, function in bond.repulsions:
+        yield _line(f"rep{slot}", function.name, *function.parameters)
+    for key in "rcut", "dcut", "r2cut", "d2cut":
+        yield _line(key, getattr(bond, key))
