@@ -1,0 +1,82 @@
+"""A list of pairs for any ASE cell, kept while the atoms stay within its skin."""
+
+import numpy as np
+from ase import Atoms
+from ase.geometry import complete_cell, minkowski_reduce
+from numpy.typing import NDArray
+from vesin import NeighborList
+
+Floats = NDArray[np.float64]
+
+SKIN = 0.6  # A
+MAX_NEIGHBOURS = 5000  # per atom; a structure in nanometres has a hundred thousand
+_SKEWED = 2.0  # product of the edges over the volume; fcc's primitive cell has 1.41
+
+
+class PairList:
+    """Pairs as the kernel takes them, in a reduced cell and with the atoms wrapped into it."""
+
+    def __init__(self, cutoff: float) -> None:
+        self._cutoff = cutoff
+        self._pbc: tuple[bool, ...] | None = None
+        self.pairs = np.zeros((0, 5), dtype=np.int32)  # first, second, image
+
+    def update(self, atoms: Atoms) -> tuple[Floats, Floats]:
+        """Rebuild the pairs if need be. Returns the positions and the cell that they refer to."""
+        cell = _periodic_cell(atoms)
+        if not self._still_valid(atoms, cell):
+            self._rebuild(atoms, cell)
+        reduced = self._reduction @ cell
+        return atoms.positions - self._wraps @ reduced, reduced
+
+    def _still_valid(self, atoms: Atoms, cell: Floats) -> bool:
+        if self._pbc != tuple(atoms.pbc) or len(atoms) != len(self._positions):
+            return False
+        deformation = np.linalg.solve(self._cell, cell)
+        moves = atoms.positions - self._positions @ deformation
+        largest_move = np.sqrt(np.einsum("ax,ax->a", moves, moves).max(initial=0))
+        shrinkage = np.linalg.svd(deformation, compute_uv=False)[-1]
+        return bool(shrinkage * (self._cutoff + SKIN) - 2 * largest_move >= self._cutoff)
+
+    def _rebuild(self, atoms: Atoms, cell: Floats) -> None:
+        reduction = np.eye(3)
+        if np.prod(np.linalg.norm(cell, axis=1)) > _SKEWED * abs(np.linalg.det(cell)):
+            reduction = minkowski_reduce(cell, atoms.pbc)[1]
+        reduced = reduction @ cell
+        wraps = np.floor(atoms.positions @ np.linalg.inv(reduced)) * atoms.pbc
+        wrapped = atoms.positions - wraps @ reduced
+        reach = self._cutoff + SKIN
+        _check_density(wrapped, reduced, atoms.pbc, reach)
+        search = NeighborList(cutoff=reach, full_list=False, sorted=False, n_threads=1)
+        ends, images = search.compute(wrapped, reduced, atoms.pbc, "PS", copy=False)
+        self.pairs = np.empty((len(ends), 5), dtype=np.int32)
+        self.pairs[:, :2], self.pairs[:, 2:] = ends, images
+        self._pbc, self._cell, self._positions = tuple(atoms.pbc), cell, atoms.positions.copy()
+        self._reduction, self._wraps = reduction, wraps
+
+
+def _periodic_cell(atoms: Atoms) -> Floats:
+    """The periodic vectors, completed by unit vectors at right angles to them."""
+    periodic: Floats = atoms.cell.array * atoms.pbc[:, None]
+    if not np.isfinite(periodic).all():
+        raise ValueError("the cell is not finite")
+    if np.linalg.matrix_rank(periodic, tol=1e-8) < atoms.pbc.sum():
+        raise ValueError(
+            f"pbc is {atoms.pbc.tolist()}, but the periodic cell vectors are zero or parallel"
+        )
+    return periodic if atoms.pbc.all() else np.array(complete_cell(periodic))
+
+
+def _check_density(positions: Floats, cell: Floats, pbc: NDArray[np.bool_], reach: float) -> None:
+    """Refuse a structure whose list would not fit in memory, from the atoms per cube of `reach`."""
+    heights = 1 / np.linalg.norm(np.linalg.inv(cell), axis=0)
+    images = np.prod(np.maximum(1, reach / heights[pbc]))
+    crowd = len(positions)
+    if 4 * crowd * images > MAX_NEIGHBOURS:
+        cubes = np.floor(positions / reach) % 2**17 @ 2.0 ** np.array([0, 17, 34])
+        crowd = np.unique(cubes, return_counts=True)[1].max(initial=0)
+    if (neighbours := 4 * crowd * images) > MAX_NEIGHBOURS:
+        raise ValueError(
+            f"too many neighbours: about {neighbours:.0f} per atom within {reach:.1f} A, over the "
+            f"limit of {MAX_NEIGHBOURS}; are lengths in Angstrom?"
+        )

@@ -1,0 +1,49 @@
+"""The kernel's statuses in words, the same for every host."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """`pybop_status` of kernel.h."""
+
+    OK = 0
+    NOT_CONVERGED = 1
+    NOT_FINITE = 2
+    OUTSIDE_BAND = 3
+    TOO_DENSE = 4
+    TOO_CLOSE = 5
+    BAD_POSITION = 6
+    INTERRUPTED = 7
+    NO_MEMORY = 8
+
+
+_MESSAGES = {
+    Status.NOT_CONVERGED: (
+        "self-consistency failed: the residual is {measured:.3g} electrons at {atoms}, above "
+        "scftol = {limit:g}; check the structure there, or raise scfsteps or scftol"
+    ),
+    Status.NOT_FINITE: "the energy or force of {atoms} is not finite; are atoms too close?",
+    Status.OUTSIDE_BAND: (
+        "the expansion diverges at {atoms}: this 'bandwidth' estimate does not contain the "
+        "atom's spectrum; 'findeminemax' always does"
+    ),
+    Status.TOO_DENSE: (
+        "too many neighbours around {atoms}: a count of {measured:.0f} is over the limit of "
+        "{limit:.0f}; are lengths in Angstrom, and are the cut-offs and moments as meant?"
+    ),
+    Status.TOO_CLOSE: (
+        "{atoms} are too close: {measured:.4g} A apart, and the potential holds only above "
+        "{limit:.4g} A"
+    ),
+    Status.BAD_POSITION: "the position of {atoms} is not finite",
+    Status.INTERRUPTED: "the evaluation was interrupted",
+    Status.NO_MEMORY: "there is not enough memory for this system",
+}
+
+
+def describe(status: int, atoms: Sequence[int], measured: float, limit: float) -> str:
+    """The message for a status, with `atoms` numbered as the host's user numbers them."""
+    numbers = " and ".join(map(str, sorted(atoms)))
+    named = f"atom{'s' * (len(atoms) > 1)} {numbers}"
+    return _MESSAGES[Status(status)].format(atoms=named, measured=measured, limit=limit)

@@ -1,0 +1,40 @@
+"""A model loaded into the kernel."""
+
+from ..model import Model, ModelError
+from . import _engine
+from ._compile import compile_model
+from ._hardware import INSTRUCTION_SETS, instruction_set
+
+MODES = ("exact", "fast")
+# `pybop_term` and `pybop_property` of kernel.h
+TERMS = ("bond", "promotion", "ionic", "magnetic", "pair", "embedding", "environment")
+PROPERTIES = ("charge", "level", "moment", "residual")
+
+
+def parse_mode(mode: object) -> str:
+    if str(mode).lower() not in MODES:
+        raise ModelError(f"mode: '{mode}' is not supported; choose from {', '.join(MODES)}")
+    return str(mode).lower()
+
+
+def count_spins(model: Model, has_moments: bool) -> tuple[int, str]:
+    """The spin channels to use, and a warning for the user, which may be empty."""
+    magconfig = model.settings.magconfig
+    magnetic = any(element.stoner for element in model.elements)
+    if magconfig == "nm" or not (magnetic or magconfig):
+        return 1, ""
+    if has_moments or not magnetic:
+        return 2, ""
+    return 2 if magconfig else 1, (
+        f"model '{model.name}' is magnetic, but no atom has a starting moment, so the result is "
+        "non-magnetic; give starting moments, or set magconfig to nm"
+    )
+
+
+class Kernel:
+    """The compiled model with its workspace. Each host instance owns one."""
+
+    def __init__(self, model: Model, *, spins: int = 1, mode: str = "exact") -> None:
+        self.compiled = compile_model(model, spins, parse_mode(mode) == "fast")
+        self.instruction_set = instruction_set()
+        self.engine = _engine.Engine(self.compiled, INSTRUCTION_SETS.index(self.instruction_set))

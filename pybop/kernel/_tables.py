@@ -1,0 +1,57 @@
+"""Piecewise polynomials that stand in for radial functions, to near rounding error."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+ORDER = 8  # coefficients per interval; TABLE_ORDER in potential.pxi
+_GROWTH = 1.015  # from knot to knot, before refinement
+_TOLERANCE = 1e-13
+_MAX_HALVINGS = 12
+_MAX_INTERVALS = 5000
+
+# Chebyshev-Lobatto points include the ends, so the table is continuous wherever the function is.
+_NODES = -np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))
+_CHECKS = (_NODES[1:] + _NODES[:-1]) / 2
+_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+def tabulate(
+    columns: Callable[[Floats], Floats], start: float, end: float, breaks: Iterable[float]
+) -> tuple[Floats, Floats]:
+    """Knots, and coefficients (intervals, columns, ORDER) in powers of t in [-1, 1].
+
+    `columns` maps distances of any shape to (columns, *shape). Every break becomes a knot.
+    """
+    fixed = sorted({start, end, *(point for point in breaks if start < point < end)})
+    pieces = [
+        np.geomspace(low, high, 2 + int(np.log(high / low) / np.log(_GROWTH)))
+        for low, high in zip(fixed, fixed[1:], strict=False)
+    ]
+    knots = np.unique(np.concatenate(pieces))
+    for _ in range(_MAX_HALVINGS):
+        coefficients, inexact = _interpolate(columns, knots)
+        if not inexact.any() or len(knots) > _MAX_INTERVALS:
+            return knots, coefficients
+        knots = np.union1d(knots, (knots[:-1] + knots[1:])[inexact] / 2)
+    return knots, _interpolate(columns, knots)[0]
+
+
+def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Floats, Floats]:
+    """The coefficients, and for each interval whether it misses the tolerance."""
+    low, high = knots[:-1, None], knots[1:, None]
+
+    def sample(t: Floats) -> Floats:
+        # Just inside the interval, so that a step at a knot is seen from the proper side.
+        r = np.clip(low + (high - low) * (t + 1) / 2, np.nextafter(low, high), np.nextafter(high, 0))
+        return columns(r).swapaxes(0, 1)
+
+    values = sample(_NODES)
+    coefficients = (values - values[..., :1]) @ _FIT.T
+    coefficients[..., 0] += values[..., 0]
+    error = coefficients @ np.vander(_CHECKS, ORDER, increasing=True).T - sample(_CHECKS)
+    scale = np.maximum(1, np.abs(values).max(axis=-1, keepdims=True))
+    return coefficients, (np.abs(error) > _TOLERANCE * scale).any(axis=(1, 2))

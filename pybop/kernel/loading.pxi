@@ -1,0 +1,70 @@
+# Copying a CompiledModel into the kernel's own structures.
+
+
+cdef void load_numbers(vector[double]& target, numbers):
+    cdef const double[::1] flat = np.ascontiguousarray(numbers, dtype=float).ravel()
+    target.resize(flat.shape[0])
+    if flat.shape[0]:
+        memcpy(target.data(), &flat[0], flat.shape[0] * sizeof(double))
+
+
+cdef void load_species(Species* target, species):
+    cdef int shell, orbital
+    memset(target, 0, sizeof(Species))
+    target.identity, target.shells = species.identity, len(species.momenta)
+    target.jii, target.stoner = species.jii, species.stoner
+    for shell in range(target.shells):
+        target.momentum[shell] = species.momenta[shell]
+        target.level[shell] = species.levels[shell]
+        target.free_electrons[shell] = species.occupations[shell]
+        target.first_orbital[shell] = target.orbitals
+        for orbital in range(2 * target.momentum[shell] + 1):
+            target.orbital_level[target.orbitals] = target.level[shell]
+            target.mean_level += target.level[shell]
+            target.orbitals += 1
+    target.mean_level /= target.orbitals
+
+
+cdef void load_table(Table* target, table):
+    cdef int column, l1, l2, m
+    target.columns, target.integrals = table.coefficients.shape[1], len(table.integrals)
+    for column, (l1, l2, m) in enumerate(table.integrals):
+        target.column_of[l1][l2][m] = column
+    target.bond_cutoff, target.repulsion_cutoff = table.bond_cutoff, table.repulsion_cutoff
+    target.cutoff = max(target.bond_cutoff, target.repulsion_cutoff)
+    target.closest = table.closest
+    load_numbers(target.knots, table.knots)
+    load_numbers(target.coefficients, table.coefficients)
+    target.bins_per_length = 128  # a power of two, so that a distance's bin is exact
+    edges = np.arange(int(target.cutoff * target.bins_per_length) + 1) / target.bins_per_length
+    for column in np.searchsorted(np.delete(table.knots, [0, -1]), edges, side="right").tolist():
+        target.first_interval.push_back(column)
+
+
+cdef void load_potential(Potential* target, compiled, InstructionSet instruction_set):
+    cdef int index, orbitals = 1
+    cdef bint only_d = True
+    settings = compiled.model.settings
+    target.moments, target.depth = settings.moments, settings.moments // 2
+    target.order, target.bandwidth = settings.expansion_order, compiled.bandwidth
+    target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
+    target.spins, target.fast = compiled.spins, compiled.fast
+    target.embeddings, target.environments = compiled.embeddings, compiled.environments
+    load_numbers(target.damping, compiled.damping)
+    load_numbers(target.reciprocals, 1 / np.maximum(np.arange(target.order + 4), 1))
+    for offset, factor, power in compiled.outers:
+        target.outers.push_back(Outer(offset, factor, power))
+
+    target.species.resize(len(compiled.species))
+    target.max_shells = 1
+    for index, species in enumerate(compiled.species):
+        load_species(&target.species[index], species)
+        target.max_shells = max(target.max_shells, target.species[index].shells)
+        orbitals = max(orbitals, target.species[index].orbitals)
+        only_d &= species.momenta == (2,)
+    target.tables.resize(len(compiled.tables))
+    for index, table in enumerate(compiled.tables):
+        load_table(&target.tables[index], table)
+    target.bond_cutoff = compiled.bond_cutoff
+    for index in range(2):
+        target.ops[index] = block_ops(instruction_set, orbitals, only_d, index == SINGLE)
