@@ -1,0 +1,133 @@
+"""What the pair style asks of Python: checking keywords, opening potentials, wording errors."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+from pybop.kernel._engine import INTERFACE_VERSION
+from pybop.kernel._failures import describe
+from pybop.kernel._hardware import thread_count
+from pybop.kernel._kernel import Kernel, count_spins, parse_mode
+from pybop.model import ModelError, find_potential, load_model
+from pybop.model._settings import parse_setting
+from pybop.model._values import number
+
+Reply = dict[str, object]
+
+_open_kernels: dict[int, Kernel] = {}
+_handles = count()
+
+
+@dataclass
+class _Keywords:
+    model: str | None = None
+    mode: str = "exact"
+    moments: list[float] = field(default_factory=list)  # starting moments, by atom type
+    moment_property: str = ""
+    settings: dict[str, str] = field(default_factory=dict)
+
+
+def _parse_keywords(words: Sequence[str]) -> _Keywords:
+    keywords = _Keywords()
+    for position in range(0, len(words), 2):
+        key = words[position].lower()
+        if position + 1 == len(words):
+            raise ModelError(f"keyword '{words[position]}' has no value")
+        value = words[position + 1]
+        if key == "model":
+            keywords.model = value
+        elif key == "mode":
+            keywords.mode = parse_mode(value)
+        elif key == "magmom" and value.startswith("d_"):
+            keywords.moment_property = value.removeprefix("d_")
+        elif key == "magmom":
+            try:
+                keywords.moments = [number(part) for part in value.split(",")]
+            except ModelError as error:
+                raise ModelError(f"magmom: {error}") from None
+        else:
+            parse_setting(words[position], value)
+            keywords.settings[key] = value
+    return keywords
+
+
+def _check(interface: str, *words: str) -> Reply:
+    if int(interface) != INTERFACE_VERSION:
+        raise ModelError("the plugin is from another release of pybop; run 'pybop build-plugin'")
+    _parse_keywords(words)
+    return {}
+
+
+def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
+    types = int(type_count)
+    symbols = [None if word == "NULL" else word.capitalize() for word in words[:types]]
+    keywords = _parse_keywords(words[types:])
+    if not any(symbols):
+        raise ModelError("pair_coeff names no element")
+    if len(keywords.moments) not in (0, types):
+        raise ModelError(f"magmom: needs one value for each of the {types} atom types")
+
+    path = find_potential(potential)
+    model = load_model(path, keywords.model, **keywords.settings).subset(filter(None, symbols))
+    spins, warning = count_spins(model, any(keywords.moments) or bool(keywords.moment_property))
+    if warning:
+        warnings.warn(warning, stacklevel=1)
+    kernel = Kernel(model, spins=spins, mode=keywords.mode)
+    handle = next(_handles)
+    _open_kernels[handle] = kernel
+
+    compiled, (evaluate, engine) = kernel.compiled, kernel.engine.addresses()
+    used_threads = thread_count(default=int(threads))
+    return {
+        "handle": handle,
+        "evaluate": evaluate,
+        "engine": engine,
+        "cutoff": compiled.cutoff,
+        "bond_cutoff": compiled.bond_cutoff,
+        # One hop beyond the sweep, so that every atom it reaches has its whole neighbour list.
+        "ghost_range": (model.settings.moments // 2 + 1) * compiled.bond_cutoff,
+        "threads": used_threads,
+        "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),
+        "moments": " ".join(map(str, keywords.moments or [0] * types)),
+        "moment_property": keywords.moment_property,
+        "summary": (
+            f"Pair bop/analytic: model {model.name} from {path}\n"
+            f"  mode {keywords.mode}, {model.settings.moments} moments, "
+            f"{'collinear spin' if spins == 2 else 'non-magnetic'}, "
+            f"instruction set {kernel.instruction_set}, {used_threads} thread(s) per rank"
+            + (f"\n  please cite: {model.citation}" if model.citation else "")
+        ),
+    }
+
+
+def _close(handle: str) -> Reply:
+    del _open_kernels[int(handle)]
+    return {}
+
+
+def _describe(status: str, measured: str, limit: str, *atoms: str) -> Reply:
+    return {"message": describe(int(status), list(map(int, atoms)), float(measured), float(limit))}
+
+
+_REQUESTS: dict[str, Callable[..., Reply]] = {
+    "check": _check,
+    "open": _open,
+    "close": _close,
+    "describe": _describe,
+}
+
+
+def call(request: bytes) -> bytes:
+    """Serve one request of python_bridge.cpp. Every word, in and out, ends with a zero byte."""
+    name, *words = map(os.fsdecode, request.split(b"\0")[:-1])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            reply = _REQUESTS[name](*words)
+        except ModelError as error:
+            reply = {"error": error}
+    reply["warnings"] = "\n".join(dict.fromkeys(str(warning.message) for warning in caught))
+    text = "".join(f"{key}\0{value}\0" for key, value in reply.items())
+    return text.encode(errors="surrogateescape")

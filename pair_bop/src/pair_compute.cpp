@@ -1,0 +1,177 @@
+// One force evaluation of pair_style bop/analytic, and what it reports.
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <cstring>
+
+#include "atom.h"
+#include "comm.h"
+#include "error.h"
+#include "fix.h"
+#include "modify.h"
+#include "pair_bop_analytic.h"
+#include "update.h"
+
+using namespace LAMMPS_NS;
+
+namespace pair_bop {
+namespace {
+
+std::string text_of(const char *format, double value) {
+  char text[64];
+  std::snprintf(text, sizeof text, format, value);
+  return text;
+}
+
+}  // namespace
+
+bool PairBOPAnalytic::is_next_time_step() {
+  bool follows = update->whichflag == 1 && !update->setupflag &&
+                 update->ntimestep == last_step + 1 && update->dt == last_dt;
+  last_step = update->ntimestep;
+  last_dt = update->dt;
+  // A Monte Carlo fix asks for its trial energies while its reneighbouring is still due.
+  for (int k = 0; k < modify->nfix; ++k)
+    if (modify->fix[k]->force_reneighbor && modify->fix[k]->next_reneighbor == update->ntimestep)
+      follows = false;
+  return follows;
+}
+
+const double *PairBOPAnalytic::start_moments() {
+  if (kernel.moment_property.empty()) {
+    moments.resize(atom->nlocal);
+    for (int i = 0; i < atom->nlocal; ++i) moments[i] = kernel.moment_of_type[atom->type[i]];
+    return moments.data();
+  }
+  int is_real, width;
+  const int index = atom->find_custom(kernel.moment_property.c_str(), is_real, width);
+  if (index < 0 || !is_real || width)
+    refuse("magmom: no fix property/atom defines d_" + kernel.moment_property);
+  return atom->dvector[index];
+}
+
+pybop_host PairBOPAnalytic::host() {
+  if (comm->nprocs == 1) return {};
+  using Self = PairBOPAnalytic;
+  pybop_host host{};
+  host.context = this;
+  host.copy_to_ghosts = [](void *context, double *values, int width) {
+    Self *self = static_cast<Self *>(context);
+    self->exchanged = values;
+    self->exchange_width = width;
+    self->comm->forward_comm(self);
+  };
+  host.sum_from_ghosts = [](void *context, double *values, int width) {
+    Self *self = static_cast<Self *>(context);
+    self->exchanged = values;
+    self->exchange_width = width;
+    self->comm->reverse_comm(self);
+  };
+  host.sum_over_ranks = [](void *context, double *values, int count) {
+    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_SUM, static_cast<Self *>(context)->world);
+  };
+  host.max_over_ranks = [](void *context, double *values, int count) {
+    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_MAX, static_cast<Self *>(context)->world);
+  };
+  return host;
+}
+
+void PairBOPAnalytic::compute(int eflag, int vflag) {
+  ev_init(eflag, vflag);
+  pybop_system system{};
+  topology.describe(*lmp, *list, kernel.element_of_type.data(), kernel.cutoff, kernel.bond_cutoff, system);
+  system.start_moments = start_moments();
+  system.memory = levels.follow_atoms(*lmp);
+  system.follows = is_next_time_step();
+  system.threads = kernel.threads;
+
+  pybop_result result{};
+  properties.resize(size_t(atom->nlocal) * PYBOP_PROPERTIES);
+  result.properties = properties.data();
+  if (system.sites) {
+    result.forces = atom->f[0];
+    result.energies = eflag_atom ? eatom : nullptr;
+    result.virials = vflag_atom ? vatom[0] : nullptr;
+  }
+  const pybop_host callbacks = host();
+  const int status = kernel.evaluate(kernel.engine, &system, &callbacks, &result);
+  if (status != PYBOP_OK) report_failure(status, result);
+
+  // compute pair sums this vector over the ranks.
+  const double shared[3] = {result.fermi_level, result.residual, double(result.sweeps)};
+  for (int k = 0; k < 3; ++k) pvector[k] = comm->me == 0 ? shared[k] : 0;
+  for (int term = 0; term < PYBOP_TERMS; ++term) {
+    pvector[3 + term] = result.terms[term];
+    if (eflag_global) eng_vdwl += result.terms[term];
+  }
+  for (int k = 0; k < 6 && vflag_global; ++k) virial[k] += result.virial[k];
+  statistics.evaluations += 1;
+  statistics.sweeps += result.sweeps;
+  statistics.largest_residual = std::max(statistics.largest_residual, result.residual);
+}
+
+void PairBOPAnalytic::report_failure(int status, const pybop_result &result) {
+  std::vector<std::string> words = {"describe", std::to_string(status),
+                                    text_of("%.17g", result.measured), text_of("%.17g", result.limit)};
+  for (const int site : result.culprits)
+    if (site >= 0) words.push_back(std::to_string(atom->tag[site]));
+  Reply reply = call_python(words);
+  const std::string message = reply["message"] + reply["error"];
+  if (status == PYBOP_NO_MEMORY) error->one(FLERR, "Pair style bop/analytic: " + message);
+  fail_together(result.culprits[0] >= 0 ? message : "");
+  refuse(message);
+}
+
+void PairBOPAnalytic::finish() {
+  if (comm->me == 0 && statistics.evaluations)
+    utils::logmesg(lmp, "Pair bop/analytic: " +
+                            text_of("%.2f", double(statistics.sweeps) / statistics.evaluations) +
+                            " sweeps per step over " + std::to_string(statistics.evaluations) +
+                            " evaluations, largest residual " +
+                            text_of("%.2e", statistics.largest_residual) + " electrons\n");
+  statistics = Statistics();
+}
+
+void *PairBOPAnalytic::extract_peratom(const char *name, int &ncol) {
+  const char *names[PYBOP_PROPERTIES] = {"charge", "level", "magmom", "residual"};
+  ncol = 0;
+  for (int k = 0; k < PYBOP_PROPERTIES; ++k) {
+    if (std::strcmp(name, names[k])) continue;
+    // Never empty: fix pair takes a null pointer for an unknown name.
+    columns[k].assign(atom->nlocal + 1, 0);
+    const size_t known = std::min<size_t>(atom->nlocal, properties.size() / PYBOP_PROPERTIES);
+    for (size_t i = 0; i < known; ++i) columns[k][i] = properties[i * PYBOP_PROPERTIES + k];
+    return columns[k].data();
+  }
+  return nullptr;
+}
+
+double PairBOPAnalytic::memory_usage() {
+  return Pair::memory_usage() + topology.bytes() + levels.bytes();
+}
+
+// Buffers always have the full width, which is the one that LAMMPS expects to receive.
+int PairBOPAnalytic::pack_forward_comm(int n, int *sites, double *buffer, int, int *) {
+  for (int k = 0; k < n; ++k)
+    std::copy_n(exchanged + size_t(sites[k]) * exchange_width, exchange_width, buffer + k * comm_forward);
+  return n * comm_forward;
+}
+
+void PairBOPAnalytic::unpack_forward_comm(int n, int first, double *buffer) {
+  for (int k = 0; k < n; ++k)
+    std::copy_n(buffer + k * comm_forward, exchange_width, exchanged + size_t(first + k) * exchange_width);
+}
+
+int PairBOPAnalytic::pack_reverse_comm(int n, int first, double *buffer) {
+  for (int k = 0; k < n; ++k)
+    std::copy_n(exchanged + size_t(first + k) * exchange_width, exchange_width, buffer + k * comm_reverse);
+  return n * comm_reverse;
+}
+
+void PairBOPAnalytic::unpack_reverse_comm(int n, int *sites, double *buffer) {
+  for (int k = 0; k < n; ++k)
+    for (int c = 0; c < exchange_width; ++c)
+      exchanged[size_t(sites[k]) * exchange_width + c] += buffer[k * comm_reverse + c];
+}
+
+}  // namespace pair_bop

@@ -1,0 +1,187 @@
+// The commands and checks of pair_style bop/analytic.
+#include <algorithm>
+#include <cstring>
+#include <sstream>
+
+#include "atom.h"
+#include "citeme.h"
+#include "comm.h"
+#include "error.h"
+#include "force.h"
+#include "memory.h"
+#include "neighbor.h"
+#include "pair_bop_analytic.h"
+#include "update.h"
+
+using namespace LAMMPS_NS;
+
+namespace pair_bop {
+namespace {
+
+const char CITATION[] =
+    "pair bop/analytic command: doi:10.1088/0965-0393/23/7/074004\n\n"
+    "@Article{Drautz2015,\n"
+    " author = {R. Drautz and T. Hammerschmidt and M. {\\v C}{\\'a}k and D. G. Pettifor},\n"
+    " title = {Bond-order potentials: derivation and parameterization for refractory elements},\n"
+    " journal = {Modelling Simul. Mater. Sci. Eng.},\n"
+    " year = 2015,\n volume = 23,\n pages = {074004}\n}\n\n";
+
+template <class T>
+std::vector<T> numbers(const std::string &text) {
+  std::istringstream stream(text);
+  std::vector<T> values;
+  for (T value; stream >> value;) values.push_back(value);
+  return values;
+}
+
+}  // namespace
+
+PairBOPAnalytic::PairBOPAnalytic(LAMMPS *lmp) : Pair(lmp) {
+  single_enable = restartinfo = reinitflag = 0;
+  one_coeff = manybody_flag = 1;
+  // Forces land on one copy of each atom, so the sum of position times force is not the virial.
+  no_virial_fdotr_compute = 1;
+  centroidstressflag = CENTROID_NOTAVAIL;
+  ghostneigh = comm->nprocs > 1;
+  comm_forward = comm_reverse = PYBOP_EXCHANGE_WIDTH;
+  nextra = 3 + PYBOP_TERMS;
+  pvector = new double[nextra]();
+  if (lmp->citeme) lmp->citeme->add(CITATION);
+}
+
+PairBOPAnalytic::~PairBOPAnalytic() {
+  close_potential();
+  delete[] pvector;
+  if (allocated) {
+    memory->destroy(setflag);
+    memory->destroy(cutsq);
+    memory->destroy(cutghost);
+  }
+}
+
+void PairBOPAnalytic::refuse(const std::string &message) {
+  error->all(FLERR, "Pair style bop/analytic: " + message);
+}
+
+// Raise the first message that any rank has, on all ranks.
+void PairBOPAnalytic::fail_together(const std::string &message) {
+  int own = message.empty() ? comm->nprocs : comm->me, first, length = message.size();
+  MPI_Allreduce(&own, &first, 1, MPI_INT, MPI_MIN, world);
+  if (first == comm->nprocs) return;
+  MPI_Bcast(&length, 1, MPI_INT, first, world);
+  std::string text = message;
+  text.resize(length);
+  MPI_Bcast(text.data(), length, MPI_CHAR, first, world);
+  refuse(text);
+}
+
+Reply PairBOPAnalytic::ask(const std::vector<std::string> &words) {
+  Reply reply = call_python(words);
+  fail_together(reply["error"]);
+  std::istringstream warnings(reply["warnings"]);
+  for (std::string line; comm->me == 0 && std::getline(warnings, line);)
+    error->warning(FLERR, "Pair style bop/analytic: " + line);
+  return reply;
+}
+
+void PairBOPAnalytic::settings(int narg, char **arg) {
+  std::vector<std::string> words = {"check", std::to_string(PYBOP_INTERFACE_VERSION)};
+  words.insert(words.end(), arg, arg + narg);
+  ask(words);
+  keywords.assign(arg, arg + narg);
+  // LAMMPS keeps the coefficients when the same pair style is given again.
+  if (!coefficients.empty()) open_potential();
+}
+
+void PairBOPAnalytic::coeff(int narg, char **arg) {
+  const int types = atom->ntypes;
+  if (narg != 3 + types || std::strcmp(arg[0], "*") || std::strcmp(arg[1], "*"))
+    refuse("pair_coeff takes '* *', a potential, and one element or NULL for each of the " +
+           std::to_string(types) + " atom types");
+  if (!allocated) {
+    allocated = 1;
+    memory->create(setflag, types + 1, types + 1, "pair:setflag");
+    memory->create(cutsq, types + 1, types + 1, "pair:cutsq");
+    memory->create(cutghost, types + 1, types + 1, "pair:cutghost");
+  }
+  for (int i = 0; i <= types; ++i) std::fill_n(setflag[i], types + 1, 0);
+  coefficients.assign(arg + 2, arg + narg);
+  open_potential();
+  for (int i = 1; i <= types; ++i)
+    for (int j = i; j <= types; ++j)
+      setflag[i][j] = kernel.element_of_type[i] >= 0 && kernel.element_of_type[j] >= 0;
+}
+
+void PairBOPAnalytic::open_potential() {
+  close_potential();
+  check_setup();
+  std::vector<std::string> words = {"open", std::to_string(comm->nthreads),
+                                    std::to_string(atom->ntypes)};
+  std::vector<std::string> given = std::move(coefficients);
+  coefficients.clear();  // a refused potential is not tried again by the next pair_style
+  words.insert(words.end(), given.begin(), given.end());
+  words.insert(words.end(), keywords.begin(), keywords.end());
+  Reply reply = ask(words);
+  coefficients = given;
+
+  kernel.handle = reply["handle"];
+  kernel.summary = reply["summary"];
+  kernel.evaluate = reinterpret_cast<pybop_evaluate>(std::stoull(reply["evaluate"]));
+  kernel.engine = reinterpret_cast<void *>(std::stoull(reply["engine"]));
+  kernel.cutoff = numbers<double>(reply["cutoff"])[0];
+  kernel.bond_cutoff = numbers<double>(reply["bond_cutoff"])[0];
+  kernel.ghost_range = numbers<double>(reply["ghost_range"])[0];
+  kernel.threads = std::stoi(reply["threads"]);
+  kernel.element_of_type = numbers<int>("-1 " + reply["elements"]);
+  kernel.moment_of_type = numbers<double>("0 " + reply["moments"]);
+  kernel.moment_property = reply["moment_property"];
+  if (comm->me == 0) utils::logmesg(lmp, kernel.summary + "\n");
+}
+
+void PairBOPAnalytic::close_potential() {
+  if (kernel.engine && python_is_running()) call_python({"close", kernel.handle});
+  kernel = Kernel();
+  levels.clear();
+}
+
+void PairBOPAnalytic::check_setup() {
+  if (std::strcmp(update->unit_style, "metal"))
+    refuse(std::string("needs 'units metal', not '") + update->unit_style + "'");
+  if (!force->newton_pair) refuse("needs 'newton on'");
+  if (!atom->tag_enable) refuse("needs atom IDs");
+}
+
+void PairBOPAnalytic::init_style() {
+  if (!kernel.engine) refuse("needs a pair_coeff command");
+  check_setup();
+  if (neighbor->includegroup) refuse("does not support 'neigh_modify include'");
+
+  // LAMMPS drops bonded pairs from the lists of owned atoms, but not from those of ghosts.
+  bool drops_pairs = false;
+  if (atom->molecular == Atom::MOLECULAR && *std::min_element(force->special_lj + 1, force->special_lj + 4) == 0)
+    for (int i = 0; i < atom->nlocal; ++i)
+      drops_pairs |= kernel.element_of_type[atom->type[i]] >= 0 && atom->nspecial[i][0] > 0;
+  fail_together(drops_pairs ? "needs 'special_bonds lj/coul 1 1 1' when its atoms have bonds" : "");
+
+  // One rank owns every atom, and needs ghosts only to see pairs across the boundaries.
+  neighbor->add_request(this, NeighConst::REQ_FULL | (ghostneigh ? NeighConst::REQ_GHOST : 0));
+  if (ghostneigh) {
+    if (comm->mode != Comm::SINGLE) refuse("needs 'comm_modify mode single' on several ranks");
+    comm->cutghostuser = std::max(comm->cutghostuser, kernel.ghost_range + neighbor->skin);
+  }
+  statistics = Statistics();
+}
+
+double PairBOPAnalytic::init_one(int i, int j) {
+  if (!setflag[i][j])
+    refuse("atom types " + std::to_string(i) + " and " + std::to_string(j) +
+           " have no pair style; NULL needs pair_style hybrid");
+  cutghost[i][j] = cutghost[j][i] = kernel.bond_cutoff;
+  return kernel.cutoff;
+}
+
+}  // namespace pair_bop
+
+extern "C" __attribute__((visibility("default"))) Pair *create_pair_bop_analytic(LAMMPS *lmp) {
+  return new pair_bop::PairBOPAnalytic(lmp);
+}

@@ -1,0 +1,35 @@
+"""List the shipped potentials."""
+
+import argparse
+import textwrap
+
+from ..model import read_model, shipped_potentials
+from ..model._lookup import shipped_folder
+from ._output import add_json_flag, print_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_json_flag(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    paths = {name: shipped_folder() / f"{name}.bx" for name in shipped_potentials()}
+    models = {name: read_model(path) for name, path in paths.items()}
+    if options.json:
+        print_json(
+            [
+                {
+                    "name": name,
+                    "elements": model.symbols,
+                    "citation": model.citation,
+                    "validity": model.validity,
+                    "path": str(paths[name]),
+                }
+                for name, model in models.items()
+            ]
+        )
+        return 0
+    for name, model in models.items():
+        lines = textwrap.wrap(model.citation, 78) + textwrap.wrap(model.validity, 78)
+        print(f"{name:<14} {' '.join(model.symbols):<5} " + f"\n{'':21}".join(lines))
+    return 0
