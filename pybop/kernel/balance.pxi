@@ -170,7 +170,7 @@ cdef void add_band_slopes(
     ties.guess = w.share_guess.data() + index if w.has_share_guess else NULL
     ties.shares = w.shares.data() + index
     ties.stiffness = w.tie_stiffness * presence * softness * (1 + species_of(w, atom).jii * softness)
-    ties.equal = spectrum.hopping * (1e-5 if w.rough else 1e-11)
+    ties.equal = spectrum.hopping * (1e-11 if w.quality == FINAL else 1e-5)
     ties.slack = d.slack
     band_adjoint(
         w.potential.bandwidth, &spectrum.chain, w.potential.moments,

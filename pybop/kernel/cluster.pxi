@@ -1,9 +1,16 @@
 # The cluster of a batch: the atoms that paths from its sources reach.
 
-# A rough sweep leaves out an atom that the paths of the last hops reach only faintly: with a
-# product of relative bond strengths below these bounds, by the number of hops still to go.
+# A sweep leaves out an atom that the paths of its last hops reach only faintly: with a product of
+# relative bond strengths below these bounds, by the number of hops still to go, times a factor for
+# its quality. docs/performance.md has the errors that follow.
 cdef double[2] FAINT_PATH = [1e-2, 1e-3]
 cdef int FULL_HOPS = 2
+
+
+cdef inline double faint_factor(Workspace* w, Quality quality) noexcept nogil:
+    if quality == FINAL:
+        return 0.1 * min(w.potential.tolerance, 1e-6)
+    return 0.05 if quality == SEARCHING else 1
 
 
 cdef void reach_one_hop(Domain* d, float faintest) noexcept nogil:
@@ -36,15 +43,14 @@ cdef void reach_one_hop(Domain* d, float faintest) noexcept nogil:
             if d.member_of[node] == OUTSIDE:
                 d.member_of[node] = d.members.size()
                 d.members.push_back(node)
-            # Without a bound, amplitudes decide nothing, and no member needs a second look.
-            d.amplitudes[node] = offer if faintest >= 0 else 1
+            d.amplitudes[node] = offer
             d.frontier.push_back(node)
 
 
-cdef bint build_cluster(Workspace* w, Domain* d, int batch, bint rough) noexcept nogil:
+cdef bint build_cluster(Workspace* w, Domain* d, int batch, Quality quality) noexcept nogil:
     cdef Cluster* cluster = &d.cluster
     cdef int hops, source, node, to_go, edges = 0
-    cdef float faintest
+    cdef double faintest
     cdef size_t index
     cdef Graph graph
     for index in range(d.members.size()):
@@ -64,7 +70,7 @@ cdef bint build_cluster(Workspace* w, Domain* d, int batch, bint rough) noexcept
     for hops in range(1, cluster.depth + 1):
         to_go = cluster.depth - hops
         faintest = FAINT_PATH[to_go] if hops > FULL_HOPS and to_go < 2 else 0
-        reach_one_hop(d, faintest if rough else -1)
+        reach_one_hop(d, faintest * faint_factor(w, quality))
         cluster.within[hops] = d.members.size()
     if <int64_t>d.members.size() > MAX_CLUSTER_ATOMS:
         node = site_of(d.keys[d.members[0]])

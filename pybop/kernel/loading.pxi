@@ -65,6 +65,7 @@ cdef void load_potential(Potential* target, compiled, InstructionSet instruction
     target.tables.resize(len(compiled.tables))
     for index, table in enumerate(compiled.tables):
         load_table(&target.tables[index], table)
+    target.largest_jii = max([species.jii for species in compiled.species], default=0)
     target.bond_cutoff = compiled.bond_cutoff
     for index in range(2):
         target.ops[index] = block_ops(instruction_set, orbitals, only_d, index == SINGLE)

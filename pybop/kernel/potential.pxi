@@ -48,7 +48,7 @@ cdef cppclass Potential:
     int max_sweeps
     double tolerance
     bint fast
-    double bond_cutoff
+    double bond_cutoff, largest_jii
     BlockOps ops[2]  # by precision
 
 cdef enum:  # precisions

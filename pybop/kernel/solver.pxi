@@ -1,10 +1,9 @@
 # Self-consistency: minimising the energy over the levels, by quasi-Newton steps with a line search.
 # Every decision is taken on reduced values, so all ranks take it alike.
 
-from libc.stdio cimport printf  # TRACE
-from libc.stdlib cimport getenv  # TRACE
-cdef double ROUGH_RESIDUAL = 1e-3  # rough sweeps serve while the residual is expected above this
-cdef int ROUGH_ATOMS = 8  # in a smaller system, their noise would break its symmetry for no gain
+# Single precision serves while the residual is expected above this, times 1 + Jii / 2.
+cdef double ROUGH_RESIDUAL = 5e-6
+cdef int ROUGH_ATOMS = 8  # in a smaller system, its noise would break its symmetry for no gain
 cdef int ROUGH_ITERATIONS = 40
 cdef double RESCUE_RESIDUAL = 0.05  # stranded atoms are looked for at the start, and below this
 cdef int MAX_RESCUES = 30
@@ -45,7 +44,7 @@ cdef bint overshot(Workspace* w, Search* search, Errors* errors) noexcept nogil:
     """If the energy rose, or its slope did more than change sign, try a shorter step."""
     cdef double slope = inner(w, w.solver.step.data(), w.residuals.data())
     cdef double rise = w.electronic_energy - search.energy, fall = -search.slope * search.length
-    cdef double noise = (1e-5 if w.rough else 1e-11) * w.solver.atoms + 10 * errors.slack
+    cdef double noise = (1e-11 if w.quality == FINAL else 1e-5) * w.solver.atoms + 10 * errors.slack
     cdef double fraction
     if rise > noise:
         fraction = fall / (2 * (rise + fall))
@@ -79,6 +78,8 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
     cdef double expected = s.first_error if s.age or s.atoms < ROUGH_ATOMS else 1
     cdef bint rough = True, close, settle_first = s.age == 0
     cdef int iteration, rescues = 0
+    cdef double noise = ROUGH_RESIDUAL * (1 + w.potential.largest_jii / 2)
+    cdef Quality quality
     cdef Goal goal
     cdef Errors errors
     cdef Search search
@@ -88,11 +89,12 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
     for iteration in range(w.potential.max_sweeps):
         if rough and (
             iteration > min(ROUGH_ITERATIONS, w.potential.max_sweeps // 2) or s.atoms < ROUGH_ATOMS
-            or not (warming_up or expected > max(ROUGH_RESIDUAL, tolerance))
+            or not (warming_up or expected > max(noise, 2 * tolerance))
         ):
             rough = search.active = False
         goal = BOND_ORDERS if warming_up or (expected < 2 * tolerance and not rough) else RESIDUALS
-        if not (measure(w, goal, rough, settle_first, &errors) and isfinite(errors.residual)):
+        quality = FINAL if not rough else DYNAMICS if warming_up else SEARCHING
+        if not (measure(w, goal, quality, settle_first, &errors) and isfinite(errors.residual)):
             return False
         if iteration == 0:
             s.first_error = errors.residual
@@ -101,7 +103,6 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
         error = errors.residual + errors.lag
         expected = s.rate * error
         settle_first = errors.lag > 3 * max(errors.residual, tolerance) and not warming_up
-        if getenv("TR"): printf("%d r%d g%d s%d res %.2e lag %.1e slack %.1e E %.9f F %.5f mu %.5f len %.2f %.2f p %.2f %.2f %.2f %.2f %.2f\n", iteration, rough, <int>goal, settle_first, errors.residual, errors.lag, errors.slack, w.electronic_energy, w.fermi_level, w.multiplier, search.length, s.scale, s.preconditioner.coefficients[0], s.preconditioner.coefficients[1], s.preconditioner.coefficients[2], s.preconditioner.coefficients[3], s.preconditioner.coefficients[4])  # TRACE
         close = not rough and error <= tolerance and errors.slack <= max(tolerance, LEAST_SLACK)
         if search.active and not close:
             if overshot(w, &search, &errors):
@@ -119,7 +120,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
             find_step(w)
             step_sizes(w, &rms, &peak)
             if close or max(peak, fabs(errors.fermi_move)) < WARM_UP_PEAK:
-                return goal == BOND_ORDERS or measure(w, BOND_ORDERS, False, False, &errors)
+                return goal == BOND_ORDERS or measure(w, BOND_ORDERS, FINAL, False, &errors)
         start_search(w, &search)
         if not w.has_share_guess:
             adopt_shares(w)
@@ -135,11 +136,10 @@ cdef bint integrate_levels(Workspace* w) noexcept nogil:
     cdef Errors errors
     cdef double rms, peak
     w.has_share_guess, w.solver.secant_count = False, 0
-    if not measure(w, BOND_ORDERS, True, False, &errors):
+    if not measure(w, BOND_ORDERS, DYNAMICS, False, &errors):
         return False
     find_step(w)
     step_sizes(w, &rms, &peak)
-    if getenv("TR"): printf("XL %.2e %.2e %.2e\n", rms, peak, errors.fermi_move)  # TRACE
     if rescue_stranded(w):
         return False
     return rms < FAST_RMS and peak < FAST_PEAK and fabs(errors.fermi_move) < FAST_FERMI
@@ -171,7 +171,7 @@ cdef bint solve_levels(Workspace* w) noexcept nogil:
     if w.potential.max_sweeps <= 1:
         s.age, w.has_share_guess = 0, False
         guess_levels(w, False)
-        return measure(w, BOND_ORDERS, False, True, &errors)
+        return measure(w, BOND_ORDERS, FINAL, True, &errors)
 
     weigh_bonds(w, &s.preconditioner)
     cdef bint integrate = w.potential.fast and s.age == HISTORY

@@ -11,7 +11,9 @@ cdef struct Errors:
     double slack  # of the mixtures on kinks, eV
 
 
-cdef bint measure(Workspace* w, Goal goal, bint rough, bint settle_first, Errors* out) noexcept nogil:
+cdef bint measure(
+    Workspace* w, Goal goal, Quality quality, bint settle_first, Errors* out
+) noexcept nogil:
     """Sweep for the residuals, and settle the Fermi level. Without `settle_first` the sweep uses
     the Fermi level at hand, and the residuals are corrected for its error to first order."""
     cdef int atom, spin, spins = w.potential.spins
@@ -21,11 +23,11 @@ cdef bint measure(Workspace* w, Goal goal, bint rough, bint settle_first, Errors
     cdef Balance* balance
     cdef size_t index
     if settle_first:
-        if not sweep(w, SPECTRA, rough):
+        if not sweep(w, SPECTRA, quality):
             return False
         settle_fermi_level(w)
     fermi_move, multiplier_move = -w.fermi_level, -w.multiplier
-    if not sweep(w, goal, rough):
+    if not sweep(w, goal, quality):
         return False
     settle_fermi_level(w)
     fermi_move += w.fermi_level

@@ -254,19 +254,19 @@ cdef void add_bond_orders(Workspace* w, Domain* d, Batch* batch) noexcept nogil:
     )
 
 
-cdef void sweep_batch(Workspace* w, Domain* d, int number, bint rough, Batch* batch) noexcept nogil:
+cdef void sweep_batch(Workspace* w, Domain* d, int number, Quality quality, Batch* batch) noexcept nogil:
     cdef bint robust = True
     cdef int spin, index
-    if not build_cluster(w, d, number, rough):
+    if not build_cluster(w, d, number, quality):
         return
     set_cluster_levels(w, d)
-    batch.precision = SINGLE if rough else DOUBLE
+    batch.precision = DOUBLE if quality == FINAL else SINGLE
     start_batch(w, d, batch)
     for spin in range(w.potential.spins):
         sweep_out(w, d, batch, spin)
         robust &= find_chains(w, batch, spin)
-    if rough and not robust:
-        sweep_batch(w, d, number, False, batch)
+    if quality != FINAL and not robust:
+        sweep_batch(w, d, number, FINAL, batch)
         return
 
     for index in range(batch.shell_count):
@@ -290,7 +290,7 @@ cdef void sweep_part(void* workspace, int part) noexcept nogil:
     d.slack = 0
     d.residuals.assign(w.shifts.size(), 0)
     for number in range(<int>d.batch_starts.size() - 1):
-        sweep_batch(w, d, number, w.rough, &batch)
+        sweep_batch(w, d, number, w.quality, &batch)
         work += d.members.size()
         if part == 0 and w.host.interrupted and (work > <size_t>INTERRUPT_PERIOD or number == 0):
             w.interrupted.store(w.host.interrupted(w.host.context))
@@ -299,11 +299,11 @@ cdef void sweep_part(void* workspace, int part) noexcept nogil:
             return
 
 
-cdef bint sweep(Workspace* w, Goal goal, bint rough) noexcept nogil:
+cdef bint sweep(Workspace* w, Goal goal, Quality quality) noexcept nogil:
     """Sweep at the owned atoms' shifts, and for derivatives at the workspace's Fermi level and
     multiplier. False after a failure on any rank."""
     cdef size_t index, part
-    w.goal, w.rough = goal, rough
+    w.goal, w.quality = goal, quality
     w.result.sweeps += 1
     copy_to_ghosts(w, w.shifts.data(), w.potential.spins)
     in_parallel(w.domains.size(), sweep_part, w)

@@ -23,6 +23,11 @@ cdef struct Failure:
     int culprits[2]
     double measured, limit
 
+cdef enum Quality:
+    FINAL  # double precision, with errors far below the tolerance of self-consistency
+    SEARCHING  # single precision, for early iterations
+    DYNAMICS  # single precision and fewer faint paths, for `mode fast`
+
 cdef enum Goal:
     SPECTRA  # the chains alone
     RESIDUALS  # and dU/d(level)
@@ -89,7 +94,7 @@ cdef cppclass Workspace:
     double multiplier  # dU/dN: the Lagrange multiplier of the electron count
     double electronic_energy  # over all ranks
     Goal goal
-    bint rough  # sweep in single precision and leave out faint paths
+    Quality quality
 
     vector[double] densities, density_slopes  # (sites) of a many-body repulsion
     vector[double] slopes  # (pairs) dU/d(distance) of the repulsions
