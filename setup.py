@@ -22,6 +22,7 @@ from pair_bop._build import build_plugin, wheel_target  # noqa: E402
 KERNEL = Path("pybop/kernel")
 # `make sanitize` sets this, and passes the sanitizers in CXXFLAGS.
 CHECKED = bool(os.environ.get("PYBOP_CHECKED"))
+BUILD = "build/checked" if CHECKED else "build/release"
 
 
 def links_openmp(compiler: list[str]) -> bool:
@@ -80,6 +81,7 @@ directives = {
 }
 
 setup(
-    ext_modules=cythonize([kernel], build_dir="build/cython", compiler_directives=directives),
+    ext_modules=cythonize([kernel], build_dir=f"{BUILD}/cython", compiler_directives=directives),
+    options={"build": {"build_base": BUILD}},
     cmdclass={"build_ext": BuildKernelAndPlugin},
 )

@@ -1,9 +1,12 @@
 """A model loaded into the kernel."""
 
+from functools import lru_cache
+
 from ..model import Model, ModelError
 from . import _engine
-from ._compile import compile_model
+from ._compile import CompiledModel, compile_model
 from ._hardware import INSTRUCTION_SETS, instruction_set
+from ._holes import fence_holes
 
 MODES = ("exact", "fast")
 # `pybop_term` and `pybop_property` of kernel.h
@@ -31,10 +34,15 @@ def count_spins(model: Model, has_moments: bool) -> tuple[int, str]:
     )
 
 
+@lru_cache(maxsize=16)
+def _fenced_model(model: Model, spins: int, fast: bool) -> CompiledModel:
+    return fence_holes(compile_model(model, spins, fast))
+
+
 class Kernel:
     """The compiled model with its workspace. Each host instance owns one."""
 
     def __init__(self, model: Model, *, spins: int = 1, mode: str = "exact") -> None:
-        self.compiled = compile_model(model, spins, parse_mode(mode) == "fast")
+        self.compiled = _fenced_model(model, spins, parse_mode(mode) == "fast")
         self.instruction_set = instruction_set()
         self.engine = _engine.Engine(self.compiled, INSTRUCTION_SETS.index(self.instruction_set))

@@ -1,9 +1,9 @@
 # Estimates of the band a_inf +- 2 b_inf from a chain, and derivatives through them.
 #
-# A max or min puts kinks in the energy, and the levels' minimum can lie on one: about one atom in
-# a hundred of a liquid. No one-sided derivative vanishes there, but a mixture of the tied values'
-# derivatives does. The shares of that mixture are found along with the levels, by the proximal
-# method of multipliers (Rockafellar, Math. Oper. Res. 1, 97). The energy keeps the sharp form.
+# A max or min puts kinks in the energy, and the levels' minimum can lie on one, as it does for
+# some atoms of liquids and clusters. No one-sided derivative vanishes there, but a mixture of the
+# tied values' derivatives does. The shares of that mixture are found along with the levels, by the
+# proximal method of multipliers (Rockafellar, Math. Oper. Res. 1, 97). The energy stays sharp.
 
 cdef double NARROWEST_BAND = 1e-9  # eV; for a shell without bonds
 

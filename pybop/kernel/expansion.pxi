@@ -4,8 +4,10 @@
 # u_n = U_n(h)|0> is a wave on the chain. What enters the uniform terminator never returns, so the
 # last computed site absorbs it, and order M costs O(M) steps.
 
-# |s_n| <= n + 1 if the band holds the whole spectrum. Far beyond that, the series diverges.
-cdef double DIVERGED = 100
+# |s_n| <= n + 1 if the band holds the whole spectrum. The terms of a state outside it grow
+# exponentially, which matters little in a short series and ruins a long one.
+cdef double DIVERGED = 3
+cdef int SHORT_SERIES = 20
 
 # What is kept of one shell and spin of an atom between sweeps.
 cdef struct Spectrum:
@@ -52,7 +54,7 @@ cdef bint expand(
         u[width + depth] = work.diagonal[depth] * u[depth] + work.coupling[depth] * u[depth - 1]
         u += width
         sigma[n] = potential.damping[n] * u[0]
-        bounded &= fabs(sigma[n]) < DIVERGED * (n + 1)
+        bounded &= fabs(u[0]) < DIVERGED * (n + 1) * (30 if n <= SHORT_SERIES else 1)
     return bounded
 
 

@@ -40,6 +40,18 @@ cdef void start_search(Workspace* w, Search* search) noexcept nogil:
     move_along_step(w, search.length)
 
 
+cdef bint shorten(Workspace* w, Search* search, double fraction) noexcept nogil:
+    """False if the search has failed too often; it then ends where it is."""
+    search.stretch = 1
+    search.backtracks += 1
+    if search.backtracks > MAX_BACKTRACKS:
+        search.active, w.solver.secant_count = False, 0
+        return False
+    search.length *= fraction
+    move_along_step(w, search.length)
+    return True
+
+
 cdef bint overshot(Workspace* w, Search* search, Errors* errors) noexcept nogil:
     """If the energy rose, or its slope did more than change sign, try a shorter step."""
     cdef double slope = inner(w, w.solver.step.data(), w.residuals.data())
@@ -54,14 +66,7 @@ cdef bint overshot(Workspace* w, Search* search, Errors* errors) noexcept nogil:
         # Where the energy hardly curves, or curves down, the secants would never lengthen a step.
         search.stretch = min(3 * search.stretch, 100.0) if slope < 0.9 * search.slope else 1
         return False
-    search.stretch = 1
-    search.backtracks += 1
-    if search.backtracks > MAX_BACKTRACKS:
-        search.active, w.solver.secant_count = False, 0
-        return False
-    search.length *= min(max(fraction, 0.1), 0.6)
-    move_along_step(w, search.length)
-    return True
+    return shorten(w, search, min(max(fraction, 0.1), 0.6))
 
 
 cdef void adopt_shares(Workspace* w) noexcept nogil:
@@ -95,7 +100,10 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
         goal = BOND_ORDERS if warming_up or (expected < 2 * tolerance and not rough) else RESIDUALS
         quality = FINAL if not rough else DYNAMICS if warming_up else SEARCHING
         if not (measure(w, goal, quality, settle_first, &errors) and isfinite(errors.residual)):
-            return False
+            if w.failure.status != PYBOP_OUTSIDE_BAND or not (search.active and shorten(w, &search, 0.3)):
+                return False
+            w.failure.status, settle_first = PYBOP_OK, True
+            continue
         if iteration == 0:
             s.first_error = errors.residual
         elif search.active and 0 < errors.residual < error:
@@ -129,6 +137,22 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
             search.active, expected = False, max(expected, 10 * tolerance)
     w.result.residual = max(error, errors.slack)
     return False
+
+
+cdef bint converge_afresh(Workspace* w, bint aligned) noexcept nogil:
+    """Start from the free atoms, or with all their levels `aligned`: between weakly bonded atoms,
+    a difference in level can push a state out of the estimated band."""
+    cdef int atom, spin
+    cdef size_t index
+    w.failure.status, w.solver.age = PYBOP_OK, 0
+    reset_preconditioner(&w.solver.preconditioner)
+    for index in range(w.ordered.size()):
+        atom = w.ordered[index]
+        start_afresh(w, atom)
+        for spin in range(w.potential.spins if aligned else 0):
+            memory_of(w, atom)[NEWEST + spin] -= species_of(w, atom).mean_level
+    guess_levels(w, False)
+    return converge(w, False)
 
 
 cdef bint integrate_levels(Workspace* w) noexcept nogil:
@@ -167,7 +191,6 @@ cdef bint solve_levels(Workspace* w) noexcept nogil:
     cdef Solver* s = &w.solver
     cdef bint warm = recall(w), solved = False
     cdef Errors errors
-    cdef size_t index
     if w.potential.max_sweeps <= 1:
         s.age, w.has_share_guess = 0, False
         guess_levels(w, False)
@@ -178,18 +201,13 @@ cdef bint solve_levels(Workspace* w) noexcept nogil:
     guess_levels(w, integrate)
     if integrate:
         solved = integrate_levels(w)
-        if not solved:
-            s.age = 0
+        s.age = s.age if solved else 0
     if not solved and w.failure.status == PYBOP_OK:
         solved = converge(w, w.potential.fast and s.age > 0)
     if not solved and warm and w.failure.status in (PYBOP_OK, PYBOP_OUTSIDE_BAND):
-        # Levels from another geometry can be a worse start than none.
-        w.failure.status, s.age = PYBOP_OK, 0
-        for index in range(w.ordered.size()):
-            start_afresh(w, w.ordered[index])
-        reset_preconditioner(&s.preconditioner)
-        guess_levels(w, False)
-        solved = converge(w, False)
+        solved = converge_afresh(w, False)  # levels from another geometry can be worse than none
+    if not solved and w.failure.status == PYBOP_OUTSIDE_BAND:
+        solved = converge_afresh(w, True)
     if not solved:
         if w.failure.status == PYBOP_OK:
             fail_to_converge(w)

@@ -58,6 +58,7 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
     "magconfig": _choice("nm", "cm"),
     "scfsteps": _whole(0, 10**6),
     "scftol": _positive,
+    "rmin": _positive,
 }
 
 # Keys that change the energy, and whose other values have no known meaning.
@@ -123,6 +124,7 @@ class Settings:
     magconfig: str | None = None  # None: collinear exactly when starting moments are given
     scfsteps: int = 500
     scftol: float = 1e-6
+    rmin: float | None = None  # closest approach allowed; None: the edge of any hole
 
     def __post_init__(self) -> None:
         for field in fields(self):

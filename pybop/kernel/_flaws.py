@@ -1,0 +1,68 @@
+"""What a user should know of a potential's shape: its jumps, its holes and its core."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..model import Bond, Model
+from ..model._forms import Kind
+from ._compile import COINCIDENT, compile_model
+from ._holes import dimer_curves, find_hole
+
+_VISIBLE_JUMP = 1e-6  # eV
+
+
+@dataclass(frozen=True)
+class Jump:
+    key: str
+    distance: float
+    size: float  # eV
+
+
+@dataclass(frozen=True)
+class PairFlaws:
+    pair: str
+    jumps: tuple[Jump, ...]
+    hole: float | None  # A
+    undefined_below: float | None  # A
+    repulsive_core: bool | None  # None where the core is undefined
+
+
+def find_flaws(model: Model) -> list[PairFlaws]:
+    flaws = []
+    for symbols in combinations_with_replacement(model.symbols, 2):
+        if not any(set(bond.symbols) == set(symbols) for bond in model.bonds):
+            continue
+        compiled = compile_model(model.subset(symbols), spins=1, fast=False)
+        table = len(set(symbols)) - 1
+        distances, energies = dimer_curves(compiled)[table]
+        closest = compiled.tables[table].closest
+        undefined = closest > COINCIDENT
+        flaws.append(
+            PairFlaws(
+                pair="-".join(symbols),
+                jumps=_jumps(model.bond(*symbols)),
+                hole=find_hole(distances, energies, compiled.tables[table].bond_cutoff),
+                undefined_below=closest if undefined else None,
+                repulsive_core=None if undefined else bool(energies.size and energies[-1] > 0),
+            )
+        )
+    return flaws
+
+
+def _jumps(bond: Bond) -> tuple[Jump, ...]:
+    """The steps that a cut-off without a width leaves: in an integral, or in a dimer's energy."""
+    jumps = []
+    for name, function in bond.integrals if bond.dcut == 0 else ():
+        jumps.append(Jump(name, bond.rcut, float(function(bond.rcut))))
+    for slot, function in bond.repulsions if bond.d2cut == 0 else ():
+        value = function(bond.r2cut)
+        offset, factor, power = function._form.outer(function.parameters)
+        if function._form.kind is Kind.EMBEDDING:
+            value = 2 * factor * value**power
+        elif function._form.kind is Kind.ENVIRONMENT:
+            density, amplitude, reach = value
+            value = amplitude * np.exp(-2 * (offset + factor * density**power) * reach)
+        jumps.append(Jump(f"rep{slot}", bond.r2cut, float(value)))
+    return tuple(jump for jump in jumps if abs(jump.size) > _VISIBLE_JUMP)

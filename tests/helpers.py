@@ -1,0 +1,131 @@
+"""Structures, models and numerical derivatives that the tests share."""
+
+import sysconfig
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ase import Atoms, units
+from ase.build import bulk
+from ase.neighborlist import neighbor_list
+
+from pybop import BOP
+from pybop.model import Bond, Element, Function, Model, Settings, load_model
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT.parent / "shared" / "reference"
+BIN = Path(sysconfig.get_path("scripts"))
+LATTICE = {"W": 3.166, "Mo": 3.147, "Nb": 3.30, "Ta": 3.306, "V": 3.04, "Cr": 2.885, "Fe": 2.85}
+
+needs_reference = pytest.mark.skipif(
+    not REFERENCE.is_dir(), reason="the reference runs are not in ../shared/reference"
+)
+
+
+def crystal(symbol="W", repeat=2, rattle=0.08, vacancy=False, seed=1):
+    if symbol == "Re":
+        atoms = bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat(repeat)
+    else:
+        atoms = bulk(symbol, "bcc", a=LATTICE[symbol], cubic=True).repeat(repeat)
+    if vacancy:
+        del atoms[0]
+    atoms.rattle(rattle, seed=seed)
+    return atoms
+
+
+def sheared(atoms):
+    shear = np.array([[1.01, 0, 0], [0.04, 0.99, 0], [-0.03, 0.05, 1.0]])
+    atoms.set_cell(atoms.cell @ shear, scale_atoms=True)
+    return atoms
+
+
+def alloy(repeat=2, **keywords):
+    atoms = crystal("W", repeat, **keywords)
+    atoms.symbols[np.random.default_rng(3).permutation(len(atoms))[: len(atoms) // 2]] = "Mo"
+    return atoms
+
+
+def liquid(symbol="W", cells=3, seed=0):
+    """Random atoms at a melt's density, pushed apart to 2.45 A."""
+    edge = 3.3 * cells
+    positions = np.random.default_rng(seed).uniform(0, edge, (2 * cells**3, 3))
+    atoms = Atoms([symbol] * len(positions), positions, cell=[edge] * 3, pbc=True)
+    for _ in range(60):
+        first, vectors, lengths = neighbor_list("iDd", atoms, 2.45)
+        np.add.at(atoms.positions, first, -0.4 * vectors * (2.45 / lengths - 1)[:, None])
+    return atoms
+
+
+def heat(atoms, kelvin, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(len(atoms), 3))
+    momenta = noise * np.sqrt(atoms.get_masses() * units.kB * kelvin)[:, None]
+    atoms.set_momenta(momenta - momenta.mean(axis=0))
+    return atoms
+
+
+def attach(atoms, potential="W_Cak2014", **keywords):
+    atoms = atoms.copy()
+    atoms.calc = BOP(potential, **keywords)
+    return atoms
+
+
+def with_bond(model, **changes):
+    return replace(model, bonds=[replace(bond, **changes) for bond in model.bonds])
+
+
+def alloy_model():
+    """Mo-W for tests only: Cak's elements, unequal in filling and level, with a mixed bond."""
+    tungsten, molybdenum = load_model("W_Cak2014"), load_model("Mo_Cak2014")
+    mixed = replace(tungsten.bonds[0], symbols=("W", "Mo"), rcut=4.3, dcut=1.2, r2cut=4.8, d2cut=0.4)
+    return Model(
+        name="alloy",
+        settings=tungsten.settings,
+        elements=[
+            replace(tungsten.elements[0], electrons=4.6, jii=1.5),
+            replace(molybdenum.elements[0], levels=[-0.3], jii=2.5),
+        ],
+        bonds=[*tungsten.bonds, *molybdenum.bonds, mixed],
+    )
+
+
+def canonical_model(rcut, dcut=0.0, electrons=5.0, element=None, **settings):
+    """The d band with integrals -6 : 4 : -1, falling as the fifth power."""
+    scales = {"ddSigma": -1.458, "ddPi": 0.972, "ddDelta": -0.243}
+    integrals = {name: Function("powerlaw", (scale, -5, 2.081)) for name, scale in scales.items()}
+    return Model(
+        name="canonical",
+        settings=Settings(**settings),
+        elements=[Element(symbol="W", shells="d", electrons=electrons, levels=[0], **element or {})],
+        bonds=[Bond(symbols=("W", "W"), integrals=integrals, rcut=rcut, dcut=dcut)],
+    )
+
+
+def slope(energy, step=2e-4):
+    """The derivative at zero, to fourth order in the step."""
+    return (8 * (energy(step) - energy(-step)) - energy(2 * step) + energy(-2 * step)) / (12 * step)
+
+
+def assert_derivatives(atoms, tolerance=2e-7, directions=2):
+    """Compare forces and stress with finite differences along seeded random directions."""
+    rng = np.random.default_rng(7)
+    forces = atoms.get_forces()
+    virial = atoms.get_stress(voigt=False) * atoms.get_volume() if atoms.pbc.all() else None
+    assert abs(forces).max() > 1e-3, "the structure is too symmetric to test anything"
+
+    def energy(moves=0, strain=0):
+        changed = atoms.copy()
+        changed.positions += moves
+        if virial is not None:
+            changed.set_cell(atoms.cell @ (np.eye(3) + strain), scale_atoms=True)
+        return atoms.calc.get_property("free_energy", changed)
+
+    for _ in range(directions):
+        move = rng.normal(size=forces.shape)
+        move /= np.linalg.norm(move)
+        numerical = slope(lambda h, move=move: energy(moves=h * move))
+        assert numerical == pytest.approx(-np.sum(forces * move), abs=tolerance)
+        if virial is not None:
+            strain = rng.normal(size=(3, 3)) / 10
+            numerical = slope(lambda h, strain=strain: energy(strain=h * strain))
+            assert numerical == pytest.approx(np.sum(virial * strain), abs=10 * tolerance)

@@ -1,0 +1,235 @@
+"""Numbers from BOPfox, from an independent program, and from the literature."""
+
+
+import numpy as np
+import pytest
+from ase import Atoms, units
+from ase.build import bulk
+from ase.filters import FrechetCellFilter
+from ase.io import read
+from ase.optimize import BFGS
+from bopfox_files import RUNS, Log, read_structure
+from helpers import REFERENCE, attach, canonical_model, needs_reference, slope
+
+from pybop.model import load_model, read_model
+
+SELF_CONSISTENT_RUNS = {
+    "W_bcc": ("struc.bcc.bx", {"environment": "U_rep1", "pair": "U_rep2"}),
+    "W_fcc_distorted": (
+        "structures.fcc.1x1x1.distorted.0.05.bx",
+        {"environment": "U_rep1", "pair": "U_rep2"},
+    ),
+    "MoW_B2": ("struc.bx", {"environment": "U_rep1", "pair": "U_rep2"}),
+}
+
+
+def at_printed_levels(atoms, potential, log):
+    atoms = attach(atoms, potential, scfsteps=0)
+    atoms.get_potential_energy()
+    atoms.calc._memory[:, 1] = log.rows("Ed")[:, 0]
+    atoms.calc.calculate(atoms)
+    return atoms
+
+
+@needs_reference
+@pytest.mark.parametrize("name", SELF_CONSISTENT_RUNS)
+def test_bopfox_run(name):
+    structure, slots = SELF_CONSISTENT_RUNS[name]
+    atoms, log = read_structure(RUNS / name / structure), Log(RUNS / name)
+    converged = attach(atoms, RUNS / name / "models.bx")
+    assert converged.get_potential_energy() == pytest.approx(log.value("U_binding_total"), abs=2e-7)
+    if name != "MoW_B2":
+        assert converged.get_forces() == pytest.approx(log.forces(), abs=1e-3)
+
+    # BOPfox finds its Fermi level to 1e-8, which limits the digits that its log has right.
+    printed = at_printed_levels(atoms, RUNS / name / "models.bx", log)
+    assert printed.get_potential_energies() == pytest.approx(log.rows("U_binding")[:, 0], abs=2e-8)
+    assert printed.get_charges() == pytest.approx(-log.rows("Charge")[:, 0], abs=1e-8)
+    assert printed.calc.get_fermi_level() == pytest.approx(log.value("E_Fermi"), abs=1e-8)
+    for term, slot in slots.items():
+        expected = log.value(f"{slot}_total")
+        assert printed.calc.get_energy_terms()[term] == pytest.approx(expected, abs=1e-9)
+
+
+@needs_reference
+def test_bopfox_dimer_trajectory():
+    folder = RUNS / "W_dimer_md"
+    lines = (folder / "structures.dimer.W.MD.xyz").read_text().splitlines()
+    rows = np.array([line.split() for line in lines if line.startswith("W")]).reshape(4, 2, -1)
+    for frame in rows:
+        atoms = attach(Atoms("W2", frame[:, 1:4].astype(float)), folder / "models.bx")
+        # Six decimals, in a run whose self-consistency often stopped at its step limit.
+        energy = pytest.approx(frame[:, 8].astype(float).sum(), abs=1e-5)
+        assert atoms.get_potential_energy() == energy
+
+
+@needs_reference
+@pytest.mark.parametrize("folder", sorted(RUNS.glob("FeMo_18_moments/*")), ids=lambda f: f.name)
+def test_bopfox_18_moments(folder):
+    atoms = attach(read_structure(folder / "struc.bx"), folder / "models.bx", scfsteps=0)
+    log = Log(folder)
+    per_atom = atoms.get_potential_energy() / len(atoms)
+    assert per_atom == pytest.approx(log.value("U_binding_total") / len(atoms), abs=1e-7)
+    a, b, band, _ = (array[:, 0, 0] for array in atoms.calc._kernel.engine.spectra())
+    assert a == pytest.approx(log.rows("an")[:, :9], rel=1e-5, abs=1e-6)
+    assert b == pytest.approx(log.rows("bn")[:, :10], rel=1e-5)
+    assert band == pytest.approx(log.rows("aInf/bInf"), abs=1e-7)
+
+
+@needs_reference
+@pytest.mark.parametrize("index", range(4))
+def test_independent_program(index):
+    expected = read(REFERENCE / "independent.extxyz", index)
+    atoms = attach(expected, expected.info["potential"], scftol=1e-9)
+    energy = pytest.approx(expected.get_potential_energy(), abs=1e-7 * len(atoms))
+    assert atoms.get_potential_energy() == energy
+    assert atoms.get_forces() == pytest.approx(expected.get_forces(), abs=1e-5)
+    assert atoms.get_charges() == pytest.approx(-expected.arrays["excess_electrons"], abs=1e-6)
+    if atoms.pbc.all():
+        assert atoms.get_stress() == pytest.approx(expected.get_stress(), abs=1e-6)
+
+
+@needs_reference
+@pytest.mark.parametrize(
+    ("folder", "author", "symbols"),
+    [("W_bcc", "Cak", "W Mo Nb Ta"), ("W_dimer_md", "Lin", "V Nb Ta Cr Mo W")],
+)
+def test_shipped_parameters_are_the_published_ones(folder, author, symbols):
+    for symbol in symbols.split():
+        published = read_model(RUNS / folder / "models.bx").subset([symbol])
+        shipped = load_model(f"{symbol}_{author}2014")
+        assert shipped.elements == published.elements
+        assert shipped.bonds == published.bonds
+        assert shipped.settings == published.settings
+
+
+def distorted_fcc():
+    positions = [(0.15, -0.08, 0.05), (0, 1.75, 1.75), (1.70, 0.10, 1.77), (1.75, 1.75, 0)]
+    return Atoms("W4", positions, cell=[3.5] * 3, pbc=True)
+
+
+# BOPfox's output in eV per atom, as quoted in github.com/sebschre/bop-jax.
+@pytest.mark.parametrize(
+    ("bandwidth", "energy"),
+    [
+        ("azero", -5.911551908541),
+        ("lowest", -5.960581212748),
+        ("highest", -5.967038146793),
+        ("avgan_maxbn", -5.967984702756),
+        ("averaged", -5.971588638946),
+        ("findeminemax", -5.971773993132),
+        ("gershgorin", -5.966629735068),
+    ],
+)
+def test_bandwidth_energy(bandwidth, energy):
+    model = canonical_model(3.3, 0.5, 4.8, {"jii": 8}, bopkernel="none", bandwidth=bandwidth)
+    assert attach(distorted_fcc(), model).get_potential_energy() / 4 == pytest.approx(energy, abs=2.5e-8)
+
+
+def moments_of_chain(a, b, count):
+    chain = np.diag(a) + np.diag(b[1 : len(a)], 1) + np.diag(b[1 : len(a)], -1)
+    return [np.linalg.matrix_power(chain / b[1], n)[0, 0] for n in range(count + 1)]
+
+
+# Jenke's thesis, table 4.1. Its bcc has a taper; this one has two shells and a sharp cut-off.
+@pytest.mark.parametrize(
+    ("atoms", "rcut", "moments"),
+    [
+        (bulk("W", "fcc", a=3.5), 3.0, [-0.240, 1.827, -1.142, 4.451]),
+        (bulk("W", "hcp", a=2.5, covera=np.sqrt(8 / 3)), 3.0, [-0.240, 1.822, -1.142, 4.332]),
+        (bulk("W", "bcc", a=2.9), 3.5, [-0.232, 1.683, -0.817, 3.824]),
+    ],
+    ids=["fcc", "hcp", "bcc"],
+)
+def test_canonical_d_moments(atoms, rcut, moments):
+    atoms = attach(atoms, canonical_model(rcut))
+    atoms.get_potential_energy()
+    a, b, _, _ = (array[0, 0, 0] for array in atoms.calc._kernel.engine.spectra())
+    assert moments_of_chain(a, b, 6)[3:] == pytest.approx(moments, abs=5e-4)
+
+
+def relaxed(atoms, potential, cell=True, fmax=1e-5):
+    atoms = attach(atoms, potential, scftol=1e-8)
+    assert BFGS(FrechetCellFilter(atoms) if cell else atoms, logfile=None).run(fmax, steps=100)
+    return atoms
+
+
+def test_tungsten_lattice_and_elastic_constants():
+    atoms = relaxed(bulk("W", a=3.15, cubic=True), "W_Cak2014")
+    assert atoms.cell[0, 0] == pytest.approx(3.16600, abs=1e-5)
+    assert atoms.get_potential_energy() / 2 == pytest.approx(-8.900009, abs=1e-6)
+
+    def stress(strain):
+        strained = attach(atoms)
+        strained.set_cell(atoms.cell @ (np.eye(3) + strain), scale_atoms=True)
+        return strained.get_stress() / units.GPa
+
+    stretch_and_shear = np.array([[1, 0, 0], [0, 0, 0.5], [0, 0.5, 0]])
+    c11, c12, _, c44, _, _ = slope(lambda h: stress(h * stretch_and_shear))
+    assert [c11, c12, c44] == pytest.approx([516, 201, 158], abs=1)
+
+
+def stacking(letters, a, spacing):
+    sites = {"A": (0, 0), "B": (1 / 3, 1 / 3), "C": (2 / 3, 2 / 3)}
+    scaled = [(*sites[letter], k / len(letters)) for k, letter in enumerate(letters)]
+    cell = [(a, 0, 0), (a / 2, a * np.sqrt(3) / 2, 0), (0, 0, spacing * len(letters))]
+    return Atoms(["Re"] * len(letters), scaled_positions=scaled, cell=cell, pbc=True)
+
+
+@pytest.fixture(scope="module")
+def hcp():
+    return relaxed(stacking("AB", 2.78, 2.24), "Re_Jenke2018")
+
+
+class TestRhenium:
+    """Jenke's thesis, table 5.2, as an independent program reproduces it."""
+
+    potential = "Re_Jenke2018"
+
+    def test_lattice_and_dhcp(self, hcp):
+        a, _, c = hcp.cell.lengths()
+        assert a == pytest.approx(2.78592, abs=2e-5)
+        assert c / a == pytest.approx(1.6077, abs=1e-4)
+        assert hcp.get_potential_energy() / 2 == pytest.approx(-11.441104, abs=1e-6)
+        dhcp = relaxed(stacking("ABAC", a, c / 2), self.potential)
+        difference = hcp.get_potential_energy() / 2 - dhcp.get_potential_energy() / 4
+        assert 1000 * difference == pytest.approx(-4.76, abs=0.01)
+
+    def test_elastic_constants(self, hcp):
+        def modulus(*components):
+            pattern = np.zeros((3, 3))
+            for i, j in components:
+                pattern[i, j] = pattern[j, i] = 1 if i == j else 0.5
+            sizes, energies = np.linspace(-0.02, 0.02, 9), []
+            for size in sizes:
+                values, axes = np.linalg.eigh(np.eye(3) + 2 * size * pattern)
+                strained = hcp.copy()
+                strained.set_cell(hcp.cell @ axes * np.sqrt(values) @ axes.T, scale_atoms=True)
+                energies.append(hcp.calc.get_potential_energy(strained))
+            return 2 * np.polyfit(sizes, energies, 2)[0] / hcp.get_volume() / units.GPa
+
+        c11, c33, c44 = modulus((0, 0)), modulus((2, 2)), modulus((1, 2))
+        c12 = modulus((0, 0), (1, 1)) / 2 - c11
+        c13 = (modulus((0, 0), (2, 2)) - c11 - c33) / 2
+        assert [c11, c12, c13, c33, c44] == pytest.approx([625, 284, 240, 590, 142], abs=1)
+
+    @pytest.mark.parametrize(
+        ("letters", "faults", "expected"),
+        [("AB" * 5 + "AC" * 5, 2, 21.4), ("AB" * 6 + "C", 1, 276.4)],
+        ids=["intrinsic", "extrinsic"],
+    )
+    def test_stacking_fault(self, hcp, letters, faults, expected):
+        a, _, c = hcp.cell.lengths()
+        atoms = relaxed(stacking(letters, a, c / 2), self.potential, cell=False, fmax=1e-4)
+        excess = atoms.get_potential_energy() - len(atoms) * hcp.get_potential_energy() / 2
+        energy = excess / (faults * atoms.cell.area(2)) * 1000 / (units.J / units.m**2)
+        # The reference does not state its number of layers, which moves a fault by up to 1 %.
+        assert energy == pytest.approx(expected, rel=0.01)
+
+    @pytest.mark.slow
+    def test_vacancy(self, hcp):
+        atoms = hcp.repeat((4, 4, 3))
+        del atoms[0]
+        atoms = relaxed(atoms, self.potential, cell=False, fmax=0.003)
+        formation = atoms.get_potential_energy() - 95 * hcp.get_potential_energy() / 2
+        assert formation == pytest.approx(3.80, abs=0.005)
