@@ -67,12 +67,16 @@ def build_plugin(
 
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        defines = (f"#define BOP_{k} {json.dumps(v, ensure_ascii=False)}\n" for k, v in facts.items())
+        defines = (
+            f"#define BOP_{k} {json.dumps(v, ensure_ascii=False)}\n" for k, v in facts.items()
+        )
         header = "#include <mpi.h>\n" + "".join(defines) + _OPEN_MPI_PROBE
         (scratch / "build_info.h").write_bytes(os.fsencode(header))
         command += [*_FLAGS, *_NO_MPI_BINDINGS, size_flag, f"-I{scratch}", f"-I{_KERNEL_HEADERS}"]
         for include in filter(None, (target.headers, target.mpi_headers)):
             command += ["-isystem", str(include)]
+        if not (target.headers / "json_fwd.h").is_file():  # some wheels include it, and lack it
+            (scratch / "json_fwd.h").write_text("namespace LAMMPS_NS { class json; }\n")
         command += shlex.split(os.environ.get("CXXFLAGS", ""))
         _compile(command, scratch)
         folder.mkdir(parents=True, exist_ok=True)

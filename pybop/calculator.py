@@ -1,6 +1,7 @@
 """The ASE face of the kernel."""
 
 import os
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -58,6 +59,7 @@ class BOP(Calculator):
         **settings: Any,
     ) -> None:
         super().__init__()
+        self._idle = threading.Lock()
         self.set(potential=potential, model=model, mode=mode, **settings)
         if atoms is not None:
             atoms.calc = self
@@ -106,7 +108,10 @@ class BOP(Calculator):
         return plain
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_kernel": None, "_memory": self._memory.copy()}
+        return {**self.__dict__, "_idle": None, "_kernel": None, "_memory": self._memory.copy()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _idle=threading.Lock())
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
         """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding and
@@ -135,13 +140,21 @@ class BOP(Calculator):
         properties: Sequence[str] = ("energy",),
         system_changes: Sequence[str] = tuple(all_changes),
     ) -> None:
+        if not self._idle.acquire(blocking=False):
+            raise RuntimeError("this calculator is in use; give each thread its own")
+        try:
+            self._calculate(atoms, properties)
+        finally:
+            self._idle.release()
+
+    def _calculate(self, atoms: Atoms | None, properties: Sequence[str]) -> None:
+        self.results = {}
         if atoms is not None:
             self.atoms = atoms.copy()
         if self.atoms is None:
             raise ValueError("the calculator has no atoms; pass them, or set atoms.calc")
         if {"stress", "stresses"} & set(properties) and not _volume(self.atoms):
             raise PropertyNotImplementedError("stress needs a cell with a volume")
-        self.results = {}
         self._store(self._evaluate(self.atoms), _volume(self.atoms))
 
     def _evaluate(self, atoms: Atoms) -> dict[str, Any]:
@@ -246,6 +259,8 @@ def _collinear_moments(atoms: Atoms) -> Floats:
         raise ValueError("the initial magnetic moments are not finite")
     if moments.ndim == 2:
         if moments[:, :2].any():
-            raise ValueError("non-collinear magnetic moments are not supported; give one number each")
+            raise ValueError(
+                "non-collinear magnetic moments are not supported; give one number each"
+            )
         moments = moments[:, 2].copy()
     return moments

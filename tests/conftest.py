@@ -1,8 +1,12 @@
 import os
 
 import pytest
+
+pytest.register_assert_rewrite("helpers", "lammps_session")
+
 from helpers import alloy_model
 from hypothesis import settings
+from lammps_session import Ranks, Session
 
 from pybop.model import write_models
 
@@ -18,3 +22,46 @@ def alloy_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("potentials") / "alloy.bx"
     write_models(path, alloy_model())
     return path
+
+
+@pytest.fixture(scope="session")
+def ranks_of():
+    started = {}
+
+    def get(size):
+        if size not in started or started[size].process.poll() is not None:
+            started[size] = Ranks(size)
+        return started[size]
+
+    yield get
+    for ranks in started.values():
+        ranks.close()
+
+
+@pytest.fixture(params=[1, 2], ids=["1 rank", "2 ranks"])
+def ranks(request, ranks_of):
+    return ranks_of(request.param)
+
+
+@pytest.fixture(params=["exact", "fast"])
+def mode(request):
+    return request.param
+
+
+@pytest.fixture
+def open_lammps(ranks, tmp_path):
+    sessions = []
+
+    def open_session(mode="exact", arguments=()):
+        sessions.append(Session(ranks, tmp_path, mode, arguments))
+        return sessions[-1]
+
+    yield open_session
+    for session in sessions if ranks.process.poll() is None else ():
+        session.call("close")
+
+
+@pytest.fixture
+def lmp(open_lammps, mode):
+    """An empty LAMMPS, in turn on one rank and two, and in both modes."""
+    return open_lammps(mode)

@@ -77,7 +77,9 @@ def with_bond(model, **changes):
 def alloy_model():
     """Mo-W for tests only: Cak's elements, unequal in filling and level, with a mixed bond."""
     tungsten, molybdenum = load_model("W_Cak2014"), load_model("Mo_Cak2014")
-    mixed = replace(tungsten.bonds[0], symbols=("W", "Mo"), rcut=4.3, dcut=1.2, r2cut=4.8, d2cut=0.4)
+    mixed = replace(
+        tungsten.bonds[0], symbols=("W", "Mo"), rcut=4.3, dcut=1.2, r2cut=4.8, d2cut=0.4
+    )
     return Model(
         name="alloy",
         settings=tungsten.settings,
@@ -96,7 +98,9 @@ def canonical_model(rcut, dcut=0.0, electrons=5.0, element=None, **settings):
     return Model(
         name="canonical",
         settings=Settings(**settings),
-        elements=[Element(symbol="W", shells="d", electrons=electrons, levels=[0], **element or {})],
+        elements=[
+            Element(symbol="W", shells="d", electrons=electrons, levels=[0], **element or {})
+        ],
         bonds=[Bond(symbols=("W", "W"), integrals=integrals, rcut=rcut, dcut=dcut)],
     )
 

@@ -69,7 +69,8 @@ def test_every_number_of_moments(moments):
 
 
 @pytest.mark.parametrize(
-    "bandwidth", ["findeminemax", "averaged", "gershgorin", "azero", "lowest", "highest", "avgan_maxbn"]
+    "bandwidth",
+    ["findeminemax", "averaged", "gershgorin", "azero", "lowest", "highest", "avgan_maxbn"],
 )
 @pytest.mark.parametrize("moments", [8, 9])
 def test_every_bandwidth(bandwidth, moments):
@@ -110,8 +111,10 @@ def test_chain_that_nearly_ends():
 
 
 def test_levels_that_converge_onto_a_kink():
-    """Mirror symmetry ties the band estimate's extremes in this trimer."""
-    atoms = attach(Atoms("W3", [(0, 0, 0), (0.3, 0, 2.4), (0, 0, 4.8)]), **TIGHT)
+    """Two of the a_n of one atom of this crooked chain tie for the band's edge."""
+    atoms = Atoms("W5", [(0, 0, 2.5 * k) for k in range(5)])
+    atoms.rattle(0.3, seed=2)
+    atoms = attach(atoms, **TIGHT)
     atoms.get_potential_energy()
     a = np.sort(atoms.calc._kernel.engine.spectra()[0][:, 0, 0])
     assert min((a[:, 1] - a[:, 0]).min(), (a[:, -1] - a[:, -2]).min()) < 1e-7

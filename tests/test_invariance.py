@@ -43,7 +43,9 @@ def test_rotation_and_reflection(seed, handedness):
     turned = evaluate(
         Atoms(original.symbols, original.positions @ turn, cell=original.cell @ turn, pbc=True)
     )
-    assert turned.get_potential_energy() == pytest.approx(original.get_potential_energy(), abs=1e-10)
+    assert turned.get_potential_energy() == pytest.approx(
+        original.get_potential_energy(), abs=1e-10
+    )
     assert turned.get_forces() == pytest.approx(original.get_forces() @ turn, abs=1e-8)
     stress = turn.T @ original.get_stress(voigt=False) @ turn
     assert turned.get_stress(voigt=False) == pytest.approx(stress, abs=1e-9)
@@ -151,4 +153,6 @@ def test_paths_left_out_by_default_are_negligible():
     atoms = crystal("W", 3, rattle=0.05)
     default, all_paths = attach(atoms, scfsteps=0), attach(atoms, scfsteps=0, scftol=1e-30)
     assert default.get_forces() == pytest.approx(all_paths.get_forces(), abs=2e-8)
-    assert default.get_potential_energy() == pytest.approx(all_paths.get_potential_energy(), abs=1e-10)
+    assert default.get_potential_energy() == pytest.approx(
+        all_paths.get_potential_energy(), abs=1e-10
+    )

@@ -1,6 +1,5 @@
 """Numbers from BOPfox, from an independent program, and from the literature."""
 
-
 import numpy as np
 import pytest
 from ase import Atoms, units
@@ -123,7 +122,9 @@ def distorted_fcc():
 )
 def test_bandwidth_energy(bandwidth, energy):
     model = canonical_model(3.3, 0.5, 4.8, {"jii": 8}, bopkernel="none", bandwidth=bandwidth)
-    assert attach(distorted_fcc(), model).get_potential_energy() / 4 == pytest.approx(energy, abs=2.5e-8)
+    assert attach(distorted_fcc(), model).get_potential_energy() / 4 == pytest.approx(
+        energy, abs=2.5e-8
+    )
 
 
 def moments_of_chain(a, b, count):

@@ -50,9 +50,12 @@ extern "C" __attribute__((visibility("default"))) void lammpsplugin_init(void *l
   if (problem.empty()) {
     // Never closed: a pair style in another instance may outlive `plugin unload`.
     if (void *style = dlopen(beside_this_file(BOP_STYLE_LIBRARY).c_str(), RTLD_NOW)) {
-      Plugin plugin{nullptr,  "pair",  "bop/analytic", "analytic bond-order potential", "pybop",
-                    dlsym(style, "create_pair_bop_analytic"), handle};
-      reinterpret_cast<void (*)(Plugin *, void *)>(register_plugin)(&plugin, lammps);
+      Plugin plugins[] = {{nullptr, "pair", "bop/analytic", "analytic bond-order potential",
+                           "pybop", dlsym(style, "create_pair_bop_analytic"), handle},
+                          {nullptr, "compute", "bop/atom", "per-atom values of bop/analytic",
+                           "pybop", dlsym(style, "create_compute_bop_atom"), handle}};
+      for (Plugin &plugin : plugins)
+        reinterpret_cast<void (*)(Plugin *, void *)>(register_plugin)(&plugin, lammps);
       return;
     }
     problem = std::string("a LAMMPS that it does not fit (") + dlerror() + ")";

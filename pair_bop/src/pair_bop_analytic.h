@@ -27,6 +27,9 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   void *extract_peratom(const char *, int &) override;
   double memory_usage() override;
 
+  // (owned atoms, PYBOP_PROPERTIES) of the last evaluation; null if it was of other atoms.
+  const double *current_properties();
+
   int pack_forward_comm(int, int *, double *, int, int *) override;
   void unpack_forward_comm(int, int, double *) override;
   int pack_reverse_comm(int, int, double *) override;
@@ -65,7 +68,8 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   Topology topology;
   LevelMemory levels;
   Statistics statistics;
-  std::vector<double> moments, properties, columns[PYBOP_PROPERTIES];
+  std::vector<double> moments, properties;
+  bool has_properties = false;
   LAMMPS_NS::bigint last_step = -2;
   double last_dt = 0;
   double *exchanged = nullptr;  // (sites, exchange_width) during a communication

@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
-#include <cstring>
 
 #include "atom.h"
 #include "comm.h"
@@ -86,7 +85,8 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
   system.threads = kernel.threads;
 
   pybop_result result{};
-  properties.resize(size_t(atom->nlocal) * PYBOP_PROPERTIES);
+  properties.resize(size_t(atom->nlocal + 1) * PYBOP_PROPERTIES);  // never a null pointer
+  has_properties = false;
   result.properties = properties.data();
   if (system.sites) {
     result.forces = atom->f[0];
@@ -96,6 +96,7 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
   const pybop_host callbacks = host();
   const int status = kernel.evaluate(kernel.engine, &system, &callbacks, &result);
   if (status != PYBOP_OK) report_failure(status, result);
+  has_properties = true;
 
   // compute pair sums this vector over the ranks.
   const double shared[3] = {result.fermi_level, result.residual, double(result.sweeps)};
@@ -132,18 +133,15 @@ void PairBOPAnalytic::finish() {
   statistics = Statistics();
 }
 
-void *PairBOPAnalytic::extract_peratom(const char *name, int &ncol) {
-  const char *names[PYBOP_PROPERTIES] = {"charge", "level", "magmom", "residual"};
-  ncol = 0;
-  for (int k = 0; k < PYBOP_PROPERTIES; ++k) {
-    if (std::strcmp(name, names[k])) continue;
-    // Never empty: fix pair takes a null pointer for an unknown name.
-    columns[k].assign(atom->nlocal + 1, 0);
-    const size_t known = std::min<size_t>(atom->nlocal, properties.size() / PYBOP_PROPERTIES);
-    for (size_t i = 0; i < known; ++i) columns[k][i] = properties[i * PYBOP_PROPERTIES + k];
-    return columns[k].data();
-  }
-  return nullptr;
+const double *PairBOPAnalytic::current_properties() {
+  if (!has_properties || levels.owners.size() != size_t(atom->nlocal)) return nullptr;
+  for (int i = 0; i < atom->nlocal; ++i)
+    if (levels.owners[i].tag != atom->tag[i]) return nullptr;
+  return properties.data();
+}
+
+void *PairBOPAnalytic::extract_peratom(const char *, int &) {
+  refuse("its per-atom values come from compute bop/atom, not from fix pair");
 }
 
 double PairBOPAnalytic::memory_usage() {

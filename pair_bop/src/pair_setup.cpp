@@ -95,7 +95,7 @@ void PairBOPAnalytic::settings(int narg, char **arg) {
 
 void PairBOPAnalytic::coeff(int narg, char **arg) {
   const int types = atom->ntypes;
-  if (narg != 3 + types || std::strcmp(arg[0], "*") || std::strcmp(arg[1], "*"))
+  if (narg != 3 + types)
     refuse("pair_coeff takes '* *', a potential, and one element or NULL for each of the " +
            std::to_string(types) + " atom types");
   if (!allocated) {

@@ -19,7 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     try:
-        plugin = build_plugin(_target(options), options.output.resolve(), options.cxx, pin_python=True)
+        plugin = build_plugin(
+            _target(options), options.output.resolve(), options.cxx, pin_python=True
+        )
     except (BuildError, PackageNotFoundError) as error:
         print(f"pybop: error: {error}", file=sys.stderr)
         return 1
@@ -37,7 +39,10 @@ def _target(options: argparse.Namespace) -> Target:
         raise BuildError(f"cannot find the LAMMPS executable '{options.lmp}'")
     # An installed LAMMPS, or the wheel of another environment, has its headers in a known place.
     prefix = Path(found).absolute().parent.parent
-    known = [*prefix.glob("include/lammps"), *prefix.glob("lib/*/site-packages/lammps/include/lammps")]
+    known = [
+        *prefix.glob("include/lammps"),
+        *prefix.glob("lib/*/site-packages/lammps/include/lammps"),
+    ]
     if not options.include and not known:
         raise BuildError(f"found no headers beside {found}; give their folder with --include")
     own_mpi = prefix / "include" if (prefix / "include" / "mpi.h").is_file() else None

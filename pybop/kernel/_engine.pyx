@@ -50,7 +50,6 @@ cdef int signal_raised(void* engine) noexcept with gil:
 cdef class Engine:
     cdef Workspace* workspace
     cdef object interruption
-    cdef bint busy
 
     def __cinit__(self, compiled, int instruction_set):
         self.workspace = new Workspace()
@@ -73,8 +72,6 @@ cdef class Engine:
         cdef int atoms = positions.shape[0], status
         if not atoms == elements.shape[0] == memory.shape[0] == start_moments.shape[0]:
             raise ValueError("the arrays differ in their number of atoms")
-        if self.busy:
-            raise RuntimeError("this calculator is in use; give each thread its own")
         cdef double[:, ::1] forces = np.zeros((atoms, 3))
         cdef double[::1] energies = np.zeros(atoms)
         cdef double[:, ::1] virials = np.zeros((atoms, 6))
@@ -95,10 +92,8 @@ cdef class Engine:
         memset(&host, 0, sizeof(host))
         host.context, host.interrupted = <void*>self, signal_raised
 
-        self.busy = True
         with nogil:
             status = evaluate(self.workspace, &system, &host, &result)
-        self.busy = False
         if self.interruption is not None:
             error, self.interruption = self.interruption, None
             raise error

@@ -46,7 +46,9 @@ def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Fl
 
     def sample(t: Floats) -> Floats:
         # Just inside the interval, so that a step at a knot is seen from the proper side.
-        r = np.clip(low + (high - low) * (t + 1) / 2, np.nextafter(low, high), np.nextafter(high, 0))
+        r = np.clip(
+            low + (high - low) * (t + 1) / 2, np.nextafter(low, high), np.nextafter(high, 0)
+        )
         return columns(r).swapaxes(0, 1)
 
     values = sample(_NODES)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ._values import read_lines
 from ._errors import ModelError
+from ._values import read_lines
 
 FORMAT_VERSION = 1
 

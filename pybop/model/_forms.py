@@ -194,7 +194,9 @@ def _check_yukawa(p: Parameters) -> None:
     _require(p[6] == 0, "a seventh parameter other than 0 has no known meaning")
 
 
-@form("env_Yukawa", Kind.ENVIRONMENT, (8,), outer=lambda p: (p[2], 1, 1 / p[5]), check=_check_yukawa)
+@form(
+    "env_Yukawa", Kind.ENVIRONMENT, (8,), outer=lambda p: (p[2], 1, 1 / p[5]), check=_check_yukawa
+)
 def _yukawa(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:
     scale, core, _, density, decay = p[:5]
     return _exponential(r, density, decay), scale / r, r / 2 - core

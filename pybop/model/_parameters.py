@@ -9,8 +9,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._forms import Floats, Form, Kind, find_form
 from ._errors import ModelError, suggestion
+from ._forms import Floats, Form, Kind, find_form
 from ._settings import Settings
 
 MAX_CUTOFF = 20.0
@@ -86,7 +86,9 @@ class Element:
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", tuple(map(float, self.levels)))
         if self.shells not in SHELLS_BY_ORBITALS.values():
-            raise FieldError("valenceOrbitals", f"'{self.shells}' is not a set of s, p and d shells")
+            raise FieldError(
+                "valenceOrbitals", f"'{self.shells}' is not a set of s, p and d shells"
+            )
         if len(self.levels) != len(self.shells) or not all(map(math.isfinite, self.levels)):
             raise FieldError("onsiteLevels", f"needs one number for each shell of '{self.shells}'")
         if not 0 <= self.electrons <= 2 * self.orbitals:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ._entries import Entry, Section, read_sections
-from ._values import integer, number
 from ._errors import ModelError, suggestion
 from ._parameters import (
     INTEGRALS,
@@ -23,6 +22,7 @@ from ._parameters import (
     check_integrals,
 )
 from ._settings import GLOBAL_KEYS, Settings, parse_setting
+from ._values import integer, number
 
 
 def read_models(path: str | os.PathLike[str]) -> list[Model]:
@@ -115,7 +115,9 @@ class _Block:
 
     def required(self, key: str) -> Any:
         if key.lower() not in self.values:
-            raise FieldError(key, f"is missing from '{self.head.key} = {' '.join(self.head.words)}'")
+            raise FieldError(
+                key, f"is missing from '{self.head.key} = {' '.join(self.head.words)}'"
+            )
         return self.values[key.lower()]
 
     @contextmanager
@@ -202,7 +204,9 @@ def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
         shells = elements[first].shells, elements[second].shells
         if values.get("valence", shells) != shells:
             raise FieldError("valence", f"the atoms have the shells {' '.join(shells)}")
-        integrals = [(_INTEGRAL_SPELLING[k], v) for k, v in values.items() if k in _INTEGRAL_SPELLING]
+        integrals = [
+            (_INTEGRAL_SPELLING[k], v) for k, v in values.items() if k in _INTEGRAL_SPELLING
+        ]
         repulsions = [(int(k[3:]), v) for k, v in values.items() if k.startswith("rep")]
         if not integrals and not repulsions and "rcut" not in values:
             raise FieldError("bond", "the block is empty; give 'rcut = 0' for no interaction")
@@ -219,9 +223,7 @@ def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
     return bond
 
 
-def _distinct(
-    blocks: list[_Block], kind: str, build: Callable[[_Block], Any]
-) -> list[Any]:
+def _distinct(blocks: list[_Block], kind: str, build: Callable[[_Block], Any]) -> list[Any]:
     """Build the blocks of one kind. A block may be repeated only with the same values."""
     built: dict[frozenset[str], tuple[int, Any]] = {}
     for block in blocks:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ._values import integer, number, switch
 from ._errors import ModelError, suggestion
+from ._values import integer, number, switch
 
 MAX_MOMENTS = 20
 MAX_EXPANSION_MOMENTS = 2000

@@ -1,0 +1,50 @@
+"""The accuracy of `mode fast`: a crystal with a vacancy at 1,000 K, with steps of 2 fs."""
+
+import argparse
+
+import numpy as np
+from ase import Atoms, units
+from ase.build import bulk
+from ase.md.bussi import Bussi
+from ase.md.verlet import VelocityVerlet
+
+from pybop import BOP
+
+TEMPERATURE, STEP = 1000, 2 * units.fs
+CRYSTALS = {
+    "W_Cak2014": bulk("W", a=3.166, cubic=True).repeat(3),
+    "Ta_Cak2014": bulk("Ta", a=3.306, cubic=True).repeat(3),
+    "Re_Jenke2018": bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat((3, 2, 2)),
+}
+
+
+def measure(atoms: Atoms, potential: str, picoseconds: float) -> str:
+    rng = np.random.default_rng(0)
+    speed = np.sqrt(2 * TEMPERATURE * units.kB / atoms.get_masses()[0])
+    velocities = rng.normal(0, speed, (len(atoms), 3))
+    atoms.set_velocities(velocities - velocities.mean(axis=0))
+    atoms.calc, exact = BOP(potential, mode="fast"), BOP(potential)
+    Bussi(atoms, STEP, TEMPERATURE, taut=50 * units.fs, rng=rng).run(200)
+
+    energies, sweeps, temperatures, errors = [], [], [], []
+    for step, _ in enumerate(VelocityVerlet(atoms, STEP).irun(round(500 * picoseconds))):
+        energies.append(1e3 * atoms.get_total_energy() / len(atoms))
+        sweeps.append(atoms.calc.get_convergence()["sweeps"])
+        temperatures.append(atoms.get_temperature())
+        if step % 200 == 0:
+            errors.append(np.mean((atoms.get_forces() - exact.get_forces(atoms)) ** 2))
+    drift = np.polyfit(np.arange(len(energies)) / 500, energies, 1)[0]
+    return (
+        f"{potential:<14}{len(atoms)} atoms, {np.mean(temperatures):.0f} K: "
+        f"force error {np.sqrt(np.mean(errors)):.1e} eV/A rms (< 2e-3), "
+        f"drift {drift:+.4f} meV/atom/ps (< 0.02), {np.mean(sweeps):.3f} sweeps per step"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=CRYSTALS, default=list(CRYSTALS))
+    parser.add_argument("--picoseconds", type=float, default=20)
+    options = parser.parse_args()
+    for name in options.only:
+        print(measure(CRYSTALS[name][1:], name, options.picoseconds), flush=True)

@@ -1,0 +1,77 @@
+"""Timing molecular dynamics of thermal tungsten in the `lmp` of this environment."""
+
+import os
+import re
+import subprocess
+import sysconfig
+import tempfile
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+
+BIN = Path(sysconfig.get_path("scripts"))
+PEER_FOLDER = resources.files("lammps") / "share" / "lammps" / "potentials"
+DISPLACEMENT = 0.05  # A rms per coordinate
+_INPUT = """
+units metal
+lattice bcc 3.166 {orientation}
+region box block 0 {cells[0]} 0 {cells[1]} 0 {cells[2]}
+create_box 1 box
+create_atoms 1 box
+mass 1 183.84
+displace_atoms all random {shift} {shift} {shift} 1 units box
+velocity all create 400 1 mom yes loop geom  # the temperature that keeps the displacements
+{style}
+timestep 0.002
+fix 1 all nve
+run {warm_up} post no
+run {steps} pre no
+"""
+# The box of a screw dislocation: each cell has 6 atoms, and z is one Burgers vector.
+ALONG_111 = (
+    "orient x 1 1 -2 orient y -1 1 0 orient z 1 1 1 origin 0.01 0.01 0.01 "
+    f"spacing {6**0.5} {2**0.5} {3**0.5 / 2}"
+)
+
+
+@dataclass(frozen=True)
+class Timing:
+    atoms: int
+    microseconds: float  # per atom and step
+    peak_bytes: int
+
+
+@dataclass(frozen=True)
+class Case:
+    style: str
+    steps: int
+    warm_up: int = 0
+    cells: tuple[int, int, int] = (10, 10, 10)
+    orientation: str = ""
+    ranks: int = 1
+    environment: dict[str, str] = field(default_factory=dict)
+
+    def run(self) -> Timing:
+        text = _INPUT.format(shift=DISPLACEMENT * 3**0.5, **vars(self))
+        launcher = [BIN / "mpiexec", "-n", str(self.ranks)] if self.ranks > 1 else []
+        defaults = {"OMP_NUM_THREADS": "1", "LAMMPS_POTENTIALS": str(PEER_FOLDER)}
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "in").write_text(text)
+            process = subprocess.Popen(
+                [*launcher, BIN / "lmp", "-in", "in", "-screen", "none"],
+                cwd=folder,
+                env={**os.environ, **defaults, **self.environment},
+                stdin=subprocess.DEVNULL,
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = status
+            log = Path(folder, "log.lammps").read_text()
+        if status:
+            raise RuntimeError(f"LAMMPS failed:\n{log[-1000:]}")
+        seconds, atoms = re.findall(r"Loop time of (\S+) .* with (\d+) atoms", log)[-1]
+        per_step = 1e6 * float(seconds) / (int(atoms) * self.steps)
+        return Timing(int(atoms), per_step, 1024 * usage.ru_maxrss)
+
+
+def bop(keywords: str, potential: str = "W_Cak2014") -> str:
+    return f"pair_style bop/analytic {keywords}\npair_coeff * * {potential} W"

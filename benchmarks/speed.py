@@ -1,0 +1,179 @@
+"""The speed table of docs/performance.md. Run it with nothing else running."""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase import Atoms, units
+from ase.build import bulk
+from ase.md.verlet import VelocityVerlet
+from ase.neighborlist import neighbor_list
+from lammps_timing import ALONG_111, DISPLACEMENT, PEER_FOLDER, Case, bop
+from matplotlib.figure import Figure
+from scipy import sparse
+
+from pybop import BOP
+from pybop.kernel._hardware import available_instruction_sets
+
+Row = tuple[str, float, str]  # what, the value, its target
+SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"
+# The first step of a run is converged in full; a loose tolerance there only shortens the warm-up.
+FAST_CASE = Case(bop("mode fast scftol 1e-3"), steps=10, warm_up=7)
+FIXED_LEVELS = Case(bop("scfsteps 0"), steps=2)
+STEP_CASES = {
+    "EAM W": Case("pair_style eam/alloy\npair_coeff * * W_zhou.eam.alloy W", 500),
+    "MEAM W": Case("pair_style meam\npair_coeff * * library.meam WL WL.meam WL", 100),
+    SNAP: Case(f"include {PEER_FOLDER}/W_2940_2017_2.snap", 5),
+    FAST: FAST_CASE,
+    EXACT: Case(bop("mode exact"), steps=2, warm_up=6),
+    "scfsteps 0": FIXED_LEVELS,
+    "one double-precision sweep": Case(bop("scftol 1"), steps=3, warm_up=1),
+}
+STEP_TARGETS = {FAST: "<= 1", EXACT: "<= 5", "scfsteps 0": "<= 3"}
+
+
+def fastest(cases: dict[str, Case], rounds: int) -> dict[str, float]:
+    """Microseconds per atom and step. Cases take turns, so that noise meets all alike."""
+    times = [[case.run().microseconds for case in cases.values()] for _ in range(rounds)]
+    return dict(zip(cases, np.min(times, axis=0), strict=True))
+
+
+def thermal_crystal(cells: int) -> Atoms:
+    atoms = bulk("W", a=3.166, cubic=True).repeat(cells)
+    rng = np.random.default_rng(1)
+    atoms.positions += DISPLACEMENT * 3**0.5 * rng.uniform(-1, 1, (len(atoms), 3))
+    speed = np.sqrt(400 * units.kB / atoms.get_masses()[0])
+    atoms.set_velocities(rng.normal(0, speed, (len(atoms), 3)))
+    return atoms
+
+
+def block_products() -> float:
+    """Per atom, in a sweep of nine moments that takes one source at a time and every path."""
+    atoms = thermal_crystal(14)
+    first, second = neighbor_list("ij", atoms, 4.45)
+    bonds = sparse.csr_array((np.ones(len(first)), (first, second)))
+    reached, products = np.eye(len(atoms), 100), 0.0
+    for _ in range(4):  # the way out, the way back, and the outer products
+        products += 3 * (bonds @ reached).sum()
+        reached = np.sign(reached + bonds @ reached)
+    return float(products + 1.5 * (reached * (bonds @ reached)).sum()) / 100
+
+
+def dgemm_rate() -> float:
+    """Flop per microsecond."""
+    matrix, best = np.ones((2000, 2000)), np.inf
+    for _ in range(8):
+        start = time.perf_counter()
+        matrix @ matrix
+        best = min(best, time.perf_counter() - start)
+    return 2 * 2000**3 / (1e6 * best)
+
+
+def steps(options: argparse.Namespace) -> Iterator[Row]:
+    cases = dict(STEP_CASES)
+    if available_instruction_sets()[-1] == "avx512":
+        for name in FAST, EXACT:
+            cases[f"{name}, AVX2"] = replace(cases[name], environment={"PYBOP_SIMD": "avx2"})
+    times = fastest(cases, options.rounds)
+    yield "SNAP W step (microseconds per atom)", times[SNAP], ""
+    for name in cases:
+        if name != SNAP:
+            yield f"{name} / SNAP W", times[name] / times[SNAP], STEP_TARGETS.get(name, "")
+    rate = 250 * block_products() / times["one double-precision sweep"]
+    yield "double-precision sweep / DGEMM rate", rate / dgemm_rate(), ">= 0.6"
+    if options.plot:
+        plot(times, options.plot)
+
+
+def shapes(options: argparse.Namespace) -> Iterator[Row]:
+    thin = replace(FAST_CASE, cells=(14, 24, 1), orientation=ALONG_111)
+    times = fastest({"bulk": FAST_CASE, "thin": thin}, options.rounds)
+    yield "one Burgers vector thick / bulk", times["thin"] / times["bulk"], "<= 1.3"
+
+
+def parallel(options: argparse.Namespace) -> Iterator[Row]:
+    serial = replace(FAST_CASE, cells=(20, 20, 20), steps=4, warm_up=6)
+    cases = {
+        "serial": serial,
+        "2 threads": replace(serial, environment={"OMP_NUM_THREADS": "2"}),
+        "2 ranks": replace(serial, ranks=2),
+    }
+    times = fastest(cases, 1)
+    for name in "2 threads", "2 ranks":
+        yield f"speed-up on {name}, 16,000 atoms", times["serial"] / times[name], ">= 1.8"
+
+
+def size(options: argparse.Namespace) -> Iterator[Row]:
+    # One sweep a step, with no warm-up: that of `mode fast` would take half an hour here.
+    small = Case(bop("scftol 1"), steps=10)
+    before = small.run().microseconds
+    large = replace(small, cells=(50, 50, 50), steps=1).run()
+    ratio = 2 * large.microseconds / (before + small.run().microseconds)
+    yield "time per atom, 250,000 / 2,000 atoms", ratio, "<= 1.2"
+    yield "memory at 250,000 atoms (KB per atom)", large.peak_bytes / large.atoms / 1e3, "<= 10"
+
+
+class TimedEngine:
+    def __init__(self, engine: Any) -> None:
+        self.engine, self.seconds = engine, 0.0
+
+    def evaluate(self, *arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = self.engine.evaluate(*arguments)
+        self.seconds += time.perf_counter() - start
+        return result
+
+
+def ase(options: argparse.Namespace) -> Iterator[Row]:
+    atoms = thermal_crystal(10)
+    atoms.calc = BOP("W_Cak2014", mode="fast", scftol=1e-3)
+    dynamics = VelocityVerlet(atoms, 2 * units.fs)
+    dynamics.run(7)
+    timed = atoms.calc._kernel.engine = TimedEngine(atoms.calc._kernel.engine)
+    start = time.perf_counter()
+    dynamics.run(15)
+    share = (time.perf_counter() - start) / timed.seconds - 1
+    yield "ASE's step outside the kernel (%)", 100 * share, "< 5"
+
+    pair, times = thermal_crystal(1), []
+    calculator = BOP("W_Cak2014")
+    for seed in range(200):
+        moved = Atoms(pair.numbers, pair.positions, cell=pair.cell, pbc=True)
+        moved.rattle(0.02, seed=seed)
+        start = time.perf_counter()
+        calculator.get_forces(moved)
+        times.append(time.perf_counter() - start)
+    yield "2-atom cell in ASE (ms)", 1e3 * float(np.median(times)), "< 2"
+
+
+def plot(times: dict[str, float], path: Path) -> None:
+    names = sorted(times, key=times.__getitem__, reverse=True)
+    figure = Figure(figsize=(7, 3.4), layout="constrained")
+    axes = figure.subplots()
+    colours = ["0.6" if name.endswith(" W") else "tab:blue" for name in names]
+    bars = axes.barh(names, [times[name] / times[SNAP] for name in names], color=colours)
+    axes.bar_label(bars, fmt="%.2g", padding=3)
+    axes.set_xlabel("time per step, relative to SNAP (2,000 thermal W atoms, one core)")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=110)
+
+
+PARTS = {part.__name__: part for part in (steps, shapes, ase, parallel, size)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--rounds", type=int, default=2, help="the fastest of these counts")
+    parser.add_argument("--plot", type=Path, help="a picture of the step times to write")
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        for what, value, target in PARTS[name](arguments):
+            print(f"{what:<44}{value:8.3g}   {target}".rstrip(), flush=True)

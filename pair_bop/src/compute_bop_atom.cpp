@@ -1,0 +1,71 @@
+// compute bop/atom: the electronic state of each atom after the latest evaluation.
+//
+// fix pair cannot serve: it keeps the first evaluation of a time step, which is a trial one in a
+// minimisation or a Monte Carlo move.
+#include <algorithm>
+#include <iterator>
+
+#include "atom.h"
+#include "compute.h"
+#include "error.h"
+#include "force.h"
+#include "pair_bop_analytic.h"
+#include "update.h"
+
+using namespace LAMMPS_NS;
+
+namespace pair_bop {
+namespace {
+
+const std::string NAMES[PYBOP_PROPERTIES] = {"charge", "level", "magmom", "residual"};
+
+class ComputeBOPAtom : public Compute {
+ public:
+  ComputeBOPAtom(LAMMPS *lmp, int narg, char **arg) : Compute(lmp, narg, arg) {
+    for (int k = 3; k < narg; ++k) {
+      wanted.push_back(std::find(std::begin(NAMES), std::end(NAMES), arg[k]) - NAMES);
+      if (wanted.back() == PYBOP_PROPERTIES) refuse(std::string("unknown value '") + arg[k] + "'");
+    }
+    if (wanted.empty()) refuse("needs one or more of charge, level, magmom and residual");
+    peratom_flag = 1;
+    size_peratom_cols = wanted.size() > 1 ? wanted.size() : 0;
+  }
+
+  void init() override { pair(); }
+
+  void compute_peratom() override {
+    invoked_peratom = update->ntimestep;
+    const double *properties = pair()->current_properties();
+    if (!properties)
+      error->one(FLERR, "Compute bop/atom: the atoms have changed since the last run; use 'run 0'");
+    values.assign((atom->nlocal + 1) * wanted.size(), 0);
+    rows.resize(atom->nlocal + 1);
+    for (size_t i = 0; i < rows.size(); ++i) rows[i] = &values[i * wanted.size()];
+    for (int i = 0; i < atom->nlocal; ++i)
+      for (size_t k = 0; k < wanted.size() && atom->mask[i] & groupbit; ++k)
+        rows[i][k] = properties[size_t(i) * PYBOP_PROPERTIES + wanted[k]];
+    vector_atom = values.data();
+    array_atom = rows.data();
+  }
+
+ private:
+  void refuse(const std::string &message) { error->all(FLERR, "Compute bop/atom: " + message); }
+
+  PairBOPAnalytic *pair() {
+    Pair *found = force->pair_match("bop/analytic", 1);
+    if (!found) refuse("needs exactly one pair style bop/analytic");
+    return static_cast<PairBOPAnalytic *>(found);
+  }
+
+  std::vector<int> wanted;
+  std::vector<double> values;
+  std::vector<double *> rows;
+};
+
+}  // namespace
+}  // namespace pair_bop
+
+extern "C" __attribute__((visibility("default"))) Compute *create_compute_bop_atom(
+    LAMMPS *lmp, int narg, char **arg) {
+  return new pair_bop::ComputeBOPAtom(lmp, narg, arg);
+}

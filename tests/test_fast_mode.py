@@ -1,0 +1,95 @@
+"""`mode fast`: one sweep a step in dynamics, and full convergence everywhere else."""
+
+import numpy as np
+import pytest
+from ase import units
+from ase.build import bcc110
+from ase.md.verlet import VelocityVerlet
+from helpers import attach, crystal, heat, liquid, with_bond
+
+from pybop.model import load_model
+
+
+def advance(atoms, steps):
+    """The sweeps and the total energy of each step."""
+    records = []
+    for _ in VelocityVerlet(atoms, 2 * units.fs).irun(steps):
+        records.append((atoms.calc.get_convergence()["sweeps"], atoms.get_total_energy()))
+    return np.array(records).T
+
+
+def force_error(atoms):
+    errors = atoms.get_forces() - attach(atoms, atoms.calc.model).get_forces()
+    return np.sqrt(np.mean(errors**2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["W_Cak2014", "Ta_Cak2014", "Re_Jenke2018"])
+def test_hot_crystal_with_a_vacancy(name):
+    symbol = name.split("_")[0]
+    atoms = crystal(symbol, (3, 2, 2) if symbol == "Re" else 3, rattle=0.01, vacancy=True)
+    # Cak's step at r2cut would hide any drift in so short a run.
+    model = with_bond(load_model(name), d2cut=0.5)
+    atoms = attach(heat(atoms, 2000), model, mode="fast")
+    advance(atoms, 30)
+    sweeps, energies = advance(atoms, 100)
+    assert sweeps.mean() < 1.1
+    assert force_error(atoms) < 2e-3
+    assert np.ptp(energies) / len(atoms) < 2e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("phase", ["liquid", "surface"])
+def test_liquid_and_surface(phase):
+    slab = bcc110("W", (2, 4, 4), a=3.166, vacuum=8)
+    atoms = attach(heat(liquid() if phase == "liquid" else slab, 4000), mode="fast")
+    _, energies = advance(atoms, 40)
+    assert force_error(atoms) < 1e-2
+    assert np.ptp(energies) / len(atoms) < 3e-3
+
+
+@pytest.fixture
+def running():
+    atoms = attach(heat(crystal(rattle=0.04), 800), mode="fast")
+    assert advance(atoms, 10)[0, -1] == 1
+    return atoms
+
+
+def jump(atoms):
+    atoms.positions[3] += (0.3, 0, 0.1)
+
+
+def step_back(atoms):
+    atoms.positions -= atoms.get_velocities() * 2 * units.fs
+
+
+def strain(atoms):
+    atoms.set_cell(atoms.cell * 1.02, scale_atoms=True)
+
+
+def renumber(atoms):
+    atoms.positions = atoms.positions[::-1]
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [jump, step_back, strain, renumber, lambda a: a.pop(), lambda a: a.calc.results.clear()],
+    ids=["jump", "step back", "strain", "renumber", "vanish", "repeat"],
+)
+def test_anything_but_a_time_step_is_converged(running, disturb):
+    disturb(running)
+    assert force_error(running) < 1e-6
+    assert advance(running, 10)[0, -1] == 1
+
+
+def test_levels_that_stray_are_converged_again(running):
+    running.calc._memory[:4, 1] += 0.05
+    assert advance(running, 1)[0, -1] > 1
+    assert force_error(running) < 1e-6
+
+
+def test_exact_mode_needs_few_sweeps_in_dynamics():
+    atoms = attach(heat(crystal("W", 3, rattle=0.04), 800))
+    sweeps, _ = advance(atoms, 15)
+    assert sweeps[-5:].mean() <= 6
+    assert force_error(atoms) < 2e-6

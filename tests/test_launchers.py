@@ -1,0 +1,72 @@
+"""The ways to start LAMMPS with the pair style, another LAMMPS's included."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import BIN
+
+import pair_bop
+
+OTHER_WHEEL = "lammps[mpi]==2025.7.22.2.0"
+INPUT = """
+units metal
+lattice bcc 3.166
+region box block 0 2 0 1 0 1
+create_box 1 box
+create_atoms 1 box
+mass 1 183.84
+pair_style bop/analytic
+pair_coeff * * W_Cak2014.bx W
+run 0
+print "energy $(pe/atoms:%.6f)"
+"""
+
+
+def run(command, folder, text=INPUT, **environment):
+    (folder / "in").write_text(text)
+    return subprocess.run(
+        [*command, "-in", "in"],
+        cwd=folder,
+        env={**os.environ, **environment},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+
+
+@pytest.mark.parametrize("prefix", [[], [BIN / "mpiexec", "-n", "2"]], ids=["serial", "mpiexec"])
+@pytest.mark.parametrize(
+    "launcher", [[BIN / "lmp"], [sys.executable, "-m", "pair_bop"]], ids=["lmp", "python"]
+)
+def test_launcher(tmp_path, prefix, launcher):
+    done = run(prefix + launcher, tmp_path)
+    assert (done.returncode, "energy -8.900009" in done.stdout) == (0, True), done
+    failed = run(prefix + launcher, tmp_path, INPUT.replace("bx W", "bx Mo"))
+    assert failed.returncode == 1
+    assert re.search("ERROR.*has no element Mo", failed.stdout)
+
+
+@pytest.mark.slow
+def test_plugin_for_another_lammps(tmp_path):
+    other = tmp_path / "other"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", other], check=True)
+    install = ["-m", "pip", "--python", other / "bin/python", "install", "--quiet", OTHER_WHEEL]
+    subprocess.run([sys.executable, *install], check=True)
+    lmp = [other / "bin/lmp"]
+    # `import lammps` in this process has set these, and a cluster's LAMMPS would not have them.
+    clean = dict.fromkeys(["LAMMPS_PLUGIN_PATH", "PYBOP_PYTHON", "PYBOP_LIBPYTHON"], "")
+
+    ours = f"plugin load {pair_bop.plugin_folder()}/bopanalyticplugin.so"
+    refused = run(lmp, tmp_path, ours + INPUT, **clean)
+    assert refused.returncode == 1
+    assert re.search(r"is not loaded.*\n.*pybop build-plugin", refused.stderr)
+
+    build = [BIN / "pybop", "build-plugin", "--lmp", *lmp, "--output", tmp_path / "a plugin"]
+    load = subprocess.run(build, check=True, capture_output=True, text=True).stdout
+    for prefix in [], [other / "bin/mpiexec", "-n", "2"]:
+        done = run(prefix + lmp, tmp_path, load + INPUT, **clean)
+        assert "energy -8.900009" in done.stdout, done
