@@ -21,11 +21,11 @@ C11, C12, C44 = 516.0, 201.0, 158.0
 FIXED_SHELL = 10.0  # A
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--radius", type=float, default=15.0, help="of the free region, in A")
+parser.add_argument("--radius", type=float, default=12.0, help="of the free region, in A")
 options = parser.parse_args()
 
 dislocation = BCCScrew111Dislocation(LATTICE, C11, C12, C44, symbol="W")
-_, atoms = dislocation.build_cylinder(radius=options.radius, fix_width=FIXED_SHELL)
+_, atoms = dislocation.build_cylinder(radius=options.radius + FIXED_SHELL, fix_width=FIXED_SHELL)
 fixed = atoms.arrays["fix_mask"]
 atoms.pbc = False, False, True
 atoms.center(vacuum=5, axis=(0, 1))

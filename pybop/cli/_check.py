@@ -50,7 +50,8 @@ def _check_potential(options: argparse.Namespace) -> int:
 
 def _findings(flaws: PairFlaws) -> list[str]:
     findings = [
-        f"jump: {jump.key} of a dimer steps from {1000 * jump.size:.3g} meV to 0 at {jump.distance:g} A"
+        f"jump: {jump.key} of a dimer steps from {1000 * jump.size:.3g} meV to 0 "
+        f"at {jump.distance:g} A"
         for jump in flaws.jumps
     ]
     if flaws.hole:

@@ -1,6 +1,7 @@
 """Piecewise polynomials that stand in for radial functions, to near rounding error."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ def tabulate(
     fixed = sorted({start, end, *(point for point in breaks if start < point < end)})
     pieces = [
         np.geomspace(low, high, 2 + int(np.log(high / low) / np.log(_GROWTH)))
-        for low, high in zip(fixed, fixed[1:], strict=False)
+        for low, high in pairwise(fixed)
     ]
     knots = np.unique(np.concatenate(pieces))
     for _ in range(_MAX_HALVINGS):
@@ -40,7 +41,7 @@ def tabulate(
     return knots, _interpolate(columns, knots)[0]
 
 
-def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Floats, Floats]:
+def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """The coefficients, and for each interval whether it misses the tolerance."""
     low, high = knots[:-1, None], knots[1:, None]
 

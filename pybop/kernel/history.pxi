@@ -2,7 +2,6 @@
 #
 # An atom's row of the host's memory holds a label of what it was, its shifts at the last HISTORY
 # time steps (newest first, MAX_SPINS each), and the step that its last residual asked for.
-# LAMMPS restart files store the label and the newest shifts.
 
 cdef enum:
     NEWEST = 1
