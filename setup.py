@@ -63,6 +63,8 @@ kernel = Extension(
     depends=[str(header) for header in KERNEL.glob("*.h")],
     include_dirs=[str(KERNEL)],
     language="c++",
+    # Cython's own complex product has no slow checks for infinity.
+    define_macros=[("CYTHON_CCOMPLEX", "0")],
     extra_compile_args=[
         "-std=c++17",
         *(["-O1", "-g", "-D_GLIBCXX_ASSERTIONS"] if CHECKED else ["-O3", "-g0"]),

@@ -6,7 +6,7 @@ from ase.geometry import complete_cell, minkowski_reduce
 from numpy.typing import NDArray
 from vesin import NeighborList
 
-Floats = NDArray[np.float64]
+from .model._values import Floats
 
 SKIN = 0.6  # A
 MAX_NEIGHBOURS = 5000  # per atom; a structure in nanometres has a hundred thousand

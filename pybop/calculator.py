@@ -17,12 +17,13 @@ from ase.calculators.calculator import (
 )
 from ase.data import atomic_numbers, chemical_symbols
 
-from ._neighbours import Floats, PairList
+from ._neighbours import PairList
 from .kernel._engine import MEMORY_WIDTH
 from .kernel._failures import Status, describe
 from .kernel._hardware import thread_count
 from .kernel._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
 from .model import Model, load_model
+from .model._values import Floats
 
 _VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}

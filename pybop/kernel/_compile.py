@@ -4,16 +4,22 @@ import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..model import Bond, Element, Function, Model, ModelError, Settings
-from ..model._forms import Kind, cosine_cutoff
+from ..model import Bond, Element, Function, Model, ModelError
+from ..model._registry import Kind
 from ..model._settings import BANDWIDTHS
-from ._tables import Floats, tabulate
+from ..model._values import Floats
+from ._filling import contour, damping, free_atom_energy, free_occupations
+from ._tables import tabulate
 
 COINCIDENT = 0.1  # A; the tables start here
 DEFAULT_JII = {1: 2.0, 2: 8.0}  # eV, by the number of spins, as in BOPfox
+# eV. Under charge neutrality Jii only steers the search, and the result is independent of it.
+_NEUTRAL_JII = 30.0
 
 # A many-body term collects, over all bonds, the functions of one name in one slot.
 ManyBodyTerm = tuple[int, str]
@@ -27,6 +33,7 @@ class Species:
     occupations: tuple[float, ...]
     jii: float
     stoner: float
+    free_energy: float  # of the lone atom at the electronic temperature
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class CompiledModel:
     fast: bool
     bandwidth: int
     damping: Floats
+    contour: NDArray[np.complex128]  # empty for the analytic method
     species: tuple[Species, ...]
     tables: tuple[PairTable, ...]  # for each ordered pair of elements
     embeddings: int
@@ -62,15 +70,21 @@ class CompiledModel:
 
 
 def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
+    if model.bands_only:
+        raise ModelError(
+            f"model '{model.name}' has overlap or crystal-field terms, which the bond-order "
+            "potential does not support; pybop.electronic.TightBinding gives its bands"
+        )
     embeddings = _many_body_terms(model, Kind.EMBEDDING)
     environments = _many_body_terms(model, Kind.ENVIRONMENT)
     return CompiledModel(
         model=model,
         spins=spins,
-        fast=fast,
+        fast=fast and not model.settings.chargeneutrality,
         bandwidth=BANDWIDTHS.index(model.settings.bandwidth),
-        damping=_damping(model.settings),
-        species=tuple(_species(element, spins) for element in model.elements),
+        damping=damping(model.settings),
+        contour=contour(model.settings.kt),
+        species=tuple(_species(model, element, spins) for element in model.elements),
         tables=tuple(
             _pair_table(model.bond(first, second), first, embeddings, environments)
             for first, second in product(model.symbols, repeat=2)
@@ -84,29 +98,19 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
     )
 
 
-def _damping(settings: Settings) -> Floats:
-    order = settings.expansion_order
-    if settings.bopkernel == "none":
-        return np.ones(order + 1)
-    period = order + 2
-    n = np.arange(1, period)
-    angle = np.pi * n / period
-    jackson: Floats = (period - n) * np.cos(angle) + np.sin(angle) / np.tan(np.pi / period)
-    return jackson / float(jackson[0])
+def jii_of(element: Element, spins: int) -> float:
+    return DEFAULT_JII[spins] if element.jii is None else element.jii
 
 
-def _species(element: Element, spins: int) -> Species:
-    occupations = [0.0] * len(element.levels)
-    for shell in np.argsort(element.levels, kind="stable"):
-        states = 2 * (2 * element.angular_momenta[shell] + 1)
-        occupations[shell] = min(states, element.electrons - sum(occupations))
+def _species(model: Model, element: Element, spins: int) -> Species:
     return Species(
         identity=1 + zlib.crc32(element.symbol.encode()) % 2**24,
         momenta=element.angular_momenta,
         levels=element.levels,
-        occupations=tuple(occupations),
-        jii=DEFAULT_JII[spins] if element.jii is None else element.jii,
+        occupations=free_occupations(element),
+        jii=_NEUTRAL_JII if model.settings.chargeneutrality else jii_of(element, spins),
         stoner=element.stoner,
+        free_energy=free_atom_energy(element, model.settings.kt),
     )
 
 
@@ -121,7 +125,7 @@ def _function_of(bond: Bond, term: ManyBodyTerm) -> Function | None:
 
 def _outer(model: Model, term: ManyBodyTerm, symbol: str) -> tuple[float, float, float]:
     functions = [_function_of(bond, term) for bond in model.bonds if symbol in bond.symbols]
-    outers = {function._form.outer(function.parameters) for function in functions if function}
+    outers = {outer for f in functions if f and (outer := f._form.outer(f.parameters))}
     if len(outers) > 1:
         raise ModelError(
             f"model '{model.name}': the bonds of {symbol} disagree on the per-atom parameters of "
@@ -141,17 +145,20 @@ def _pair_table(
     integrals = bond._oriented_integrals(first)
     functions = [function for _, function in bond.integrals + bond.repulsions]
 
+    def repulsion(function: Function | None, r: Floats, part: Any = ...) -> Floats:
+        if function is None:
+            return np.zeros_like(r)
+        return bond.cutoff2version.apply(lambda x: function(x)[part], r, bond.r2cut, bond.d2cut)
+
     def columns(r: Floats) -> Floats:
-        f1, f2 = cosine_cutoff(r, bond.rcut, bond.dcut), cosine_cutoff(r, bond.r2cut, bond.d2cut)
-        zero = np.zeros_like(r)
-        rows = [sign * f1 * function(r) for sign, function in integrals.values()]
-        rows.append(f2 * sum(f(r) for _, f in bond.repulsions if f._form.kind is Kind.PAIR))
-        for term in embeddings:
-            rows.append(f2 * function(r) if (function := _function_of(bond, term)) else zero)
+        rows = [sign * bond._integral_at(function, r) for sign, function in integrals.values()]
+        pairs = [repulsion(f, r) for _, f in bond.repulsions if f._form.kind is Kind.PAIR]
+        rows.append(sum(pairs, np.zeros_like(r)))
+        rows += [repulsion(_function_of(bond, term), r) for term in embeddings]
         for term in environments:
             function = _function_of(bond, term)
-            density, amplitude, reach = function(r) if function else (zero, zero, zero)
-            rows += [f2 * density, f2 * amplitude, reach]
+            reach = function(r)[2] if function else np.zeros_like(r)
+            rows += [repulsion(function, r, 0), repulsion(function, r, 1), reach]
         return np.array(rows)
 
     bond_cutoff = bond.rcut if bond.integrals else 0.0

@@ -1,27 +1,47 @@
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model._values import Floats
 from ._compile import CompiledModel
 
 INTERFACE_VERSION: int
 MEMORY_WIDTH: int
 
 def supports(instruction_set: int) -> bool: ...
+def two_centre_blocks(values: Floats, vectors: Floats) -> Floats: ...
+def two_centre_gradients(
+    values: Floats, slopes: Floats, vectors: Floats, weights: Floats
+) -> Floats: ...
+def canonical_moments(
+    momenta: Sequence[int],
+    integrals: Floats,
+    starts: NDArray[np.int64],
+    key_steps: NDArray[np.int64],
+    vectors: Floats,
+    distances: Floats,
+    sources: NDArray[np.int64],
+    radius: float,
+) -> Floats: ...
 
 class Engine:
     def __init__(self, compiled: CompiledModel, instruction_set: int) -> None: ...
     def addresses(self) -> tuple[int, int]: ...
     def evaluate(
         self,
-        positions: NDArray[np.float64],
+        positions: Floats,
         elements: NDArray[np.int32],
-        cell: NDArray[np.float64],
+        cell: Floats,
         pairs: NDArray[np.int32],
-        start_moments: NDArray[np.float64],
-        memory: NDArray[np.float64],
+        start_moments: Floats,
+        memory: Floats,
         follows: bool,
         threads: int,
+        with_bonds: bool = False,
     ) -> tuple[int, dict[str, Any]]: ...
-    def spectra(self) -> tuple[NDArray[np.float64], ...]: ...
+    def repel(
+        self, elements: NDArray[np.int32], ends: NDArray[np.int32], distances: Floats
+    ) -> tuple[Floats, Floats]: ...
+    def spectra(self) -> tuple[Floats, ...]: ...

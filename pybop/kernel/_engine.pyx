@@ -9,8 +9,10 @@ include "externals.pxi"
 include "potential.pxi"
 include "slater_koster.pxi"
 include "chain.pxi"
+include "beer_pettifor.pxi"
 include "band.pxi"
 include "expansion.pxi"
+include "recursion.pxi"
 include "solver_state.pxi"
 include "workspace.pxi"
 include "pairs.pxi"
@@ -20,14 +22,18 @@ include "domains.pxi"
 include "cluster.pxi"
 include "balance.pxi"
 include "fermi.pxi"
+include "neutrality.pxi"
 include "sweep.pxi"
 include "preconditioner.pxi"
+include "response.pxi"
 include "history.pxi"
 include "steps.pxi"
 include "secants.pxi"
 include "solver.pxi"
 include "evaluation.pxi"
 include "loading.pxi"
+include "two_centre.pxi"
+include "descriptors.pxi"
 
 INTERFACE_VERSION = PYBOP_INTERFACE_VERSION
 MEMORY_WIDTH = PYBOP_MEMORY_WIDTH
@@ -66,7 +72,7 @@ cdef class Engine:
     def evaluate(
         self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
         const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
-        bint follows, int threads,
+        bint follows, int threads, bint with_bonds=False,
     ):
         """Evaluate a system without ghosts. Returns the status and the fields of the result."""
         cdef int atoms = positions.shape[0], status
@@ -104,6 +110,8 @@ cdef class Engine:
             "properties": properties.base,
             "terms": result.terms,
             "fermi_level": result.fermi_level,
+            "multiplier": self.workspace.multiplier,
+            "bonds": list_bonds(self.workspace) if with_bonds and status == PYBOP_OK else None,
             "residual": result.residual,
             "sweeps": result.sweeps,
             "culprits": result.culprits,
@@ -111,8 +119,32 @@ cdef class Engine:
             "limit": result.limit,
         }
 
+    def repel(self, const int[::1] elements, const int[:, ::1] ends, const double[::1] distances):
+        """The repulsions alone: each atom's energy and each pair's dU/d(distance)."""
+        cdef Workspace* w = self.workspace
+        cdef double[::1] energies = np.zeros(len(elements))
+        cdef double[::1] slopes = np.zeros(len(ends))
+        cdef pybop_system system
+        cdef pybop_result result
+        cdef pybop_host host
+        cdef Py_ssize_t index
+        memset(&host, 0, sizeof(host))
+        memset(&result, 0, sizeof(result))
+        system.owned = system.sites = len(elements)
+        system.elements, result.energies = &elements[0], &energies[0]
+        w.system, w.host, w.result = &system, &host, &result
+        with nogil:
+            w.pairs.resize(len(ends))
+            for index in range(len(ends)):
+                w.pairs[index].first, w.pairs[index].second = ends[index, 0], ends[index, 1]
+                w.pairs[index].distance = distances[index]
+            add_repulsions(w)
+            for index in range(len(ends)):
+                slopes[index] = w.slopes[index]
+        return energies.base, slopes.base
+
     def spectra(self):
-        """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, each (atoms, spins, shells, ...)."""
+        """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, by atom, spin and shell."""
         cdef Workspace* w = self.workspace
         cdef size_t index, count = w.spectra.size()
         cdef double[:, ::1] a = np.zeros((count, (w.potential.moments + 1) // 2))

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..model import Bond, Model
-from ..model._forms import Kind
+from ..model import Bond, Cutoff, Model
+from ..model._registry import Kind
 from ._compile import COINCIDENT, compile_model
 from ._holes import dimer_curves, find_hole
 
@@ -51,14 +51,18 @@ def find_flaws(model: Model) -> list[PairFlaws]:
     return flaws
 
 
+def _is_sharp(cutoff: Cutoff, width: float) -> bool:
+    return width == 0 or cutoff.name == "step"
+
+
 def _jumps(bond: Bond) -> tuple[Jump, ...]:
     """The steps that a cut-off without a width leaves: in an integral, or in a dimer's energy."""
     jumps = []
-    for name, function in bond.integrals if bond.dcut == 0 else ():
+    for name, function in bond.integrals if _is_sharp(bond.cutoffversion, bond.dcut) else ():
         jumps.append(Jump(name, bond.rcut, float(function(bond.rcut))))
-    for slot, function in bond.repulsions if bond.d2cut == 0 else ():
+    for slot, function in bond.repulsions if _is_sharp(bond.cutoff2version, bond.d2cut) else ():
         value = function(bond.r2cut)
-        offset, factor, power = function._form.outer(function.parameters)
+        offset, factor, power = function._form.outer(function.parameters) or (0, 1, 1)
         if function._form.kind is Kind.EMBEDDING:
             value = 2 * factor * value**power
         elif function._form.kind is Kind.ENVIRONMENT:

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from ..model._values import Floats
 from . import _engine
 from ._compile import COINCIDENT, CompiledModel
 from ._failures import Status
-from ._tables import Floats
 
 _STEP = 0.02  # A
 # A hole lies behind a barrier, well inside any real bond. Both sides must be this high, in eV.
@@ -18,14 +18,15 @@ _INNER_SHARE = 0.45  # of the bond cut-off
 
 def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
     """For each table, distances inward and the dimer's energy without its charging."""
-    probe = replace(compiled, model=compiled.model.with_settings(scfsteps=0), spins=1)
+    unconverged = compiled.model.with_settings(scfsteps=0, chargeneutrality=False)
+    probe = replace(compiled, model=unconverged, spins=1)
     engine = _engine.Engine(probe, 0)
     pair = np.array([[0, 1, 0, 0, 0]], dtype=np.int32)
-    curves = []
+    curves: list[tuple[Floats, Floats]] = []
     elements = product(range(len(compiled.species)), repeat=2)
     for table, ends in zip(compiled.tables, elements, strict=True):
         outermost = max(table.bond_cutoff, table.repulsion_cutoff) * 0.75
-        distances = _STEP * np.arange(int(outermost / _STEP), round(COINCIDENT / _STEP), -1)
+        distances = _STEP * np.arange(int(outermost / _STEP), round(COINCIDENT / _STEP), -1.0)
         energies = []
         for distance in distances:
             status, result = engine.evaluate(

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ..model._values import Floats
 
 ORDER = 8  # coefficients per interval; TABLE_ORDER in potential.pxi
 _GROWTH = 1.015  # from knot to knot, before refinement
@@ -58,3 +58,14 @@ def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Fl
     error = coefficients @ np.vander(_CHECKS, ORDER, increasing=True).T - sample(_CHECKS)
     scale = np.maximum(1, np.abs(values).max(axis=-1, keepdims=True))
     return coefficients, (np.abs(error) > _TOLERANCE * scale).any(axis=(1, 2))
+
+
+def look_up(knots: Floats, coefficients: Floats, r: Floats) -> tuple[Floats, Floats]:
+    """Values and slopes of a table, each (distances, columns), for distances within its knots."""
+    interval = np.searchsorted(knots, r, side="right") - 1
+    scale = 2 / np.diff(knots)[interval, None]
+    t = (r - knots[interval])[:, None] * scale - 1
+    series = np.moveaxis(coefficients[interval], -1, 0)
+    values = np.polynomial.polynomial.polyval(t, series, tensor=False)
+    slopes = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyder(series), False)
+    return values, slopes * scale

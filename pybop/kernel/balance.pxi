@@ -37,7 +37,8 @@ cdef inline double electron_cost(
 ) noexcept nogil:
     """The derivative of the promotion, ionic and magnetic terms by one spectrum's electrons."""
     cdef double exchange = species.stoner * balance.moment / 2 if spins == 2 else 0
-    return species.level[shell] + species.jii * balance.excess + (exchange if spin else -exchange)
+    cdef double charging = balance.bias + species.jii * balance.excess
+    return species.level[shell] + charging + (exchange if spin else -exchange)
 
 
 cdef void balance_atom(
@@ -53,14 +54,18 @@ cdef void balance_atom(
     memset(out, 0, sizeof(Balance))
     if square_hopping < LONE_HOPPING * LONE_HOPPING:
         return
-    out.presence = presence_of(square_hopping)
+    out.presence, out.bias = presence_of(square_hopping), w.biases[atom]
+    out.terms[PYBOP_BOND] = -species.free_energy
     for spin in range(spins):
         for shell in range(species.shells):
             k, index = spin * species.shells + shell, spectrum_index(w, atom, spin, shell)
-            fillings[k] = fill(
-                &w.potential, &w.spectra[index], &w.sigmas[index * (w.potential.order + 1)],
-                fermi_level, &work[k * work_step],
-            )
+            if w.potential.kt:
+                fillings[k] = fill_numerically(&w.potential, &w.spectra[index], fermi_level)
+            else:
+                fillings[k] = fill(
+                    &w.potential, &w.spectra[index], &w.sigmas[index * (w.potential.order + 1)],
+                    fermi_level, &work[k * work_step],
+                )
             added = fillings[k].electrons - species.free_electrons[shell] / spins
             out.excess += added
             onsite += species.level[shell] * added
@@ -69,7 +74,9 @@ cdef void balance_atom(
             out.terms[PYBOP_BOND] += fillings[k].energy
     if species.shells > 1:
         out.terms[PYBOP_PROMOTION] = onsite - species.mean_level * out.excess
-    out.terms[PYBOP_IONIC] = (species.mean_level + species.jii * out.excess / 2) * out.excess
+    out.terms[PYBOP_IONIC] = out.excess * (
+        species.mean_level + out.bias + species.jii * out.excess / 2
+    )
     out.terms[PYBOP_MAGNETIC] = -species.stoner * out.moment * out.moment / 4
     for spin in range(spins):
         for shell in range(species.shells):
@@ -126,6 +133,7 @@ cdef void balance_adjoint(Workspace* w, Domain* d, int atom, Coefficients* out) 
     cdef double band_slopes[MAX_SPINS * MAX_SHELLS][2]
     cdef Balance balance
     cdef Spectrum* spectrum
+    cdef double cost
     cdef int spin, shell, k, spins = w.potential.spins
     balance_atom(w, atom, w.fermi_level, d.expansions, 1, fillings, &balance)
     if balance.presence == 0:
@@ -135,11 +143,17 @@ cdef void balance_adjoint(Workspace* w, Domain* d, int atom, Coefficients* out) 
     for k in range(spins * species.shells):
         spin, shell = k // species.shells, k % species.shells
         spectrum = &w.spectra[spectrum_index(w, atom, spin, shell)]
-        expansion_adjoint(
-            &w.potential, spectrum, &d.expansions[k], &fillings[k], w.fermi_level, balance.presence,
-            balance.presence * (electron_cost(species, &balance, spins, spin, shell) - w.multiplier),
-            &out[k], band_slopes[k],
-        )
+        cost = electron_cost(species, &balance, spins, spin, shell) - w.multiplier
+        if w.potential.kt:
+            numerical_adjoint(
+                &w.potential, spectrum, &fillings[k], w.fermi_level, balance.presence,
+                balance.presence * cost, &out[k], band_slopes[k],
+            )
+        else:
+            expansion_adjoint(
+                &w.potential, spectrum, &d.expansions[k], &fillings[k], w.fermi_level,
+                balance.presence, balance.presence * cost, &out[k], band_slopes[k],
+            )
         by_presence -= WIDENING * band_slopes[k][1]
     for shell in range(species.shells):
         out[shell].b[1] += (
@@ -169,7 +183,8 @@ cdef void add_band_slopes(
     index *= shares_per_spectrum(&w.potential)
     ties.guess = w.share_guess.data() + index if w.has_share_guess else NULL
     ties.shares = w.shares.data() + index
-    ties.stiffness = w.tie_stiffness * presence * softness * (1 + species_of(w, atom).jii * softness)
+    ties.stiffness = w.tie_stiffness * presence * softness
+    ties.stiffness *= 1 + species_of(w, atom).jii * softness
     ties.equal = spectrum.hopping * (1e-11 if w.quality == FINAL else 1e-5)
     ties.slack = d.slack
     band_adjoint(

@@ -6,6 +6,7 @@
 # proximal method of multipliers (Rockafellar, Math. Oper. Res. 1, 97). The energy stays sharp.
 
 cdef double NARROWEST_BAND = 1e-9  # eV; for a shell without bonds
+cdef double SMOOTHING = 0.1  # eV; the width of the log-sum-exp that SMOOTH has in place of a max
 
 cdef enum:
     EXTREMES = 3
@@ -20,7 +21,7 @@ cdef struct Ties:
 
 
 cdef inline int extreme_count(Bandwidth choice) noexcept nogil:
-    return 3 if choice == FINDEMINEMAX else 2 if choice == GERSHGORIN else 0
+    return 3 if choice in (FINDEMINEMAX, SMOOTH) else 2 if choice == GERSHGORIN else 0
 
 
 cdef int list_candidates(
@@ -28,7 +29,7 @@ cdef int list_candidates(
 ) noexcept nogil:
     """The values whose largest is the top (0), minus the bottom (1) or the hopping (2)."""
     cdef int k, sign = -1 if extreme == 1 else 1
-    cdef int count = (moments + 1) // 2 if choice == FINDEMINEMAX and extreme < 2 else moments // 2
+    cdef int count = (moments + 1) // 2 if choice != GERSHGORIN and extreme < 2 else moments // 2
     for k in range(count):
         if choice == GERSHGORIN:
             values[k] = sign * c.a[k] + c.b[k] + c.b[k + 1]
@@ -45,6 +46,17 @@ cdef inline double largest(const double* values, int count) noexcept nogil:
     return best
 
 
+cdef double soft_largest(const double* values, int count, double* shares) noexcept nogil:
+    cdef double best = largest(values, count), total = 0
+    cdef int k
+    for k in range(count):
+        shares[k] = exp((values[k] - best) / SMOOTHING)
+        total += shares[k]
+    for k in range(count):
+        shares[k] /= total
+    return best + SMOOTHING * log(total)
+
+
 cdef inline int centre_index(Bandwidth choice, int moments) noexcept nogil:
     return 0 if choice == AZERO else 1 if choice == LOWEST else (moments - 1) // 2
 
@@ -56,17 +68,26 @@ cdef inline int hopping_index(Bandwidth choice, int moments) noexcept nogil:
 cdef void estimate_band(
     Bandwidth choice, Coefficients* c, int moments, double* centre, double* hopping
 ) noexcept nogil:
-    cdef int k, a_count = (moments + 1) // 2, depth = moments // 2
+    cdef int k, count, a_count = (moments + 1) // 2, depth = moments // 2
     cdef double values[CHAIN_SIZE]
     cdef double extremes[EXTREMES]
+    cdef Edge top, bottom
     if extreme_count(choice):
         extremes[2] = 0
         for k in range(extreme_count(choice)):
-            extremes[k] = largest(values, list_candidates(choice, c, moments, k, values))
+            count = list_candidates(choice, c, moments, k, values)
+            if choice == SMOOTH:
+                extremes[k] = soft_largest(values, count, values)
+            else:
+                extremes[k] = largest(values, count)
         centre[0] = (extremes[0] - extremes[1]) / 2
         hopping[0] = (extremes[0] + extremes[1]) / 4 + extremes[2]
+    elif choice == BEERPETTIFOR:
+        centre[0] = balance_edges(c, moments, &top, &bottom)
+        hopping[0] = top.value
     else:
-        centre[0], hopping[0] = c.a[centre_index(choice, moments)], c.b[hopping_index(choice, moments)]
+        centre[0] = c.a[centre_index(choice, moments)]
+        hopping[0] = c.b[hopping_index(choice, moments)]
     if choice == AVERAGED or choice == AVGAN_MAXBN:
         centre[0] = 0
         for k in range(a_count):
@@ -131,7 +152,10 @@ cdef void band_adjoint(
         sign = -1 if extreme == 1 else 1
         slope = d_hopping if extreme == 2 else d_hopping / 4 + sign * d_centre / 2
         count = list_candidates(choice, c, moments, extreme, values)
-        share_extreme(values, count, slope, ties, extreme * (depth + 1))
+        if choice == SMOOTH:
+            soft_largest(values, count, ties.shares + extreme * (depth + 1))
+        else:
+            share_extreme(values, count, slope, ties, extreme * (depth + 1))
         for k in range(count):
             part = slope * ties.shares[extreme * (depth + 1) + k]
             if extreme < 2:
@@ -140,7 +164,9 @@ cdef void band_adjoint(
                 out.b[k + 1] += part
             if choice == GERSHGORIN:
                 out.b[k] += part
-    if extreme_count(choice):
+    if choice == BEERPETTIFOR:
+        beer_pettifor_adjoint(c, moments, d_centre, d_hopping, out)
+    if extreme_count(choice) or choice == BEERPETTIFOR:
         return
 
     if choice == AVERAGED or choice == AVGAN_MAXBN:

@@ -43,6 +43,44 @@ struct EdgeVectors {
     return end;
   }
 };
+#elif VECTOR_BYTES == 32
+// The same in four vectors. AVX2 has no compress instruction, so a table of permutations stands in.
+struct EdgeVectors {
+  static constexpr int CAPACITY = 32;
+  __m256i others[4], blocks[4];
+  int used;
+
+  INLINED EdgeVectors(const Graph &graph, int node) {
+    const int first = graph.starts[node], count = graph.starts[node + 1] - first;
+    alignas(32) int32_t members[CAPACITY];
+    used = (count + 7) / 8;
+    for (int edge = 0; edge < count; ++edge)
+      members[edge] = graph.member_of[graph.others[first + edge]];
+    for (int part = 0; part < used; ++part) {
+      const __m256i present = _mm256_cmpgt_epi32(_mm256_set1_epi32(count - 8 * part),
+                                                 _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+      others[part] = _mm256_blendv_epi8(_mm256_set1_epi32(OUTSIDE),
+                                        _mm256_maskload_epi32(members + 8 * part, present), present);
+      blocks[part] = _mm256_maskload_epi32(graph.blocks + first + 8 * part, present);
+    }
+  }
+
+  INLINED int keep(Cluster &cluster, int end, int low, int high) const {
+    for (int part = 0; part < used; ++part) {
+      const __m256i kept =
+          _mm256_andnot_si256(_mm256_cmpgt_epi32(_mm256_set1_epi32(low), others[part]),
+                              _mm256_cmpgt_epi32(_mm256_set1_epi32(high), others[part]));
+      const int mask = _mm256_movemask_ps(_mm256_castsi256_ps(kept));
+      const __m256i order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(SET_BITS[mask]));
+      _mm256_storeu_si256(reinterpret_cast<__m256i *>(cluster.others + end),
+                          _mm256_permutevar8x32_epi32(others[part], order));
+      _mm256_storeu_si256(reinterpret_cast<__m256i *>(cluster.blocks + end),
+                          _mm256_permutevar8x32_epi32(blocks[part], order));
+      end += __builtin_popcount(mask);
+    }
+    return end;
+  }
+};
 #endif
 
 static void link(Cluster &cluster, const Graph &graph) {
@@ -57,7 +95,7 @@ static void link(Cluster &cluster, const Graph &graph) {
       int32_t *marks = cluster.marks + member * (depth + 4);
       bounds[2] = member;
       marks[0] = end;
-#if VECTOR_BYTES == 64
+#if VECTOR_BYTES >= 32
       if (graph.starts[node + 1] - graph.starts[node] <= EdgeVectors::CAPACITY) {
         const EdgeVectors edges(graph, node);
         for (int run = 0; run < runs; ++run)
@@ -103,6 +141,16 @@ struct Products {
     }
   };
 
+  // With only 16 registers, compilers spill the running sums unless the instruction is spelt out.
+  static INLINED void multiply_add(Vector &sum, Vector a, Vector b) {
+#if VECTOR_BYTES == 32
+    if (sizeof(T) == 4) asm volatile("vfmadd231ps %2, %1, %0" : "+x"(sum) : "x"(a), "x"(b));
+    else asm volatile("vfmadd231pd %2, %1, %0" : "+x"(sum) : "x"(a), "x"(b));
+#else
+    sum += a * b;
+#endif
+  }
+
   static INLINED void prefetch(const T *block) {
     UNROLLED for (int offset = 0; offset < STRIDE; offset += 64 / sizeof(T))
       __builtin_prefetch(block + offset);
@@ -121,10 +169,10 @@ struct Products {
       prefetch(hamiltonian + int64_t(cluster.blocks[edge + 12]) * STRIDE);
       UNROLLED for (int n = 0; n < ROWS; ++n) {
         // With 16 registers it is cheaper to load a symmetric entry twice than to hold it.
-        if (VECTOR_BYTES < 64) asm("" : "+r"(block));
+        if (VECTOR_BYTES < 64) asm volatile("" : "+r"(block));
         UNROLLED for (int m = 0; m < ROWS; ++m)
           UNROLLED for (int c = 0; c < CHUNK; ++c)
-            sums[n % SPLIT][m][c] += block[entry(m, n)] * x[n * PER_ROW + c];
+            multiply_add(sums[n % SPLIT][m][c], block[entry(m, n)] - Vector{}, x[n * PER_ROW + c]);
       }
     }
     UNROLLED for (int m = 0; m < ROWS; ++m)
@@ -231,22 +279,25 @@ struct Products {
     const Vector *here, *there;
   };
 
-  // Add the entries FIRST ... FIRST + 15 of the outer products, then the rest.
+  // Running sums of an outer product: with 16 registers, half of them, beside a field's five rows.
+  static constexpr int SUMS = VECTOR_BYTES == 64 ? 16 : 8;
+
+  // Add the entries FIRST ... FIRST + SUMS - 1 of the outer products, then the rest.
   template <int FIRST = 0>
   static INLINED void add_outer(const Factors *factors, int count, int64_t other, T *gradient) {
-    Vector sums[16];
-    UNROLLED for (int i = 0; i < 16; ++i) sums[i] = Vector{};
+    Vector sums[SUMS];
+    UNROLLED for (int i = 0; i < SUMS; ++i) sums[i] = Vector{};
     for (int f = 0; f < count; ++f) {
       const Vector *x = factors[f].here, *y = factors[f].there + other * PER_MEMBER;
       UNROLLED for (int part = 0; part < PER_ROW; ++part)
         UNROLLED for (int m = 0; m < ROWS; ++m)
           UNROLLED for (int n = 0; n < ROWS; ++n)
-            if (entry(m, n) >= FIRST && entry(m, n) < FIRST + 16)
-              sums[entry(m, n) % 16] += x[m * PER_ROW + part] * y[n * PER_ROW + part];
+            if (entry(m, n) >= FIRST && entry(m, n) < FIRST + SUMS)
+              multiply_add(sums[entry(m, n) % SUMS], x[m * PER_ROW + part], y[n * PER_ROW + part]);
     }
-    UNROLLED for (int part = 0; part < PER_ROW; ++part)
+    UNROLLED for (int part = 0; part < SUMS / WIDTH; ++part)
       reinterpret_cast<Vector *>(gradient + FIRST)[part] += lane_sums(sums + part * WIDTH);
-    if constexpr (FIRST + 16 < ENTRIES) add_outer<FIRST + 16>(factors, count, other, gradient);
+    if constexpr (FIRST + SUMS < ENTRIES) add_outer<FIRST + SUMS>(factors, count, other, gradient);
   }
 
   static void outer(const Cluster &cluster, const Krylov *spin, int spins, bool turns,
@@ -258,6 +309,10 @@ struct Products {
     for (int hops = 0, member = 0; hops <= depth; ++hops) {
       for (; member < cluster.within[hops]; ++member) {
         const int64_t here = int64_t(member) * PER_MEMBER;
+        const int32_t *marks = cluster.marks + member * (depth + 4);
+        T *blocks = static_cast<T *>(gradient);
+        for (int edge = marks[0]; edge < marks[2]; ++edge)
+          prefetch(blocks + int64_t(slots[cluster.blocks[edge]]) * STRIDE);
         Factors factors[4 * MAX_DEPTH + 4];
         Vector turned[2][PER_MEMBER];
         int count = 0;
@@ -282,12 +337,9 @@ struct Products {
           factors[count++] = {static_cast<const Vector *>(spin[s].adjoint[hops]) + here,
                               static_cast<const Vector *>(spin[s].forward[hops - 1])};
 
-        const int32_t *marks = cluster.marks + member * (depth + 4);
         const int last_edge = marks[within_shell ? 2 : 1];
-        T *blocks = static_cast<T *>(gradient);
         for (int edge = marks[0]; edge < last_edge; ++edge) {
           T *block = blocks + int64_t(slots[cluster.blocks[edge]]) * STRIDE;
-          prefetch(block);
           add_outer(factors, edge < marks[1] ? count : within_shell, cluster.others[edge], block);
         }
       }

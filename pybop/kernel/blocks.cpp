@@ -1,6 +1,7 @@
 // Compiles block_products.h once per instruction set, and chooses among them at run time.
 #include "blocks.h"
 
+#include <array>
 #include <type_traits>
 #include <utility>
 
@@ -28,7 +29,16 @@ namespace portable {
 }  // namespace portable
 
 #if defined(__x86_64__)
-BEGIN_TARGET("avx2,fma")
+// For each byte, the places of its set bits, one in a byte.
+constexpr auto SET_BITS = [] {
+  std::array<int64_t, 256> places{};
+  for (int mask = 0; mask < 256; ++mask)
+    for (int bit = 7; bit >= 0; --bit)
+      if (mask >> bit & 1) places[mask] = places[mask] << 8 | bit;
+  return places;
+}();
+
+BEGIN_TARGET("avx2,fma,popcnt")
 namespace avx2 {
 #define VECTOR_BYTES 32
 #include "block_products.h"

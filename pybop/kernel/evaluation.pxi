@@ -17,9 +17,8 @@ cdef void tally_electrons(Workspace* w) noexcept nogil:
         properties = &w.result.properties[<size_t>atom * PYBOP_PROPERTIES]
         properties[PYBOP_CHARGE] = -balance.presence * balance.excess
         properties[PYBOP_MOMENT] = balance.presence * balance.moment
-        properties[PYBOP_LEVEL] = species_of(w, atom).mean_level
+        properties[PYBOP_LEVEL] = species_of(w, atom).mean_level + mean_shift(w, atom)
         for spin in range(spins):
-            properties[PYBOP_LEVEL] += w.shifts[atom * spins + spin] / spins
             properties[PYBOP_RESIDUAL] += w.residuals[atom * spins + spin]
     w.result.fermi_level = w.fermi_level
 
@@ -39,6 +38,7 @@ cdef int run_evaluation(void* workspace) noexcept nogil:
         return w.failure.status
 
     w.shifts.assign(<size_t>w.system.sites * w.potential.spins, 0)
+    w.biases.assign(w.system.owned, 0)
     w.balances.resize(w.system.owned)
     w.spectra.resize(spectrum_index(w, w.system.owned, 0, 0))
     w.sigmas.resize(w.spectra.size() * (w.potential.order + 1))

@@ -1,7 +1,7 @@
 # Declarations of the C++ that the kernel uses.
 
 from libc.math cimport (
-    INFINITY, M_PI, acos, cos, exp, fabs, fmax, fmin, isfinite, log, pow, sin, sqrt, tan,
+    INFINITY, M_PI, acos, cos, exp, fabs, fmax, fmin, hypot, isfinite, log, log1p, pow, sqrt,
 )
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset

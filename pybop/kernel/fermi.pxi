@@ -30,7 +30,9 @@ cdef void band_edges(Workspace* w, double* lowest, double* highest) noexcept nog
                 edges[0] = max(edges[0], 2 * spectrum.hopping - spectrum.centre)
                 edges[1] = max(edges[1], 2 * spectrum.hopping + spectrum.centre)
     max_over_ranks(w, edges, 2)
-    lowest[0], highest[0] = -edges[0], edges[1]
+    # The numerical method fills states outside the band too, and those far above the Fermi level.
+    cdef double margin = 50 * w.potential.kt + (edges[0] + edges[1] if w.potential.kt else 0)
+    lowest[0], highest[0] = -edges[0] - margin, edges[1] + margin
 
 
 cdef void settle_fermi_level(Workspace* w) noexcept nogil:

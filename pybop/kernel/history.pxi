@@ -2,10 +2,12 @@
 #
 # An atom's row of the host's memory holds a label of what it was, its shifts at the last HISTORY
 # time steps (newest first, MAX_SPINS each), and the step that its last residual asked for.
+# Last comes its bias minus its mean shift, which changes far less than either.
 
 cdef enum:
     NEWEST = 1
     PENDING = 13  # NEWEST + HISTORY * MAX_SPINS
+    BIAS = 15
 
 # Time-reversible extended-Lagrangian integration with weak dissipation, K = 5 of Niklasson et al.,
 # J. Chem. Phys. 130, 214109.
@@ -19,7 +21,13 @@ cdef inline double* memory_of(Workspace* w, int atom) noexcept nogil:
 
 cdef inline double label_of(Workspace* w, int atom) noexcept nogil:
     """Levels carry over only within one element and one kind of calculation."""
-    return 4.0 * species_of(w, atom).identity + 2 * (w.potential.spins - 1) + (w.potential.max_sweeps > 1)
+    cdef int kind = 2 * (w.potential.spins - 1) + (w.potential.max_sweeps > 1)
+    return 4.0 * species_of(w, atom).identity + kind
+
+
+cdef inline double mean_shift(Workspace* w, int atom) noexcept nogil:
+    cdef int spins = w.potential.spins
+    return (w.shifts[atom * spins] + w.shifts[atom * spins + spins - 1]) / 2
 
 
 cdef void start_afresh(Workspace* w, int atom) noexcept nogil:
@@ -81,6 +89,8 @@ cdef void guess_levels(Workspace* w, bint integrate) noexcept nogil:
                     past[0] += past[PENDING - NEWEST]
                 shift = extrapolate(past, MAX_SPINS, points)
             w.shifts[atom * spins + spin] = shift
+        if w.potential.neutral:
+            w.biases[atom] = mean_shift(w, atom) + memory_of(w, atom)[BIAS]
     if s.age:
         points = 3 if integrate else points
         w.fermi_level = extrapolate(s.fermi_levels, 1, points)
@@ -126,6 +136,7 @@ cdef void record(Workspace* w) noexcept nogil:
                 miss = shift + past[PENDING - NEWEST] - extrapolate(past, MAX_SPINS, points)
                 misses[points] += miss * miss
             push(past, MAX_SPINS, shift)
+        memory_of(w, atom)[BIAS] = w.biases[atom] - mean_shift(w, atom)
     sum_over_ranks(w, misses, HISTORY + 1)
     s.extrapolation_points = 1
     for points in range(2, s.age + 1):

@@ -12,7 +12,7 @@ cdef void load_species(Species* target, species):
     cdef int shell, orbital
     memset(target, 0, sizeof(Species))
     target.identity, target.shells = species.identity, len(species.momenta)
-    target.jii, target.stoner = species.jii, species.stoner
+    target.jii, target.stoner, target.free_energy = species.jii, species.stoner, species.free_energy
     for shell in range(target.shells):
         target.momentum[shell] = species.momenta[shell]
         target.level[shell] = species.levels[shell]
@@ -46,12 +46,15 @@ cdef void load_potential(Potential* target, compiled, InstructionSet instruction
     cdef bint only_d = True
     settings = compiled.model.settings
     target.moments, target.depth = settings.moments, settings.moments // 2
-    target.order, target.bandwidth = settings.expansion_order, compiled.bandwidth
+    target.order, target.bandwidth = len(compiled.damping) - 1, compiled.bandwidth
+    target.kt, target.neutral = settings.kt or 0, settings.chargeneutrality
     target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
     target.spins, target.fast = compiled.spins, compiled.fast
     target.embeddings, target.environments = compiled.embeddings, compiled.environments
     load_numbers(target.damping, compiled.damping)
     load_numbers(target.reciprocals, 1 / np.maximum(np.arange(target.order + 4), 1))
+    for energy, electrons, density, potential in compiled.contour.tolist():
+        target.contour.push_back(ContourPoint(energy, electrons, density, potential))
     for offset, factor, power in compiled.outers:
         target.outers.push_back(Outer(offset, factor, power))
 

@@ -13,6 +13,9 @@ cdef void build_blocks_part(void* workspace, int part) noexcept nogil:
     cdef int64_t bond, bonds = w.network.bonds.size()
     cdef int m, n, size = ops.stride * blocks_per_bond(w)
     cdef double block[MAX_ORBITALS][MAX_ORBITALS]
+    cdef double values[MAX_INTEGRALS]
+    cdef double slopes[MAX_INTEGRALS]
+    cdef Table* table
     cdef double squares
     cdef double* doubles
     cdef float* singles
@@ -23,8 +26,10 @@ cdef void build_blocks_part(void* workspace, int part) noexcept nogil:
         singles = <float*>w.network.hamiltonian[SINGLE].data() + bond * size
         if not ops.symmetric:
             memset(block, 0, sizeof(block))
+        table = table_for(w, p)
+        look_up(table, p.distance, 0, table.integrals, values, slopes)
         bond_block(
-            species_of(w, p.first), species_of(w, p.second), table_for(w, p), p.vector, p.distance,
+            species_of(w, p.first), species_of(w, p.second), table, values, p.vector, p.distance,
             block,
         )
         squares = 0
@@ -112,27 +117,39 @@ cdef void gather_block_gradient(Workspace* w, int64_t block, double* out) noexce
                 out[entry] += singles[entry]
 
 
-cdef void add_bond_gradients_part(void* workspace, int part) noexcept nogil:
-    cdef Workspace* w = <Workspace*>workspace
+cdef void gather_bond_gradient(
+    Workspace* w, int64_t bond, double (*weights)[MAX_ORBITALS]
+) noexcept nogil:
+    """dU/d(block) of a bond, through both of its directions."""
     cdef BlockOps* ops = &w.potential.ops[DOUBLE]
-    cdef int64_t bond, bonds = w.network.bonds.size()
-    cdef double weights[MAX_ORBITALS][MAX_ORBITALS]
     cdef double onward[MAX_ORBITALS * MAX_ORBITALS + LANES]
     cdef double back[MAX_ORBITALS * MAX_ORBITALS + LANES]
-    cdef Pair* p
     cdef int m, n
+    gather_block_gradient(w, bond * blocks_per_bond(w), onward)
+    if not ops.symmetric:
+        gather_block_gradient(w, 2 * bond + 1, back)
+    for m in range(ops.rows):
+        for n in range(ops.rows):
+            if ops.symmetric:
+                weights[m][n] = onward[packed_index(m, n)] if m <= n else 0
+            else:
+                weights[m][n] = onward[m * ops.rows + n] + back[n * ops.rows + m]
+
+
+cdef void add_bond_gradients_part(void* workspace, int part) noexcept nogil:
+    cdef Workspace* w = <Workspace*>workspace
+    cdef int64_t bond, bonds = w.network.bonds.size()
+    cdef double weights[MAX_ORBITALS][MAX_ORBITALS]
+    cdef double values[MAX_INTEGRALS]
+    cdef double slopes[MAX_INTEGRALS]
+    cdef Table* table
+    cdef Pair* p
     for bond in range(part_start(w, bonds, part), part_start(w, bonds, part + 1)):
-        gather_block_gradient(w, bond * blocks_per_bond(w), onward)
-        if not ops.symmetric:
-            gather_block_gradient(w, 2 * bond + 1, back)
-        for m in range(ops.rows):
-            for n in range(ops.rows):
-                if ops.symmetric:
-                    weights[m][n] = onward[packed_index(m, n)] if m <= n else 0
-                else:
-                    weights[m][n] = onward[m * ops.rows + n] + back[n * ops.rows + m]
+        gather_bond_gradient(w, bond, weights)
         p = &w.pairs[w.network.bonds[bond]]
+        table = table_for(w, p)
+        look_up(table, p.distance, 0, table.integrals, values, slopes)
         add_bond_gradient(
-            species_of(w, p.first), species_of(w, p.second), table_for(w, p), p.vector, p.distance,
-            weights, p.gradient,
+            species_of(w, p.first), species_of(w, p.second), table, values, slopes, p.vector,
+            p.distance, weights, p.gradient,
         )

@@ -7,7 +7,7 @@ cdef enum:
     TABLE_ORDER = 8  # coefficients per interval
 
 cdef enum Bandwidth:
-    FINDEMINEMAX, AVERAGED, GERSHGORIN, AZERO, LOWEST, HIGHEST, AVGAN_MAXBN
+    FINDEMINEMAX, AVERAGED, GERSHGORIN, AZERO, LOWEST, HIGHEST, AVGAN_MAXBN, SMOOTH, BEERPETTIFOR
 
 cdef struct Species:
     int identity  # the same for one chemical element in every model
@@ -17,11 +17,15 @@ cdef struct Species:
     double level[MAX_SHELLS]
     double free_electrons[MAX_SHELLS]
     double orbital_level[MAX_ORBITALS]
-    double electrons, mean_level, jii, stoner
+    double mean_level, jii, stoner, free_energy
 
 # Turns an atom's summed density into offset + factor * density^power.
 cdef struct Outer:
     double offset, factor, power
+
+# A point of the numerical method's contour, relative to the Fermi level, and its weights.
+cdef struct ContourPoint:
+    double complex energy, electrons, density, potential
 
 
 cdef cppclass Table:
@@ -45,9 +49,11 @@ cdef cppclass Potential:
     Bandwidth bandwidth
     vector[double] damping  # (order + 1)
     vector[double] reciprocals  # 1 / k
+    vector[ContourPoint] contour
+    double kt  # 0 for the analytic method
     int max_sweeps
     double tolerance
-    bint fast
+    bint fast, neutral
     double bond_cutoff, largest_jii
     BlockOps ops[2]  # by precision
 

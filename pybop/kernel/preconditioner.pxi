@@ -4,6 +4,7 @@
 # response of its electrons to its level. T = (1 + A) / 2 averages over the bonds, and has its
 # spectrum in [0, 1]. The polynomial p is fitted to past iterations, of past evaluations too, and
 # its Bernstein coefficients are kept positive, so that every step goes downhill.
+# With two spins, S only preconditions the model of response.pxi.
 
 cdef double[BASIS_SIZE] PRIOR_COEFFICIENTS = [0.5, 0.6, 0.8, 1.1, 1.7]  # typical of d metals
 cdef double PRIOR_WEIGHT = 1e-3
@@ -62,6 +63,8 @@ cdef void scale_atoms(Workspace* w, Preconditioner* p) noexcept nogil:
         norm = root * sqrt(own[0] + own[1] + 2 * root)
         scale[0], scale[3] = (own[1] + root) / norm, (own[0] + root) / norm
         scale[1] = scale[2] = -cross / norm
+    if spins == 2:
+        model_response(w, &p.response)
 
 
 cdef void apply_scales(
@@ -81,7 +84,7 @@ cdef void apply_scales(
 
 cdef void find_powers(Workspace* w, Preconditioner* p, const double* residuals) noexcept nogil:
     """powers[k] = T^k S residuals, on the owned atoms."""
-    cdef int k, spin, spins = w.potential.spins
+    cdef int k
     cdef size_t index, bond
     cdef double weight
     cdef double* last
@@ -92,14 +95,13 @@ cdef void find_powers(Workspace* w, Preconditioner* p, const double* residuals) 
     for k in range(1, BASIS_SIZE):
         p.powers[k].resize(w.shifts.size())
         last, now = p.powers[k - 1].data(), p.powers[k].data()
-        copy_to_ghosts(w, last, spins)
+        copy_to_ghosts(w, last, 1)
         for index in range(w.shifts.size()):
             now[index] = last[index] / 2
         for bond in range(p.bond_weights.size()):
             ends, weight = &w.pairs[w.network.bonds[bond]], p.bond_weights[bond] / 2
-            for spin in range(spins):
-                now[ends.first * spins + spin] += weight * last[ends.second * spins + spin]
-                now[ends.second * spins + spin] += weight * last[ends.first * spins + spin]
+            now[ends.first] += weight * last[ends.second]
+            now[ends.second] += weight * last[ends.first]
 
 
 cdef inline void bernstein_values(Preconditioner* p, size_t index, double* values) noexcept nogil:
@@ -116,8 +118,11 @@ cdef void precondition(
     cdef double values[BASIS_SIZE]
     cdef size_t index
     cdef int i
+    if w.potential.spins == 2:
+        invert_response(w, p, residuals, step)
+        return
     find_powers(w, p, residuals)
-    step.assign(<size_t>w.system.owned * w.potential.spins, 0)
+    step.assign(w.system.owned, 0)
     for index in range(step.size()):
         bernstein_values(p, index, values)
         for i in range(BASIS_SIZE):
@@ -128,25 +133,19 @@ cdef void precondition(
 cdef void learn(
     Workspace* w, Preconditioner* p, const double* level_change, const double* residual_change
 ) noexcept nogil:
-    """Refit p, so that it would have turned this change of the residuals into that of the levels."""
+    """Refit p, so that it would have turned this change of residuals into that of the levels."""
     cdef double sums[BASIS_SIZE + 1][BASIS_SIZE + 1]
     cdef double values[BASIS_SIZE + 1]
     cdef double scale, pull
-    cdef int i, j, spins = w.potential.spins
-    cdef size_t index, other
+    cdef int i, j
+    cdef size_t index
     find_powers(w, p, residual_change)
     memset(sums, 0, sizeof(sums))
-    for index in range(<size_t>w.system.owned * spins):
-        bernstein_values(p, index, values)
-        scale, values[BASIS_SIZE] = p.scales[index * spins + index % spins], level_change[index]
-        if scale == 0:
+    for index in range(<size_t>w.system.owned):
+        if p.scales[index] == 0:
             continue
-        if spins == 2:  # solve the 2 x 2 system of the scales
-            other = index ^ 1
-            pull = p.scales[index * 2 + other % 2] / p.scales[other * 2 + other % 2]
-            values[BASIS_SIZE] -= pull * level_change[other]
-            scale -= pull * p.scales[index * 2 + other % 2]
-        values[BASIS_SIZE] /= scale
+        bernstein_values(p, index, values)
+        values[BASIS_SIZE] = level_change[index] / p.scales[index]
         for i in range(BASIS_SIZE + 1):
             for j in range(BASIS_SIZE + 1):
                 sums[i][j] += values[i] * values[j]

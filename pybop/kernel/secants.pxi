@@ -1,21 +1,6 @@
 # Limited-memory BFGS (Nocedal, Math. Comp. 35, 773) over vectors that are spread across the ranks.
 
 
-cdef double inner(Workspace* w, const double* a, const double* b) noexcept nogil:
-    cdef double total = 0
-    cdef size_t index
-    for index in range(<size_t>w.system.owned * w.potential.spins):
-        total += a[index] * b[index]
-    sum_over_ranks(w, &total, 1)
-    return total
-
-
-cdef inline void add_multiple(vector[double]& target, double factor, const double* values) noexcept nogil:
-    cdef size_t index
-    for index in range(target.size()):
-        target[index] += factor * values[index]
-
-
 cdef bint add_secant(Workspace* w, bint teach) noexcept nogil:
     """Remember the move from the base point to the shifts at hand, unless the energy curves down
     along it. With `teach`, the preconditioner learns from it too."""
@@ -29,7 +14,7 @@ cdef bint add_secant(Workspace* w, bint teach) noexcept nogil:
     cdef double curvature = inner(w, s.move.data(), s.change.data())
     if not curvature > 0:
         return False
-    if teach:
+    if teach and w.potential.spins == 1:
         learn(w, &s.preconditioner, s.move.data(), s.change.data())
     cdef Secant* secant = &s.secants[s.secant_count % SECANTS]
     s.secant_count += 1

@@ -67,17 +67,14 @@ cdef inline Integrals integrals_of(
 
 
 cdef void bond_block(
-    Species* first, Species* second, Table* table, const double* vector, double distance,
-    double (*block)[MAX_ORBITALS],
+    Species* first, Species* second, Table* table, const double* values, const double* vector,
+    double distance, double (*block)[MAX_ORBITALS],
 ) noexcept nogil:
     """Fill the orbitals of `first` (rows) and `second` (columns) of a block."""
-    cdef double values[MAX_INTEGRALS]
-    cdef double slopes[MAX_INTEGRALS]
     cdef double direction[3]
     cdef Harmonics h
     cdef Integrals beta
     cdef int i, j, l1, l2, m, n, a, b
-    look_up(table, distance, 0, table.integrals, values, slopes)
     set3(direction, vector[0] / distance, vector[1] / distance, vector[2] / distance)
     fill_harmonics(direction, &h)
     for i in range(first.shells):
@@ -95,12 +92,10 @@ cdef void bond_block(
 
 
 cdef void add_bond_gradient(
-    Species* first, Species* second, Table* table, const double* vector, double distance,
-    double (*weights)[MAX_ORBITALS], double* gradient,
+    Species* first, Species* second, Table* table, const double* values, const double* slopes,
+    const double* vector, double distance, double (*weights)[MAX_ORBITALS], double* gradient,
 ) noexcept nogil:
     """Add the gradient of sum(weights * block) with respect to the pair vector."""
-    cdef double values[MAX_INTEGRALS]
-    cdef double slopes[MAX_INTEGRALS]
     cdef double direction[3]
     cdef double turn[3]
     cdef double part[3]
@@ -108,7 +103,6 @@ cdef void add_bond_gradient(
     cdef Integrals beta, slope
     cdef double weight, radial = 0
     cdef int i, j, l1, l2, m, n, a, b, x
-    look_up(table, distance, 0, table.integrals, values, slopes)
     set3(direction, vector[0] / distance, vector[1] / distance, vector[2] / distance)
     fill_harmonics(direction, &h)
     memset(&adjoint, 0, sizeof(Harmonics))

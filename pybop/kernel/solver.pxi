@@ -71,7 +71,8 @@ cdef bint overshot(Workspace* w, Search* search, Errors* errors) noexcept nogil:
 
 cdef void adopt_shares(Workspace* w) noexcept nogil:
     """One update of the multipliers on kinks, which changes the function that is minimised."""
-    w.tie_stiffness = min(2 * w.tie_stiffness, MAX_TIE_STIFFNESS) if w.has_share_guess else TIE_STIFFNESS
+    cdef double stiffer = min(2 * w.tie_stiffness, MAX_TIE_STIFFNESS)
+    w.tie_stiffness = stiffer if w.has_share_guess else TIE_STIFFNESS
     w.share_guess, w.has_share_guess = w.shares, True
 
 
@@ -79,11 +80,11 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
     """Iterate from the shifts at hand, and end on a sweep that gave the bond orders.
     False after a failure, or with no failure recorded when the iterations run out."""
     cdef Solver* s = &w.solver
-    cdef double error = 0, rms, peak, tolerance = w.potential.tolerance
+    cdef double error = 0, excess = 0, rms, peak, tolerance = w.potential.tolerance
     cdef double expected = s.first_error if s.age or s.atoms < ROUGH_ATOMS else 1
     cdef bint rough = True, close, settle_first = s.age == 0
     cdef int iteration, rescues = 0
-    cdef double noise = ROUGH_RESIDUAL * (1 + w.potential.largest_jii / 2)
+    cdef double jii = w.potential.largest_jii, noise = ROUGH_RESIDUAL * (1 + jii / 2)
     cdef Quality quality
     cdef Goal goal
     cdef Errors errors
@@ -100,7 +101,9 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
         goal = BOND_ORDERS if warming_up or (expected < 2 * tolerance and not rough) else RESIDUALS
         quality = FINAL if not rough else DYNAMICS if warming_up else SEARCHING
         if not (measure(w, goal, quality, settle_first, &errors) and isfinite(errors.residual)):
-            if w.failure.status != PYBOP_OUTSIDE_BAND or not (search.active and shorten(w, &search, 0.3)):
+            if w.failure.status != PYBOP_OUTSIDE_BAND:
+                return False
+            if not (search.active and shorten(w, &search, 0.3)):
                 return False
             w.failure.status, settle_first = PYBOP_OK, True
             continue
@@ -111,6 +114,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
         error = errors.residual + errors.lag
         expected = s.rate * error
         settle_first = errors.lag > 3 * max(errors.residual, tolerance) and not warming_up
+        excess = largest_excess(w)
         close = not rough and error <= tolerance and errors.slack <= max(tolerance, LEAST_SLACK)
         if search.active and not close:
             if overshot(w, &search, &errors):
@@ -124,6 +128,10 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
                 rescues += 1
                 search.active, s.secant_count, settle_first, expected = False, 0, True, 1
                 continue
+        if excess > tolerance and error <= max(tolerance, BIAS_UPDATE * jii * excess):
+            update_biases(w)
+            search.active, expected = False, jii * excess
+            continue
         if close or warming_up:
             find_step(w)
             step_sizes(w, &rms, &peak)
@@ -135,7 +143,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
         elif errors.slack > max(tolerance, LEAST_SLACK, -10 * search.slope):
             adopt_shares(w)
             search.active, expected = False, max(expected, 10 * tolerance)
-    w.result.residual = max(error, errors.slack)
+    w.result.residual = max(error, errors.slack, excess)
     return False
 
 

@@ -11,7 +11,15 @@ cdef cppclass Secant:
     double curvature, amount
 
 
+cdef cppclass Response:
+    vector[double] softness, spread  # (owned, spins)
+    vector[double] stiffness, totals  # (owned) Jii, and (sites) the sum of its bonds' squares
+    vector[double] start, near, far  # (sites, spins)
+    vector[double] direction, product, remainder  # (owned, spins) of conjugate gradients
+
+
 cdef cppclass Preconditioner:
+    Response response
     vector[double] scales  # (owned, spins, spins): the inverse root of an atom's own curvature
     vector[double] bond_weights  # (bonds)
     vector[double] powers[BASIS_SIZE]  # (sites, spins) each

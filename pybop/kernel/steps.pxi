@@ -115,12 +115,11 @@ cdef double mismatch(Workspace* w, int atom, double change) noexcept nogil:
     rigidly by `change`. It grows with `change`."""
     cdef Filling fillings[MAX_SPINS * MAX_SHELLS]
     cdef Balance balance = w.balances[atom]
-    cdef int spin, spins = w.potential.spins
+    cdef Expansion* work = w.domains[0].expansions
     if change:
-        balance_atom(w, atom, w.fermi_level - change, w.domains[0].expansions, 0, fillings, &balance)
-    for spin in range(spins):
-        change += w.shifts[atom * spins + spin] / spins
-    return change - species_of(w, atom).jii * balance.excess - w.fermi_level + w.multiplier
+        balance_atom(w, atom, w.fermi_level - change, work, 0, fillings, &balance)
+    cdef double charging = balance.bias + species_of(w, atom).jii * balance.excess
+    return change + mean_shift(w, atom) - charging - w.fermi_level + w.multiplier
 
 
 cdef bint rescue_stranded(Workspace* w) noexcept nogil:

@@ -254,7 +254,9 @@ cdef void add_bond_orders(Workspace* w, Domain* d, Batch* batch) noexcept nogil:
     )
 
 
-cdef void sweep_batch(Workspace* w, Domain* d, int number, Quality quality, Batch* batch) noexcept nogil:
+cdef void sweep_batch(
+    Workspace* w, Domain* d, int number, Quality quality, Batch* batch
+) noexcept nogil:
     cdef bint robust = True
     cdef int spin, index
     if not build_cluster(w, d, number, quality):

@@ -14,6 +14,7 @@ cdef struct Pair:
 cdef struct Balance:
     double presence  # 0 for a lone atom, 1 once it is bonded; scales its electronic terms
     double excess, moment  # electrons above the free atom's, and up minus down
+    double bias  # see neutrality.pxi
     double terms[PYBOP_MAGNETIC + 1]
     double density, energy_slope  # derivatives of electrons and energy by the Fermi level
     double densities[MAX_SPINS]
@@ -84,6 +85,7 @@ cdef cppclass Workspace:
 
     vector[double] shifts  # (sites, spins): levels minus the free atom's
     vector[double] residuals  # (sites, spins): dU/d(shift)
+    vector[double] biases  # (owned)
     vector[Spectrum] spectra  # (owned, spins, max_shells)
     vector[double] sigmas  # (owned, spins, max_shells, order + 1)
     vector[double] shares, share_guess  # (spectra, extremes, depth + 1); see Ties
@@ -137,6 +139,23 @@ cdef inline void sum_over_ranks(Workspace* w, double* values, int count) noexcep
 cdef inline void max_over_ranks(Workspace* w, double* values, int count) noexcept nogil:
     if w.host.max_over_ranks:
         w.host.max_over_ranks(w.host.context, values, count)
+
+
+cdef double inner(Workspace* w, const double* a, const double* b) noexcept nogil:
+    cdef double total = 0
+    cdef size_t index
+    for index in range(<size_t>w.system.owned * w.potential.spins):
+        total += a[index] * b[index]
+    sum_over_ranks(w, &total, 1)
+    return total
+
+
+cdef inline void add_multiple(
+    vector[double]& target, double factor, const double* values
+) noexcept nogil:
+    cdef size_t index
+    for index in range(target.size()):
+        target[index] += factor * values[index]
 
 
 cdef void fail(

@@ -1,5 +1,6 @@
 """What a potential is, and how it is read, written and found."""
 
+from ._cutoffs import Cutoff
 from ._errors import ModelError, ModelWarning
 from ._lookup import find_potential, load_model, shipped_potentials
 from ._parameters import Bond, Element, Function, Model
@@ -9,6 +10,7 @@ from ._writer import write_models
 
 __all__ = [
     "Bond",
+    "Cutoff",
     "Element",
     "Function",
     "Model",

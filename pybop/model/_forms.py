@@ -4,100 +4,16 @@ A form takes the distances `r` and the parameters of its line, in their order. I
 array, or one per part for a many-body repulsion. docs/file-format.md has the formulas.
 """
 
-import inspect
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from enum import Enum
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._errors import ModelError, ModelWarning, suggestion
-
-Floats = NDArray[np.float64]
-Parameters = tuple[float, ...]
-Radial = TypeVar("Radial", bound=Callable[..., Any])
-
-
-class Kind(Enum):
-    INTEGRAL = "bond integral"
-    PAIR = "pair repulsion"
-    EMBEDDING = "embedding"  # returns the density; U_i = factor * density^power
-    ENVIRONMENT = "environment"  # returns density, amplitude and range; see docs/theory.md
-
-
-@dataclass(frozen=True)
-class Form:
-    name: str
-    kind: Kind
-    radial: Callable[..., Any]
-    counts: Sequence[int]
-    # Distances at which the form is not smooth.
-    breaks: Callable[[Parameters], Sequence[float]] = lambda p: ()
-    # The distance below which the form is unknown.
-    floor: Callable[[Parameters], float] = lambda p: 0.0
-    # Turns a summed density into offset + factor * density^power: (offset, factor, power).
-    outer: Callable[[Parameters], tuple[float, float, float]] = lambda p: (0.0, 1.0, 1.0)
-    check: Callable[[Parameters], None] = lambda p: None
-
-
-FORMS: dict[str, Form] = {}
-
-# Named in public files, but with a formula or a range that no source states in full.
-_UNKNOWN = (
-    "emb_root_sum7gaussian",
-    "emb_powerlaw_exp",
-    "emb_sqrt_polynom3",
-    "emb_sqrt_spline2",
-    "emb_powerlaw_gsp",
-    "emb_powerlaw_gsp_hc",
-    "emb_polynom4_gsp",
-    "env_yukawa_polynom",
-    "pp_reduced_tb",
-    "pp_polynom4",
-    "screenedpowerlaw_polynom5mod",
-)
-
-
-def find_form(name: str) -> Form:
-    if name.lower() in FORMS:
-        return FORMS[name.lower()]
-    if name.lower() in _UNKNOWN:
-        raise ModelError(f"the function '{name}' is not supported: its definition is not public")
-    raise ModelError(f"unknown function '{name}'{suggestion(name, FORMS)}")
-
-
-def form(
-    name: str, kind: Kind, counts: Sequence[int] = (), **traits: Any
-) -> Callable[[Radial], Radial]:
-    """Register a form; it takes as many parameters as its signature unless `counts` says."""
-
-    def register(radial: Radial) -> Radial:
-        own = (len(inspect.signature(radial).parameters) - 1,)
-        FORMS[name.lower()] = Form(name, kind, radial, counts or own, **traits)
-        return radial
-
-    return register
-
-
-def cosine_cutoff(r: Floats, cutoff: float, width: float) -> Floats:
-    if width == 0:
-        return (r < cutoff).astype(np.float64)
-    return np.sin(np.pi / 2 * np.clip((cutoff - r) / width, 0, 1)) ** 2
-
-
-def _quintic_tail(
-    inner: Floats, r: Floats, start: float, end: float, at_start: tuple[float, float, float]
-) -> Floats:
-    """Take `inner` to zero between start and end, given its value and two derivatives at start."""
-    value, slope, curvature = at_start
-    h = end - start
-    t = np.clip((r - start) / h, 0, 1)
-    second = 6 * value + 3 * h * slope + h * h * curvature / 2
-    tail = (1 - t) ** 3 * (value + (3 * value + h * slope) * t + second * t * t)
-    return np.where(r <= start, inner, tail)
+from ._cutoffs import binomial_window, quintic_tail
+from ._errors import ModelError, ModelWarning
+from ._registry import Kind, Parameters, form
+from ._values import Floats
 
 
 def _require(condition: bool, complaint: str) -> None:
@@ -113,8 +29,12 @@ def _check_exponential(p: Parameters) -> None:
     _require(not any(p[2:]), "a third parameter other than 0 has no known meaning")
 
 
+def _first(_: Parameters) -> Sequence[int]:
+    return (0,)
+
+
 @form("exponential", Kind.INTEGRAL)
-@form("pp_exponential", Kind.PAIR, (2, 3), check=_check_exponential)
+@form("pp_exponential", Kind.PAIR, (2, 3), check=_check_exponential, linear=_first)
 def _exponential(r: Floats, scale: float, decay: float) -> Floats:
     return scale * np.exp(-decay * r)
 
@@ -125,15 +45,51 @@ def _inwardcos(r: Floats, scale: float, decay: float, _inner: float, _width: flo
 
 
 @form("powerlaw", Kind.INTEGRAL)
-@form("pp_powerlaw", Kind.PAIR)
+@form("pp_powerlaw", Kind.PAIR, linear=_first)
 def _powerlaw(r: Floats, scale: float, power: float, length: float) -> Floats:
-    return scale * (r / length) ** power
+    return scale * np.power(r / length, power)
+
+
+@form("shiftedexponential", Kind.INTEGRAL)
+@form("pp_shiftedexponential", Kind.PAIR, linear=_first)
+def _shifted_exponential(r: Floats, scale: float, decay: float, length: float) -> Floats:
+    return _exponential(r / length - 1, scale, decay)
+
+
+@form("screenedexponential", Kind.INTEGRAL)
+def _screened_exponential(
+    r: Floats, scale: float, decay: float, onset: float, power: float, length: float
+) -> Floats:
+    rise: Floats = -np.expm1(-onset * (r / length) ** power)
+    return _shifted_exponential(r, scale, decay, length) * rise
+
+
+@form("polynomial", Kind.INTEGRAL, breaks=lambda p: p[1:2])
+def _polynomial(r: Floats, scale: float, root: float, power: float) -> Floats:
+    return scale * np.power(r - root, power)
+
+
+@form("exp_quadratic", Kind.INTEGRAL)
+def _exp_quadratic(r: Floats, scale: float, decay: float, bend: float, length: float) -> Floats:
+    return scale * np.exp(-(r - length) * (decay + bend * (r - length)))
+
+
+@form("exp_polynomial", Kind.INTEGRAL, (6, 7, 8), breaks=lambda p: (p[1] * p[2],))
+def _exp_polynomial(r: Floats, *p: float) -> Floats:
+    """Urban's form: P(x) exp(-alpha x), less its Taylor series to second order about its end."""
+    energy_unit, length_unit, end, decay, *coefficients = p
+    x, factor = r / length_unit, np.polynomial.Polynomial(coefficients)
+    value: Floats = factor(x) * np.exp(-decay * x)
+    for order, factorial in enumerate((1, 1, 2)):
+        value = value - factor(end) * np.exp(-decay * end) * (x - end) ** order / factorial
+        factor = factor.deriv() - decay * factor
+    return np.where(x < end, energy_unit * value, 0.0)
 
 
 @form("exponential_e", Kind.INTEGRAL, (3,))
 @form("sum7exp", Kind.INTEGRAL, range(3, 22, 3))
 @form("sum_exp", Kind.INTEGRAL, range(3, 22, 3))
-@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3))
+@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), linear=lambda p: range(0, len(p), 3))
 def _sum_exp(r: Floats, *triples: float) -> Floats:
     scale, decay, power = np.reshape(triples, (-1, 3)).T
     terms: Floats = scale * np.exp(-decay * r[..., None] ** power)
@@ -144,7 +100,7 @@ def _sum_exp(r: Floats, *triples: float) -> Floats:
 def _gsp(r: Floats, scale: float, r0: float, rc: float, n: float, m: float, nc: float) -> Floats:
     """Goodwin, Skinner and Pettifor's form, which despite the name has no screening."""
     decay: Floats = np.exp(m * (np.divide(r0, rc) ** nc - (r / rc) ** nc))
-    return scale * (r0 / r) ** n * decay
+    return scale * np.power(r0 / r, n) * decay
 
 
 @form("screenedpowerlaw_polynom5", Kind.INTEGRAL, (8,), breaks=lambda p: p[6:], check=_check_tail)
@@ -155,20 +111,76 @@ def _gsp_with_tail(r: Floats, *p: float) -> Floats:
     log_slope = -(n + decay) / start
     log_curvature = (n - (nc - 1) * decay) / start**2
     at_start = value, value * log_slope, value * (log_slope**2 + log_curvature)
-    return _quintic_tail(_gsp(r, *p[:6]), r, start, end, at_start)
+    return quintic_tail(_gsp(r, *p[:6]), r, start, end, at_start)
 
 
-@form("pp_spline4", Kind.PAIR, (8,), breaks=lambda p: p[4:])
-@form("pp_spline5", Kind.PAIR, (10,), breaks=lambda p: p[5:])
+_SPLINE: dict[str, Any] = {
+    "breaks": lambda p: p[len(p) // 2 :],
+    "linear": lambda p: range(len(p) // 2),
+}
+
+
+@form("pp_spline4", Kind.PAIR, (8,), **_SPLINE)
+@form("pp_spline5", Kind.PAIR, (10,), **_SPLINE)
+@form("pp_spline6", Kind.PAIR, (12,), **_SPLINE)
+@form("pp_spline", Kind.PAIR, range(2, 61, 2), **_SPLINE)
 def _cubic_spline(r: Floats, *p: float) -> Floats:
     scale, knot = np.reshape(p, (2, -1))
     terms: Floats = scale * np.maximum(knot - r[..., None], 0) ** 3
     return terms.sum(axis=-1)
 
 
-@form("pp_powerfraction", Kind.PAIR, breaks=lambda p: p[:1])
+@form("pp_powerfraction", Kind.PAIR, breaks=lambda p: p[:1], linear=lambda p: (1,))
 def _powerfraction(r: Floats, end: float, scale: float, above: float, below: float) -> Floats:
     return np.where(r < end, scale * np.abs(end - r) ** above / r**below, 0.0)
+
+
+@form("pp_screenedpowerfraction", Kind.PAIR, breaks=lambda p: p[:1], linear=lambda p: (1,))
+def _screened_powerfraction(r: Floats, end: float, scale: float) -> Floats:
+    return _powerfraction(r, end, scale, 3, 1) * np.exp(end - r)
+
+
+@form("pp_yukawa", Kind.PAIR, linear=_first)
+def _pair_yukawa(r: Floats, scale: float, decay: float) -> Floats:
+    return _exponential(r, scale, decay) / r
+
+
+@form("pp_osc", Kind.PAIR, linear=lambda p: (0, 1, 3))
+def _oscillator(r: Floats, offset: float, spring: float, length: float, slope: float) -> Floats:
+    return offset + spring * (r - length) ** 2 + slope * r
+
+
+def _check_zbl(p: Parameters) -> None:
+    _require(min(p[:2]) > 0, "the nuclear charges must be positive")
+    _require(0 <= p[2] < p[3], f"the taper must start before its end, not {p[2:]}")
+
+
+@form("pp_zbl", Kind.PAIR, breaks=lambda p: p[2:], check=_check_zbl)
+def _zbl(r: Floats, first: float, second: float, start: float, end: float) -> Floats:
+    """The universal screened repulsion of Ziegler, Biersack and Littmark, tapered to zero."""
+    x = r * (first**0.23 + second**0.23) / 0.46850
+    terms = (0.18175, 3.19980), (0.50986, 0.94229), (0.28022, 0.40290), (0.02817, 0.20162)
+    screening = np.sum([_exponential(x, *term) for term in terms], axis=0)
+    taper = binomial_window(np.clip((r - start) / (end - start), 0, 1), 2, 2)
+    energy: Floats = 14.399645 * first * second / r * screening * taper
+    return energy
+
+
+def _check_power_gaussian(p: Parameters) -> None:
+    _require(p[0] >= 0 and p[2] > 0, "the weight and the width must be positive")
+    _require(len(p) == 3 or p[4] > 0, "the power must be positive")
+
+
+@form(
+    "emb_power_gaussian",
+    Kind.EMBEDDING,
+    (3, 5),
+    outer=lambda p: (0, p[3], p[4]) if p[3:] else None,
+    linear=lambda p: range(3, len(p) - 1),
+    check=_check_power_gaussian,
+)
+def _shell_density(r: Floats, weight: float, centre: float, width: float) -> Floats:
+    return weight * np.exp(-(((r - centre) / width) ** 2))
 
 
 def _check_gaussian(p: Parameters) -> None:
@@ -195,7 +207,12 @@ def _check_yukawa(p: Parameters) -> None:
 
 
 @form(
-    "env_Yukawa", Kind.ENVIRONMENT, (8,), outer=lambda p: (p[2], 1, 1 / p[5]), check=_check_yukawa
+    "env_Yukawa",
+    Kind.ENVIRONMENT,
+    (8,),
+    outer=lambda p: (p[2], 1, 1 / p[5]),
+    linear=_first,
+    check=_check_yukawa,
 )
 def _yukawa(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:
     scale, core, _, density, decay = p[:5]
@@ -213,6 +230,7 @@ def _check_closed_shell(p: Parameters) -> None:
     Kind.ENVIRONMENT,
     (9,),
     breaks=lambda p: (p[6] * p[8], p[7] * p[8]),
+    linear=_first,
     check=_check_closed_shell,
 )
 def _closed_shell(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:
@@ -222,6 +240,6 @@ def _closed_shell(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:
     def tailed(height: float, decay: float) -> Floats:
         value = height * np.exp(-decay * start)
         at_start = value, -decay * value, decay**2 * value
-        return _quintic_tail(_exponential(x, height, decay), x, start, end, at_start)
+        return quintic_tail(_exponential(x, height, decay), x, start, end, at_start)
 
     return tailed(density, density_decay), tailed(scale, scale_decay), x - core

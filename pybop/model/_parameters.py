@@ -9,9 +9,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _forms  # noqa: F401  (fills the register)
+from ._cutoffs import Cutoff
 from ._errors import ModelError, suggestion
-from ._forms import Floats, Form, Kind, find_form
+from ._registry import Form, Kind, find_form
 from ._settings import Settings
+from ._values import Floats
 
 MAX_CUTOFF = 20.0
 SHELL_LETTERS = "spd"
@@ -23,6 +26,8 @@ INTEGRALS = {
     for l2, second in enumerate(SHELL_LETTERS)
     for m, symmetry in enumerate(("Sigma", "Pi", "Delta")[: min(l1, l2) + 1])
 }
+# The fields of a Bond that hold two-centre integrals, and what follows an integral's name in a key.
+INTEGRAL_FAMILIES = {"integrals": "", "overlaps": "Overlap", "crystal_fields": "CrystalField"}
 
 
 class FieldError(ModelError):
@@ -48,7 +53,8 @@ class Function:
         object.__setattr__(self, "name", form.name)
         object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))
         if len(self.parameters) not in form.counts:
-            counts = " or ".join(map(str, form.counts))
+            listed = [*form.counts[:2], "...", form.counts[-1]] if form.counts[7:] else form.counts
+            counts = " or ".join(map(str, listed))
             raise ModelError(f"{form.name} takes {counts} parameters, not {len(self.parameters)}")
         try:
             if not all(map(math.isfinite, self.parameters)):
@@ -118,41 +124,70 @@ class Bond:
     dcut: float = 0.0
     r2cut: float = 0.0
     d2cut: float = 0.0
+    cutoffversion: Cutoff = field(default_factory=Cutoff)
+    cutoff2version: Cutoff = field(default_factory=Cutoff)
+    # Named like the integrals, and for band structures only.
+    overlaps: tuple[tuple[str, Function], ...] = ()
+    crystal_fields: tuple[tuple[str, Function], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "symbols", tuple(self.symbols))
-        object.__setattr__(self, "integrals", tuple(dict(self.integrals).items()))
         object.__setattr__(self, "repulsions", tuple(sorted(dict(self.repulsions).items())))
-        _check_cutoff("rcut", self.rcut, "dcut", self.dcut, bool(self.integrals))
-        _check_cutoff("r2cut", self.r2cut, "d2cut", self.d2cut, bool(self.repulsions))
-        for name, function in self.integrals:
+        for family in INTEGRAL_FAMILIES:
+            object.__setattr__(self, family, tuple(dict(getattr(self, family)).items()))
+        _check_cutoff(self, "rcut", "dcut", "cutoffversion", bool(self._two_centre_lines))
+        _check_cutoff(self, "r2cut", "d2cut", "cutoff2version", bool(self.repulsions))
+        for name, suffix, function in self._two_centre_lines:
             if name not in INTEGRALS:
                 raise FieldError(name, f"not a bond integral{suggestion(name, INTEGRALS)}")
             if function._form.kind is not Kind.INTEGRAL:
-                raise FieldError(name, f"{function.name} is a repulsion, not a bond integral")
-            _check_finite(name, function, self.rcut)
+                complaint = f"{function.name} is a repulsion, not a bond integral"
+                raise FieldError(name + suffix, complaint)
+            _check_finite(name + suffix, function, self.rcut)
+        if self.crystal_fields and self.symbols[0] != self.symbols[1]:
+            key = self.crystal_fields[0][0] + INTEGRAL_FAMILIES["crystal_fields"]
+            raise FieldError(key, "a crystal field between different elements is not supported")
         for slot, function in self.repulsions:
             if function._form.kind is Kind.INTEGRAL:
                 raise FieldError(f"rep{slot}", f"{function.name} is not a repulsion")
             if function.name == "env_Yukawa" and function.parameters[7] < self.r2cut:
                 complaint = "an eighth parameter of env_Yukawa below r2cut has no known meaning"
                 raise FieldError(f"rep{slot}", complaint)
+            if self.symbols[0] == self.symbols[1] and not function._form.outer(function.parameters):
+                complaint = f"{function.name} needs its factor and power in an element's own bond"
+                raise FieldError(f"rep{slot}", complaint)
             _check_finite(f"rep{slot}", function, self.r2cut)
 
-    def _oriented_integrals(self, first: str) -> dict[tuple[int, int, int], tuple[int, Function]]:
+    @property
+    def _two_centre_lines(self) -> list[tuple[str, str, Function]]:
+        """The integral's name, the family's suffix and the function."""
+        families = INTEGRAL_FAMILIES.items()
+        return [(name, end, f) for family, end in families for name, f in getattr(self, family)]
+
+    def _oriented_integrals(
+        self, first: str, family: str = "integrals"
+    ) -> dict[tuple[int, int, int], tuple[int, Function]]:
         """(l on `first`, l on the other atom, |m|) -> (sign, function), with both orders filled."""
-        given = {INTEGRALS[name]: (1, function) for name, function in self.integrals}
-        swapped = {(b, a, m): ((-1) ** (a + b), f) for (a, b, m), (_, f) in given.items()}
+        given = {INTEGRALS[name]: (1, function) for name, function in getattr(self, family)}
+        # Both orbitals of a crystal field are on one atom, so swapping them turns no bond round.
+        parity = 1 if family == "crystal_fields" else -1
+        swapped = {(b, a, m): (parity ** (a + b), f) for (a, b, m), (_, f) in given.items()}
         if self.symbols[0] == self.symbols[1]:
             return swapped | given
         return given if first == self.symbols[0] else swapped
 
+    def _integral_at(self, function: Function, r: Floats) -> Floats:
+        return self.cutoffversion.apply(function, r, self.rcut, self.dcut)
 
-def _check_cutoff(key: str, cutoff: float, width_key: str, width: float, needed: bool) -> None:
+
+def _check_cutoff(bond: Bond, key: str, width_key: str, version_key: str, needed: bool) -> None:
+    cutoff, width, version = (getattr(bond, name) for name in (key, width_key, version_key))
     if not 0 <= cutoff <= MAX_CUTOFF or (needed and cutoff == 0):
         raise FieldError(key, f"needs a length above 0 and up to {MAX_CUTOFF:g} A, not {cutoff}")
-    if not 0 <= width <= cutoff:
+    if not 0 <= width <= cutoff or (version.name == "augmentative" and width == cutoff > 0):
         raise FieldError(width_key, f"{width} is outside the range 0 to {key} = {cutoff}")
+    if not all(0 < distance < cutoff for distance in version.parameters[2:]):
+        raise FieldError(version_key, f"its distance of value 1 must lie between 0 and {key}")
 
 
 def _check_finite(key: str, function: Function, cutoff: float) -> None:
@@ -167,21 +202,23 @@ def check_integrals(bond: Bond, first: Element, second: Element) -> None:
         for name, key in INTEGRALS.items()
         if key[0] in first.angular_momenta and key[1] in second.angular_momenta
     }
-    present = bond._oriented_integrals(first.symbol)
     r = np.linspace(bond.rcut / 2, bond.rcut, 5)
-    for name, function in bond.integrals:
-        if name not in needed:
-            shells = f"{first.symbol} has '{first.shells}' and {second.symbol} '{second.shells}'"
-            raise FieldError(name, f"no such orbitals: {shells}")
-        l1, l2, m = needed[name]
-        if first.symbol == second.symbol:
-            sign, mirror = present[l2, l1, m]
-            if not np.allclose(function(r), (-1) ** (l1 + l2) * sign * mirror(r), 1e-9, 1e-12):
-                relation = "minus " if (l1 + l2) % 2 else ""
-                raise FieldError(name, f"must equal {relation}{name[1]}{name[0]}{name[2:]}")
-    missing = [name for name, key in needed.items() if key not in present]
-    if bond.integrals and missing:
-        raise FieldError(missing[0], "is missing; write 'exponential 0 0' for a zero integral")
+    shells = f"{first.symbol} has '{first.shells}' and {second.symbol} '{second.shells}'"
+    for family, suffix in INTEGRAL_FAMILIES.items():
+        present = bond._oriented_integrals(first.symbol, family)
+        for name, function in getattr(bond, family):
+            if name not in needed:
+                raise FieldError(name + suffix, f"no such orbitals: {shells}")
+            l1, l2, m = needed[name]
+            if first.symbol == second.symbol:
+                sign, mirror = present[l2, l1, m]
+                parity = 1 if family == "crystal_fields" else (-1) ** (l1 + l2)
+                if not np.allclose(function(r), parity * sign * mirror(r), 1e-9, 1e-12):
+                    twin = f"{'minus ' * (parity < 0)}{name[1]}{name[0]}{name[2:]}{suffix}"
+                    raise FieldError(name + suffix, f"must equal {twin}")
+        missing = [name + suffix for name, key in needed.items() if key not in present]
+        if present and missing:
+            raise FieldError(missing[0], "is missing; write 'exponential 0 0' for a zero integral")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,6 +244,11 @@ class Model:
     @property
     def symbols(self) -> tuple[str, ...]:
         return tuple(element.symbol for element in self.elements)
+
+    @property
+    def bands_only(self) -> bool:
+        """Whether the model has overlap or crystal fields, and so gives no total energy."""
+        return any(bond.overlaps or bond.crystal_fields for bond in self.bonds)
 
     def element(self, symbol: str) -> Element:
         if symbol not in self.symbols:

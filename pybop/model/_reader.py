@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ._cutoffs import Cutoff
 from ._entries import Entry, Section, read_sections
 from ._errors import ModelError, suggestion
 from ._parameters import (
+    INTEGRAL_FAMILIES,
     INTEGRALS,
     SHELL_LETTERS,
     SHELLS_BY_ORBITALS,
@@ -61,11 +63,17 @@ def _shells(entry: Entry) -> str:
     return SHELLS_BY_ORBITALS[orbitals]
 
 
-def _cutoff_version(entry: Entry) -> str:
-    version = entry.exactly(1)[0].lower()
-    if version != "cosine":
-        raise ModelError(f"'{version}' is not supported, only cosine")
-    return version
+def _cutoff_version(entry: Entry) -> Cutoff:
+    return Cutoff(entry.words[0], tuple(map(number, entry.words[1:])))
+
+
+def _overlap(entry: Entry) -> Function | None:
+    """BOPfox's orthogonal models write bare zeros."""
+    if entry.words[0][0].isalpha():
+        return _function(entry)
+    if any(_numbers(entry)):
+        raise ModelError("overlap as bare numbers has no known meaning; name a function")
+    return None
 
 
 def _only(value: float) -> Callable[[Entry], float]:
@@ -88,14 +96,18 @@ _ATOM_KEYS: _Parsers = {
     "delta_onsitelevels": _only(0),
     "norbscreen": _only(0),
 }
-_INTEGRAL_SPELLING = {name.lower(): name for name in INTEGRALS}
+_INTEGRAL_KEYS = {
+    (name + suffix).lower(): (family, name)
+    for family, suffix in INTEGRAL_FAMILIES.items()
+    for name in INTEGRALS
+}
 _BOND_KEYS: _Parsers = {
     "valence": lambda entry: tuple(word.lower() for word in entry.exactly(2)),
     "scaling": _only(1),
     "chargetransfer": _numbers,  # has no effect with jijversion = diagonal
     **dict.fromkeys(("rcut", "dcut", "r2cut", "d2cut"), _scalar),
     **dict.fromkeys(("cutoffversion", "cutoff2version"), _cutoff_version),
-    **dict.fromkeys(_INTEGRAL_SPELLING, _function),
+    **{key: _overlap if "overlap" in key else _function for key in _INTEGRAL_KEYS},
     **{f"rep{slot}": _function for slot in range(1, 101)},
 }
 
@@ -161,8 +173,8 @@ def _parser(entry: Entry, block: str | None) -> Callable[[Entry], Any]:
 
 
 def _no_overlap(entry: Entry) -> None:
-    if entry.words[0][0].isalpha() or any(_numbers(entry)):
-        raise ModelError("overlap is not supported: the bond-order potential is orthogonal")
+    if _overlap(entry):
+        raise ModelError("an overlap's key is that of its integral, as in 'ddSigmaOverlap'")
 
 
 def _symbols(head: Entry, count: int) -> tuple[str, ...]:
@@ -204,20 +216,24 @@ def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
         shells = elements[first].shells, elements[second].shells
         if values.get("valence", shells) != shells:
             raise FieldError("valence", f"the atoms have the shells {' '.join(shells)}")
-        integrals = [
-            (_INTEGRAL_SPELLING[k], v) for k, v in values.items() if k in _INTEGRAL_SPELLING
-        ]
+        families: dict[str, Any] = {}
+        for key, function in values.items():
+            if key in _INTEGRAL_KEYS and function:
+                family, name = _INTEGRAL_KEYS[key]
+                families.setdefault(family, {})[name] = function
         repulsions = [(int(k[3:]), v) for k, v in values.items() if k.startswith("rep")]
-        if not integrals and not repulsions and "rcut" not in values:
+        if not families and not repulsions and "rcut" not in values:
             raise FieldError("bond", "the block is empty; give 'rcut = 0' for no interaction")
         bond = Bond(
             symbols=(first, second),
-            integrals=tuple(integrals),
             repulsions=tuple(repulsions),
-            rcut=block.required("rcut") if integrals else values.get("rcut", 0.0),
+            rcut=block.required("rcut") if families else values.get("rcut", 0.0),
             r2cut=block.required("r2cut") if repulsions else values.get("r2cut", 0.0),
             dcut=values.get("dcut", 0.0),
             d2cut=values.get("d2cut", 0.0),
+            cutoffversion=values.get("cutoffversion", Cutoff()),
+            cutoff2version=values.get("cutoff2version", Cutoff()),
+            **families,
         )
         check_integrals(bond, elements[first], elements[second])
     return bond

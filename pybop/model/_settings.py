@@ -17,7 +17,10 @@ BANDWIDTHS = (
     "lowest",
     "highest",
     "avgan_maxbn",
+    "smooth",
+    "beerpettifor",
 )
+LEAST_KT = 1e-3  # eV
 
 
 def _word(value: object) -> str:
@@ -49,7 +52,16 @@ def _positive(value: object) -> float:
     return number(value)
 
 
+def _temperature(value: object) -> float:
+    if not LEAST_KT <= number(value) <= 10:
+        raise ModelError(f"{value} is outside the range {LEAST_KT} to 10; it is an energy, in eV")
+    return number(value)
+
+
 _PARSERS: dict[str, Callable[[object], Any]] = {
+    "method": _choice("analytic", "numerical"),
+    "kt": _temperature,
+    "chargeneutrality": switch,
     "moments": _whole(2, MAX_MOMENTS),
     "nexpmoments": _whole(2, MAX_EXPANSION_MOMENTS),
     "terminator": _choice("constantabn"),
@@ -125,6 +137,9 @@ class Settings:
     scfsteps: int = 500
     scftol: float = 1e-6
     rmin: float | None = None  # closest approach allowed; None: the edge of any hole
+    method: str = "analytic"
+    kt: float | None = None  # electronic temperature of the numerical method, in eV
+    chargeneutrality: bool = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -133,6 +148,10 @@ class Settings:
                 object.__setattr__(self, field.name, parse_setting(field.name, value)[field.name])
         if self.expansion_order < self.moments:
             raise ModelError(f"nexpmoments: {self.nexpmoments} is below moments = {self.moments}")
+        if (self.method == "numerical") != (self.kt is not None):
+            raise ModelError("kt: 'method = numerical' needs it, and no other method takes it")
+        if self.chargeneutrality and self.scfsteps < 2:
+            raise ModelError("chargeneutrality: needs self-consistency, so scfsteps above 1")
         if self.bandwidth == "lowest" and self.moments < 3:
             raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
 
@@ -148,4 +167,6 @@ class Settings:
         changes: dict[str, Any] = {}
         for key, value in overrides.items():
             changes |= parse_setting(key, value)
+        if changes.get("method") == "analytic":
+            changes.setdefault("kt", None)
         return replace(self, **changes)

@@ -5,7 +5,12 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ._errors import ModelError
+
+Floats = NDArray[np.float64]
 
 MAX_FILE_BYTES = 64 * 2**20
 

@@ -7,10 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+from ._cutoffs import Cutoff
 from ._entries import FORMAT_VERSION
 from ._errors import ModelError
 from ._parameters import Bond, Element, Model
 from ._settings import Settings
+
+# Each program keeps its own idea of self-consistency, and BOPfox does not know the other two.
+_LEFT_OUT_AT_DEFAULT = ("scfsteps", "scftol", "method", "chargeneutrality")
 
 
 def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) -> None:
@@ -35,8 +39,7 @@ def _model(model: Model) -> Iterator[str]:
     yield _line("version", "bop")
     defaults = asdict(Settings())
     for key, value in asdict(model.settings).items():
-        # Each program keeps its own idea of self-consistency unless the model has one.
-        if value is not None and not (key.startswith("scf") and value == defaults[key]):
+        if value is not None and not (key in _LEFT_OUT_AT_DEFAULT and value == defaults[key]):
             yield _line(key, value)
     for element in model.elements:
         yield from _element(element)
@@ -60,9 +63,12 @@ def _element(element: Element) -> Iterator[str]:
 def _bond(bond: Bond, model: Model) -> Iterator[str]:
     yield from ("", _line("bond", *bond.symbols))
     yield _line("valence", *(model.element(symbol).shells for symbol in bond.symbols))
-    for name, function in bond.integrals:
-        yield _line(name, function.name, *function.parameters)
+    for name, suffix, function in bond._two_centre_lines:
+        yield _line(name + suffix, function.name, *function.parameters)
     for slot, function in bond.repulsions:
         yield _line(f"rep{slot}", function.name, *function.parameters)
     for key in "rcut", "dcut", "r2cut", "d2cut":
         yield _line(key, getattr(bond, key))
+    for key in "cutoffversion", "cutoff2version":
+        if (version := getattr(bond, key)) != Cutoff():
+            yield _line(key, version.name, *version.parameters)
