@@ -6,6 +6,7 @@ from ase.geometry import complete_cell, minkowski_reduce
 from numpy.typing import NDArray
 from vesin import NeighborList
 
+from .kernel._failures import Status, describe
 from .model._values import Floats
 
 SKIN = 0.6  # A
@@ -16,18 +17,30 @@ _SKEWED = 2.0  # product of the edges over the volume; fcc's primitive cell has 
 class PairList:
     """Pairs as the kernel takes them, in a reduced cell and with the atoms wrapped into it."""
 
-    def __init__(self, cutoff: float) -> None:
-        self._cutoff = cutoff
+    def __init__(self, cutoff: float, skin: float = SKIN) -> None:
+        self._cutoff, self._skin = cutoff, skin
         self._pbc: tuple[bool, ...] | None = None
         self.pairs = np.zeros((0, 5), dtype=np.int32)  # first, second, image
 
     def update(self, atoms: Atoms) -> tuple[Floats, Floats]:
         """Rebuild the pairs if need be. Returns the positions and the cell that they refer to."""
+        if not (finite := np.isfinite(atoms.positions).all(axis=1)).all():
+            raise ValueError(describe(Status.BAD_POSITION, [int(finite.argmin())], 0, 0))
         cell = _periodic_cell(atoms)
         if not self._still_valid(atoms, cell):
             self._rebuild(atoms, cell)
         reduced = self._reduction @ cell
         return atoms.positions - self._wraps @ reduced, reduced
+
+    def within_cutoff(self, atoms: Atoms) -> tuple[NDArray[np.int32], Floats]:
+        """The two ends and the vector of each pair, in the order of `pairs`, without the skin's."""
+        positions, cell = self.update(atoms)
+        ends, images = self.pairs[:, :2], self.pairs[:, 2:]
+        vectors = positions[ends[:, 1]] - positions[ends[:, 0]] + images @ cell
+        if not self._skin:
+            return np.ascontiguousarray(ends), vectors
+        inside = np.einsum("px,px->p", vectors, vectors) < self._cutoff**2
+        return ends[inside], vectors[inside]
 
     def _still_valid(self, atoms: Atoms, cell: Floats) -> bool:
         if self._pbc != tuple(atoms.pbc) or len(atoms) != len(self._positions):
@@ -36,7 +49,7 @@ class PairList:
         moves = atoms.positions - self._positions @ deformation
         largest_move = np.sqrt(np.einsum("ax,ax->a", moves, moves).max(initial=0))
         shrinkage = np.linalg.svd(deformation, compute_uv=False)[-1]
-        return bool(shrinkage * (self._cutoff + SKIN) - 2 * largest_move >= self._cutoff)
+        return bool(shrinkage * (self._cutoff + self._skin) - 2 * largest_move >= self._cutoff)
 
     def _rebuild(self, atoms: Atoms, cell: Floats) -> None:
         reduction = np.eye(3)
@@ -45,7 +58,7 @@ class PairList:
         reduced = reduction @ cell
         wraps = np.floor(atoms.positions @ np.linalg.inv(reduced)) * atoms.pbc
         wrapped = atoms.positions - wraps @ reduced
-        reach = self._cutoff + SKIN
+        reach = self._cutoff + self._skin
         _check_density(wrapped, reduced, atoms.pbc, reach)
         search = NeighborList(cutoff=reach, full_list=False, sorted=False, n_threads=1)
         ends, images = search.compute(wrapped, reduced, atoms.pbc, "PS", copy=False)

@@ -1,35 +1,33 @@
 """The ASE face of the kernel."""
 
 import os
-import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import (
     CalculationFailed,
-    Calculator,
-    PropertyNotImplementedError,
     SCFError,
-    all_changes,
 )
 from ase.data import atomic_numbers, chemical_symbols
 
+from ._model_calculator import ModelCalculator, collinear_moments, volume_of
 from ._neighbours import PairList
 from .kernel._engine import MEMORY_WIDTH
 from .kernel._failures import Status, describe
 from .kernel._hardware import thread_count
 from .kernel._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
-from .model import Model, load_model
+from .model import Model
 from .model._values import Floats
 
 _VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
+_BONDS = "bonds"  # asks `calculate` for them like a property
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
 
-class BOP(Calculator):
+class BOP(ModelCalculator):
     """The analytic bond-order potential.
 
     `potential` is a shipped name, the path of a `.bx` file, or a `Model`. `model` chooses among
@@ -48,7 +46,7 @@ class BOP(Calculator):
         "magmom",
         "magmoms",
     ]
-    ignored_changes: ClassVar[set[str]] = {"initial_charges"}  # type: ignore[misc]
+    _own_keywords = ("mode",)
 
     def __init__(
         self,
@@ -59,37 +57,10 @@ class BOP(Calculator):
         atoms: Atoms | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__()
-        self._idle = threading.Lock()
-        self.set(potential=potential, model=model, mode=mode, **settings)
-        if atoms is not None:
-            atoms.calc = self
+        super().__init__(potential, atoms, model=model, mode=mode, **settings)
 
-    @property
-    def model(self) -> Model:
-        """The model in use, with the overrides applied."""
-        return self._model
-
-    def set(self, **parameters: Any) -> dict[str, Any]:
-        """Change keywords of the constructor. A refused change leaves the calculator as it was."""
-        given = {key.lower(): value for key, value in parameters.items()}
-        if not given:
-            return {}
-        if "potential" in given:
-            given.setdefault("model", None)
-        merged = {**self.parameters, **given}
-        reread = "model" in given
-        base = load_model(merged["potential"], merged["model"]) if reread else self._base
-        overrides = {k: v for k, v in merged.items() if k not in ("potential", "model", "mode")}
-        model, mode = base.with_settings(**overrides), parse_mode(merged["mode"])
-
-        changed = {k: v for k, v in given.items() if self.parameters.get(k, ...) != v}
-        if changed or base != self._base:
-            self._base: Model = base
-            self._model, self._mode = model, mode
-            self.parameters.update(given)
-            self.reset()
-        return changed
+    def _check_own(self, parameters: dict[str, Any]) -> None:
+        parse_mode(parameters["mode"])
 
     def reset(self) -> None:
         """Drop the results, and the levels that the next evaluation would start from."""
@@ -101,18 +72,8 @@ class BOP(Calculator):
         self._last_positions: Floats | None = None
         self._last_step: Floats | None = None
 
-    def todict(self, skip_default: bool = True) -> dict[str, Any]:
-        """The parameters as plain values, which trajectory files and databases store."""
-        plain = {key: value for key, value in self.parameters.items() if value is not None}
-        potential = plain["potential"]
-        plain["potential"] = potential.name if isinstance(potential, Model) else str(potential)
-        return plain
-
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_idle": None, "_kernel": None, "_memory": self._memory.copy()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _idle=threading.Lock())
+        return {**super().__getstate__(), "_kernel": None, "_memory": self._memory.copy()}
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
         """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding and
@@ -135,32 +96,16 @@ class BOP(Calculator):
         self.get_property("energy", atoms)
         return {key: self._details[key] for key in ("residual", "sweeps")}
 
-    def calculate(
-        self,
-        atoms: Atoms | None = None,
-        properties: Sequence[str] = ("energy",),
-        system_changes: Sequence[str] = tuple(all_changes),
-    ) -> None:
-        if not self._idle.acquire(blocking=False):
-            raise RuntimeError("this calculator is in use; give each thread its own")
-        try:
-            self._calculate(atoms, properties)
-        finally:
-            self._idle.release()
+    def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
+        self._store(self._evaluate(atoms, _BONDS in properties), volume_of(atoms))
 
-    def _calculate(self, atoms: Atoms | None, properties: Sequence[str]) -> None:
-        self.results = {}
-        if atoms is not None:
-            self.atoms = atoms.copy()
-        if self.atoms is None:
-            raise ValueError("the calculator has no atoms; pass them, or set atoms.calc")
-        if {"stress", "stresses"} & set(properties) and not _volume(self.atoms):
-            raise PropertyNotImplementedError("stress needs a cell with a volume")
-        self._store(self._evaluate(self.atoms), _volume(self.atoms))
+    def _inspect(self, atoms: Atoms) -> tuple[tuple[Floats, ...], dict[str, Any]]:
+        """Evaluate afresh, and return the kernel's spectra and bonds."""
+        self.calculate(atoms, [_BONDS])
+        assert self._kernel is not None
+        return self._kernel.engine.spectra(), self._details.pop("bonds")
 
-    def _evaluate(self, atoms: Atoms) -> dict[str, Any]:
-        if not (finite := np.isfinite(atoms.positions).all(axis=1)).all():
-            raise ValueError(describe(Status.BAD_POSITION, [int(finite.argmin())], 0, 0))
+    def _evaluate(self, atoms: Atoms, with_bonds: bool) -> dict[str, Any]:
         kernel = self._prepare(atoms)
         positions, cell = self._pair_list.update(atoms)
         status, result = kernel.engine.evaluate(
@@ -172,6 +117,7 @@ class BOP(Calculator):
             self._memory,
             self._is_time_step(atoms),
             thread_count(),
+            with_bonds,
         )
         if status != Status.OK:
             culprits = [atom for atom in result["culprits"] if atom >= 0]
@@ -181,7 +127,7 @@ class BOP(Calculator):
 
     def _prepare(self, atoms: Atoms) -> Kernel:
         """The kernel for these elements, with the memory of levels fit for these atoms."""
-        moments = _collinear_moments(atoms)
+        moments = collinear_moments(atoms)
         if not (
             np.array_equal(atoms.numbers, self._numbers)
             and np.array_equal(moments, self._start_moments)
@@ -197,7 +143,7 @@ class BOP(Calculator):
             warnings.warn(warning, stacklevel=2)
         kernel = self._kernel
         if kernel is None or (kernel.compiled.model, kernel.compiled.spins) != (model, spins):
-            self._kernel = kernel = Kernel(model, spins=spins, mode=self._mode)
+            self._kernel = kernel = Kernel(model, spins=spins, mode=self.parameters["mode"])
             self._pair_list = PairList(kernel.compiled.cutoff)
         element_of = np.zeros(len(chemical_symbols), dtype=np.int32)
         element_of[[atomic_numbers[symbol] for symbol in model.symbols]] = range(len(model.symbols))
@@ -241,27 +187,10 @@ class BOP(Calculator):
             "terms": dict(zip(TERMS, result["terms"], strict=True)),
             "level": per_atom["level"],
             "residuals": per_atom["residual"],
-            **{key: result[key] for key in ("fermi_level", "residual", "sweeps")},
+            **{key: result[key] for key in ("fermi_level", "residual", "sweeps", "bonds")},
         }
 
 
 def _norm(array: Floats) -> float:
     # np.linalg.norm would wake the BLAS threads, which then spin beside the kernel's.
     return float(np.sqrt(np.sum(array * array)))
-
-
-def _volume(atoms: Atoms) -> float:
-    return float(abs(np.linalg.det(atoms.cell.array)))
-
-
-def _collinear_moments(atoms: Atoms) -> Floats:
-    moments: Floats = atoms.get_initial_magnetic_moments().astype(float)
-    if not np.isfinite(moments).all():
-        raise ValueError("the initial magnetic moments are not finite")
-    if moments.ndim == 2:
-        if moments[:, :2].any():
-            raise ValueError(
-                "non-collinear magnetic moments are not supported; give one number each"
-            )
-        moments = moments[:, 2].copy()
-    return moments

@@ -1,7 +1,7 @@
 """Turning a model into the plain numbers and tables that the kernel takes."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -135,15 +135,21 @@ def _outer(model: Model, term: ManyBodyTerm, symbol: str) -> tuple[float, float,
     return outers.pop() if outers else (0.0, 0.0, 1.0)
 
 
-@lru_cache(maxsize=64)
+def integral_table(bond: Bond, first: str, family: str = "integrals") -> PairTable:
+    """One family of a bond's two-centre integrals, seen from the element `first`."""
+    return _pair_table(replace(bond, repulsions=()), first, (), (), family)
+
+
+@lru_cache(maxsize=256)
 def _pair_table(
     bond: Bond,
     first: str,
     embeddings: tuple[ManyBodyTerm, ...],
     environments: tuple[ManyBodyTerm, ...],
+    family: str = "integrals",
 ) -> PairTable:
-    integrals = bond._oriented_integrals(first)
-    functions = [function for _, function in bond.integrals + bond.repulsions]
+    integrals = bond._oriented_integrals(first, family)
+    functions = [function for _, function in (*integrals.values(), *bond.repulsions)]
 
     def repulsion(function: Function | None, r: Floats, part: Any = ...) -> Floats:
         if function is None:
@@ -161,7 +167,7 @@ def _pair_table(
             rows += [repulsion(function, r, 0), repulsion(function, r, 1), reach]
         return np.array(rows)
 
-    bond_cutoff = bond.rcut if bond.integrals else 0.0
+    bond_cutoff = bond.rcut if integrals else 0.0
     repulsion_cutoff = bond.r2cut if bond.repulsions else 0.0
     breaks = [bond.rcut - bond.dcut, bond.rcut, bond.r2cut - bond.d2cut, bond.r2cut]
     breaks += [point for f in functions for point in f._form.breaks(f.parameters)]

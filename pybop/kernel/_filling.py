@@ -1,5 +1,7 @@
 """What filling states with electrons needs: damping factors, a contour and the free atoms."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -51,6 +53,7 @@ def free_occupations(element: Element) -> tuple[float, ...]:
     return tuple(occupations)
 
 
+@cache
 def free_atom_energy(element: Element, kt: float | None) -> float:
     """The free energy that the electronic temperature gives a lone atom."""
     if kt is None:

@@ -41,7 +41,9 @@ def tabulate(
     return knots, _interpolate(columns, knots)[0]
 
 
-def _interpolate(columns: Callable[[Floats], Floats], knots: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _interpolate(
+    columns: Callable[[Floats], Floats], knots: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
     """The coefficients, and for each interval whether it misses the tolerance."""
     low, high = knots[:-1, None], knots[1:, None]
 

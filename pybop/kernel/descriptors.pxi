@@ -45,6 +45,14 @@ cdef inline Reached* reach(vector[Reached]& reached, int64_t key) noexcept nogil
     return &reached[count]
 
 
+def key_steps(const int32_t[:, ::1] pairs):
+    cdef int64_t[::1] steps = np.empty(len(pairs), dtype=np.int64)
+    cdef Py_ssize_t index
+    for index in range(len(pairs)):
+        steps[index] = key_step_of(<const pybop_pair*>&pairs[index, 0])
+    return steps.base
+
+
 def canonical_moments(
     momenta, const double[::1] integrals, const int64_t[::1] starts, const int64_t[::1] key_steps,
     const double[:, ::1] vectors, const double[::1] distances, const int64_t[::1] sources,

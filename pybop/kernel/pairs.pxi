@@ -11,6 +11,14 @@ cdef inline int site_of(uint64_t key) noexcept nogil:
     return <int32_t>key
 
 
+cdef inline int64_t key_step_of(const pybop_pair* given) noexcept nogil:
+    cdef int64_t step = given.second - given.first
+    cdef int x
+    for x in range(3):
+        step += given.image[x] * (<int64_t>1 << (32 + x * IMAGE_BITS))
+    return step
+
+
 cdef void collect_pairs(Workspace* w) noexcept nogil:
     cdef const pybop_system* system = w.system
     cdef const pybop_pair* given
@@ -44,9 +52,8 @@ cdef void collect_pairs(Workspace* w) noexcept nogil:
             continue
         if p.distance < table.closest:
             fail(&w.failure, PYBOP_TOO_CLOSE, p.first, p.second, p.distance, table.closest)
-        p.key_step = p.second - p.first
+        p.key_step = key_step_of(given)
         for x in range(3):
-            p.key_step += given.image[x] * (<int64_t>1 << (32 + x * IMAGE_BITS))
             reach = max(given.image[x], -given.image[x]) * (w.potential.depth + 1)
             if reach >= IMAGE_LIMIT:
                 fail(&w.failure, PYBOP_TOO_DENSE, p.first, -1, reach, IMAGE_LIMIT)

@@ -10,9 +10,12 @@ cdef int MAX_RESCUES = 30
 cdef int MAX_BACKTRACKS = 6
 cdef double LEAST_SLACK = 1e-9  # eV; what a mixture on a kink may always fall short by
 
-# `mode fast` accepts a sweep whose levels are this near to self-consistency, in eV.
-cdef double FAST_RMS = 1e-3, FAST_PEAK = 0.03, FAST_FERMI = 1e-3
-cdef double WARM_UP_PEAK = 2e-4  # for the time steps that fill its history
+# `mode fast` accepts a sweep this near to self-consistency. The error of the forces, in eV/A, is
+# somewhat below the rms residual in electrons.
+cdef double FAST_RMS = 2.5e-3, FAST_RESIDUAL = 0.05
+cdef double FAST_STEP = 0.03, FAST_FERMI = 1e-3  # eV
+# For the time steps that fill its history.
+cdef double WARM_UP_RESIDUAL = 2e-3, WARM_UP_STEP = 1e-3
 
 # A line search from the solver's base point along its step.
 cdef struct Search:
@@ -80,7 +83,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
     """Iterate from the shifts at hand, and end on a sweep that gave the bond orders.
     False after a failure, or with no failure recorded when the iterations run out."""
     cdef Solver* s = &w.solver
-    cdef double error = 0, excess = 0, rms, peak, tolerance = w.potential.tolerance
+    cdef double error = 0, excess = 0, tolerance = w.potential.tolerance
     cdef double expected = s.first_error if s.age or s.atoms < ROUGH_ATOMS else 1
     cdef bint rough = True, close, settle_first = s.age == 0
     cdef int iteration, rescues = 0
@@ -134,8 +137,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
             continue
         if close or warming_up:
             find_step(w)
-            step_sizes(w, &rms, &peak)
-            if close or max(peak, fabs(errors.fermi_move)) < WARM_UP_PEAK:
+            if close or (error < WARM_UP_RESIDUAL and largest_step(w) < WARM_UP_STEP):
                 return goal == BOND_ORDERS or measure(w, BOND_ORDERS, FINAL, False, &errors)
         start_search(w, &search)
         if not w.has_share_guess:
@@ -166,15 +168,17 @@ cdef bint converge_afresh(Workspace* w, bint aligned) noexcept nogil:
 cdef bint integrate_levels(Workspace* w) noexcept nogil:
     """The one sweep of `mode fast`. False if it failed, or left the levels too far off."""
     cdef Errors errors
-    cdef double rms, peak
     w.has_share_guess, w.solver.secant_count = False, 0
     if not measure(w, BOND_ORDERS, DYNAMICS, False, &errors):
         return False
     find_step(w)
-    step_sizes(w, &rms, &peak)
     if rescue_stranded(w):
         return False
-    return rms < FAST_RMS and peak < FAST_PEAK and fabs(errors.fermi_move) < FAST_FERMI
+    cdef double squares = inner(w, w.residuals.data(), w.residuals.data())
+    return (
+        squares < FAST_RMS * FAST_RMS * w.solver.atoms and errors.residual < FAST_RESIDUAL
+        and largest_step(w) < FAST_STEP and fabs(errors.fermi_move) < FAST_FERMI
+    )
 
 
 cdef void fail_to_converge(Workspace* w) noexcept nogil:

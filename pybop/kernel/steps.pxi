@@ -80,20 +80,16 @@ cdef double density_weighted_mean(Workspace* w, const double* changes) noexcept 
     return sums[0] / sums[1] if sums[1] > 0 else 0
 
 
-cdef void step_sizes(Workspace* w, double* rms, double* peak) noexcept nogil:
-    cdef int atom, spin, spins = w.potential.spins
-    cdef double size
+cdef double largest_step(Workspace* w) noexcept nogil:
+    cdef double peak = 0
     cdef size_t index
-    rms[0] = peak[0] = 0
+    cdef int atom, spin, spins = w.potential.spins
     for index in range(w.ordered.size()):
         atom = w.ordered[index]
         for spin in range(spins):
-            size = w.balances[atom].presence * fabs(w.solver.step[atom * spins + spin])
-            rms[0] += size * size / (spins * w.solver.atoms)
-            peak[0] = max(peak[0], size)
-    sum_over_ranks(w, rms, 1)
-    max_over_ranks(w, peak, 1)
-    rms[0] = sqrt(rms[0])
+            peak = max(peak, w.balances[atom].presence * fabs(w.solver.step[atom * spins + spin]))
+    max_over_ranks(w, &peak, 1)
+    return peak
 
 
 cdef double step_share(Workspace* w) noexcept nogil:

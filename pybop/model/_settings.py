@@ -52,7 +52,7 @@ def _positive(value: object) -> float:
     return number(value)
 
 
-def _temperature(value: object) -> float:
+def electronic_temperature(value: object) -> float:
     if not LEAST_KT <= number(value) <= 10:
         raise ModelError(f"{value} is outside the range {LEAST_KT} to 10; it is an energy, in eV")
     return number(value)
@@ -60,7 +60,7 @@ def _temperature(value: object) -> float:
 
 _PARSERS: dict[str, Callable[[object], Any]] = {
     "method": _choice("analytic", "numerical"),
-    "kt": _temperature,
+    "kt": electronic_temperature,
     "chargeneutrality": switch,
     "moments": _whole(2, MAX_MOMENTS),
     "nexpmoments": _whole(2, MAX_EXPANSION_MOMENTS),

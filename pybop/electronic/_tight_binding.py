@@ -1,0 +1,178 @@
+"""Exact k-space tight binding as an ASE calculator."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import PropertyNotImplementedError, all_changes
+from ase.dft.kpoints import BandPath, monkhorst_pack
+from ase.spectrum.band_structure import BandStructure
+from ase.stress import full_3x3_to_voigt_6_stress
+from numpy.typing import ArrayLike
+
+from .._model_calculator import ModelCalculator, collinear_moments, volume_of
+from ..calculator import BOP
+from ..kernel._kernel import count_spins
+from ..model import Model, ModelError
+from ..model._settings import electronic_temperature
+from ..model._values import Floats
+from ._bands import Bands
+from ._hamiltonian import Hamiltonian
+
+_K_LENGTH = 40.0  # A; the default mesh samples like a supercell of at least this width
+_DEFAULT_SMEARING = 0.05  # eV
+_ENERGIES = {"energy", "free_energy", "forces", "stress"}
+
+
+class TightBinding(ModelCalculator):
+    """The model that the bond-order potential approximates, solved by diagonalisation.
+
+    `kpts` is a Monkhorst-Pack mesh of three numbers; by default it follows from the cell.
+    `smearing` is the kT of the Fermi function in eV: by default the model's `kt`, or else 0.05.
+    The other arguments are those of `BOP`.
+    """
+
+    implemented_properties = [*_ENERGIES, "charges", "magmom", "magmoms"]  # noqa: RUF012
+    _own_keywords = ("kpts", "smearing")
+
+    def __init__(
+        self,
+        potential: str | os.PathLike[str] | Model,
+        *,
+        model: str | None = None,
+        kpts: Sequence[int] | None = None,
+        smearing: float | None = None,
+        atoms: Atoms | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(potential, atoms, model=model, kpts=kpts, smearing=smearing, **settings)
+
+    def _check_own(self, parameters: dict[str, Any]) -> None:
+        mesh = np.array((1, 1, 1) if parameters["kpts"] is None else parameters["kpts"])
+        if mesh.shape != (3,) or mesh.dtype.kind not in "iu" or mesh.min() < 1:
+            raise ModelError(f"kpts: needs three positive whole numbers, not {parameters['kpts']}")
+        if parameters["smearing"] is not None:
+            try:
+                electronic_temperature(parameters["smearing"])
+            except ModelError as error:
+                raise ModelError(f"smearing: {error}") from None
+
+    def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
+        if not len(atoms):
+            raise ValueError("the structure has no atoms")
+        model = self.model.subset(atoms.get_chemical_symbols())
+        if model.bands_only and _ENERGIES.intersection(properties):
+            raise PropertyNotImplementedError(
+                f"model '{model.name}' gives band structures only: a model with overlap or "
+                "crystal fields has no repulsion to go with it, and so no energy or forces"
+            )
+        moments = collinear_moments(atoms)
+        spins, warning = count_spins(model, bool(moments.any()))
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+        self._kpts, weights = _mesh(atoms, self.parameters["kpts"])
+        kt = float(self.parameters["smearing"] or model.settings.kt or _DEFAULT_SMEARING)
+        hamiltonian = Hamiltonian(model, atoms)
+        bands = self._bands = Bands(hamiltonian, _cartesian(self._kpts, atoms), weights, spins, kt)
+        shifts = bands.starting_shifts(moments)
+        if model.bands_only or model.settings.scfsteps <= 1:
+            self._filling = bands.fill(shifts)
+        else:
+            self._filling = bands.converge(shifts, model.settings)
+        excess, moments = bands.excess_and_moments(self._filling)
+        self.results = {"charges": -excess, "magmoms": moments, "magmom": float(moments.sum())}
+        if not model.bands_only:
+            self._add_energies(model, atoms)
+
+    def _add_energies(self, model: Model, atoms: Atoms) -> None:
+        bonds = [replace(bond, integrals=()) for bond in model.bonds]
+        repulsion = BOP(replace(model, bonds=tuple(bonds)), magconfig="nm")
+        free_energy, thermal = self._bands.energies(self._filling, model.settings)
+        free_energy += repulsion.get_potential_energy(atoms)
+        forces, virial = self._bands.forces_and_virial(self._filling)
+        self.results |= {
+            "free_energy": free_energy,
+            # A model's own temperature is part of it; mere smearing is extrapolated away.
+            "energy": free_energy if model.settings.kt else free_energy - thermal / 2,
+            "forces": forces + repulsion.get_forces(atoms),
+        }
+        if volume := volume_of(atoms):
+            stress = full_3x3_to_voigt_6_stress(virial) / volume
+            self.results["stress"] = stress + repulsion.get_stress(atoms)
+
+    def _solve(self, atoms: Atoms | None) -> None:
+        if atoms is None and not self.results:
+            self.calculate(None, ["charges"], all_changes)
+        self.get_property("charges", atoms)
+
+    def get_fermi_level(self, atoms: Atoms | None = None) -> float:
+        self._solve(atoms)
+        return self._filling.fermi_level
+
+    def get_number_of_spins(self) -> int:
+        self._solve(None)
+        return len(self._filling.shifts)
+
+    def get_ibz_k_points(self) -> Floats:
+        """The mesh in reciprocal coordinates, with one of each pair k and -k."""
+        self._solve(None)
+        return self._kpts.copy()
+
+    def get_k_point_weights(self) -> Floats:
+        self._solve(None)
+        weights: Floats = self._bands.weights[:, 0] / self._bands.weights.sum()
+        return weights
+
+    def get_eigenvalues(self, kpt: int = 0, spin: int = 0) -> Floats:
+        self._solve(None)
+        return np.array(self._filling.eigenvalues[spin, kpt])
+
+    def get_dos(
+        self, energies: ArrayLike, atoms: Atoms | None = None, width: float = 0.15
+    ) -> Floats:
+        """States per eV, (atoms, spins, energies), in Gaussians of standard deviation `width`."""
+        self._solve(atoms)
+        filling, grid = self._filling, np.asarray(energies, dtype=float)
+        atom_of = self._bands.hamiltonian.atom_of
+        dos = np.zeros((atom_of[-1] + 1, len(filling.shifts), len(grid)))
+        for spin, k in np.ndindex(filling.eigenvalues.shape[:2]):
+            peaks = np.exp(-0.5 * ((grid - filling.eigenvalues[spin, k, :, None]) / width) ** 2)
+            np.add.at(
+                dos[:, spin], atom_of, self._bands.weights[k] * filling.shares[spin, k] @ peaks
+            )
+        return dos / (width * float(np.sqrt(2 * np.pi)))
+
+    def band_structure(
+        self, path: BandPath | None = None, atoms: Atoms | None = None
+    ) -> BandStructure:
+        """The bands along `path`, at the levels and the Fermi level of the mesh."""
+        self._solve(atoms)
+        assert self.atoms is not None
+        path = path or self.atoms.cell.bandpath(pbc=self.atoms.pbc, density=20)
+        energies = [
+            [values for values, _, _ in self._bands.states(self._filling.shifts, wave_vector)]
+            for wave_vector in _cartesian(path.kpts, self.atoms)
+        ]
+        return BandStructure(path, np.swapaxes(energies, 0, 1), self._filling.fermi_level)
+
+
+def _cartesian(kpts: Floats, atoms: Atoms) -> Floats:
+    wave_vectors: Floats = 2 * np.pi * kpts @ atoms.cell.reciprocal()
+    return wave_vectors
+
+
+def _mesh(atoms: Atoms, size: Sequence[int] | None) -> tuple[Floats, Floats]:
+    if size is None:
+        counts = np.ceil(_K_LENGTH * np.linalg.norm(atoms.cell.reciprocal(), axis=1) - 1e-6)
+        size = np.where(atoms.pbc, np.maximum(counts, 1), 1).astype(int).tolist()
+    if (np.array(size)[~atoms.pbc] > 1).any():
+        raise ValueError(f"kpts is {list(size)}, but pbc is {atoms.pbc.tolist()}")
+    points = monkhorst_pack(size)
+    # The second half of the list is minus the first, with the same bands.
+    weights = np.full((len(points) + 1) // 2, 2 / len(points))
+    weights[-1] /= 1 + len(points) % 2
+    return points[: len(weights)], weights
