@@ -26,7 +26,7 @@ _MESSAGES = {
     Status.NOT_FINITE: "the energy or force of {atoms} is not finite; are atoms too close?",
     Status.OUTSIDE_BAND: (
         "the expansion diverges at {atoms}: the band estimate does not contain the atom's "
-        "spectrum; of the 'bandwidth' choices, 'findeminemax' is the widest"
+        "spectrum; 'bandwidth = beerpettifor' always does"
     ),
     Status.TOO_DENSE: (
         "too many neighbours around {atoms}: a count of {measured:.0f} is over the limit of "

@@ -68,6 +68,16 @@ cdef inline double extrapolate(const double* past, int stride, int points) noexc
     return total
 
 
+cdef inline void add_lag(double* past) noexcept nogil:
+    """Turn a history of solutions into one that trails them just as the integrator will.
+    Started on the solutions themselves, it would swing to twice that lag."""
+    past[0] += past[PENDING - NEWEST]
+    past[PENDING - NEWEST] = (past[0] - 2 * past[MAX_SPINS] + past[2 * MAX_SPINS]) / SPRING
+    cdef int k
+    for k in range(HISTORY):
+        past[k * MAX_SPINS] -= past[PENDING - NEWEST]
+
+
 cdef void guess_levels(Workspace* w, bint integrate) noexcept nogil:
     """Extrapolate the history, or with `integrate` advance it by the extended Lagrangian."""
     cdef Solver* s = &w.solver
@@ -81,6 +91,8 @@ cdef void guess_levels(Workspace* w, bint integrate) noexcept nogil:
         for spin in range(spins):
             past = &memory_of(w, atom)[NEWEST + spin]
             if integrate:
+                if not s.integrating:
+                    add_lag(past)
                 shift = extrapolate(past, MAX_SPINS, 2) + SPRING * past[PENDING - NEWEST]
                 for k in range(HISTORY):
                     shift += FRICTION * DISSIPATION[k] * past[k * MAX_SPINS]
@@ -91,6 +103,7 @@ cdef void guess_levels(Workspace* w, bint integrate) noexcept nogil:
             w.shifts[atom * spins + spin] = shift
         if w.potential.neutral:
             w.biases[atom] = mean_shift(w, atom) + memory_of(w, atom)[BIAS]
+    s.integrating = integrate
     if s.age:
         points = 3 if integrate else points
         w.fermi_level = extrapolate(s.fermi_levels, 1, points)

@@ -11,8 +11,8 @@ cdef int MAX_BACKTRACKS = 6
 cdef double LEAST_SLACK = 1e-9  # eV; what a mixture on a kink may always fall short by
 
 # `mode fast` accepts a sweep this near to self-consistency. The error of the forces, in eV/A, is
-# somewhat below the rms residual in electrons.
-cdef double FAST_RMS = 2.5e-3, FAST_RESIDUAL = 0.05
+# about a third of the rms residual in electrons.
+cdef double FAST_RMS = 6e-3, FAST_RESIDUAL = 0.05
 cdef double FAST_STEP = 0.03, FAST_FERMI = 1e-3  # eV
 # For the time steps that fill its history.
 cdef double WARM_UP_RESIDUAL = 2e-3, WARM_UP_STEP = 1e-3
@@ -233,5 +233,5 @@ cdef bint solve_levels(Workspace* w) noexcept nogil:
 cdef void reset_solver(Workspace* w) noexcept nogil:
     cdef Solver* s = &w.solver
     reset_preconditioner(&s.preconditioner)
-    s.age, s.atoms, s.first_error, s.rate = 0, 0, 0, 0.2
+    s.age, s.atoms, s.first_error, s.rate, s.integrating = 0, 0, 0, 0.2, False
     w.fermi_level, w.multiplier, w.tie_stiffness = 0, 0, TIE_STIFFNESS

@@ -37,6 +37,7 @@ cdef cppclass Solver:
     vector[double] base_shifts, base_residuals
 
     int age  # time steps in the history; the atoms' part of it is in the host's memory
+    bint integrating  # whether its newest step was one of the extended Lagrangian
     double atoms  # over all ranks, at the last evaluation
     double fermi_levels[HISTORY]
     double multipliers[HISTORY]
