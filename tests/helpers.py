@@ -11,12 +11,23 @@ from ase.build import bulk
 from ase.neighborlist import neighbor_list
 
 from pybop import BOP
-from pybop.model import Bond, Element, Function, Model, Settings, load_model
+from pybop.model import (
+    Bond,
+    Cutoff,
+    Element,
+    Function,
+    Model,
+    Settings,
+    load_model,
+    shipped_potentials,
+)
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared" / "reference"
 BIN = Path(sysconfig.get_path("scripts"))
 LATTICE = {"W": 3.166, "Mo": 3.147, "Nb": 3.30, "Ta": 3.306, "V": 3.04, "Cr": 2.885, "Fe": 2.85}
+
+WITH_ENERGIES = [name for name in shipped_potentials() if not load_model(name).bands_only]
 
 needs_reference = pytest.mark.skipif(
     not REFERENCE.is_dir(), reason="the reference runs are not in ../shared/reference"
@@ -103,6 +114,48 @@ def canonical_model(rcut, dcut=0.0, electrons=5.0, element=None, **settings):
         ],
         bonds=[Bond(symbols=("W", "W"), integrals=integrals, rcut=rcut, dcut=dcut)],
     )
+
+
+def sp_model(rcut=2.4, dcut=0.6, levels=(-3, 1), **settings):
+    """The canonical sp band of Jenke's thesis, on carbon."""
+    ratios = {"ssSigma": -1, "spSigma": 1.31, "ppSigma": 2.31, "ppPi": -0.76}
+    integrals = {name: Function("powerlaw", (2 * r, -5, 1.55)) for name, r in ratios.items()}
+    return Model(
+        name="sp",
+        settings=Settings(**settings),
+        elements=[Element(symbol="C", shells="sp", electrons=4, levels=levels, jii=4)],
+        bonds=[Bond(symbols=("C", "C"), integrals=integrals, rcut=rcut, dcut=dcut)],
+    )
+
+
+def pashov_model(**settings):
+    """The p-d bond part of Ti-Al in the appendix of D. Pashov's thesis."""
+    pairs = {
+        ("Al", "Al"): (0.5, 3.10725, {"ppSigma": 1.7402, "ppPi": -1.5329}),
+        ("Al", "Ti"): (1.5, 3.78715, {"pdSigma": -1.7979, "pdPi": 1.0138}),
+        ("Ti", "Ti"): (1.0, 4.8859, {"ddSigma": -1.2062, "ddPi": 0.4174, "ddDelta": -0.1289}),
+    }
+    bonds = [
+        Bond(
+            symbols=symbols,
+            integrals={k: Function("powerlaw", (v, -power, 2.8547)) for k, v in scales.items()},
+            rcut=4.8,
+            dcut=4.8 - start,
+            cutoffversion=Cutoff("binomial", (2, 2)),
+        )
+        for symbols, (start, power, scales) in pairs.items()
+    ]
+    elements = [
+        Element(symbol="Al", shells="p", electrons=2.9, levels=[0]),
+        Element(symbol="Ti", shells="d", electrons=2.4974, levels=[0]),
+    ]
+    return Model(name="TiAl", settings=Settings(**settings), elements=elements, bonds=bonds)
+
+
+def iron(repeat=2, moment=2.5, **keywords):
+    atoms = crystal("Fe", repeat, **{"rattle": 0.04, **keywords})
+    atoms.set_initial_magnetic_moments([moment] * len(atoms))
+    return atoms
 
 
 def slope(energy, step=2e-4):

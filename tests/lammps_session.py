@@ -125,7 +125,7 @@ class Session:
 
     def fresh(self, frame, **settings):
         atoms = frame.copy()
-        atoms.calc = BOP(self.potential, scftol=1e-8, **settings)
+        atoms.calc = BOP(self.potential, **{"scftol": 1e-8, **settings})
         return atoms
 
     def check(self, frames=slice(-1, None), dynamics=False, **settings):

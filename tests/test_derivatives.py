@@ -7,6 +7,7 @@ import pytest
 from ase import Atoms
 from ase.build import bcc110
 from helpers import (
+    WITH_ENERGIES,
     alloy,
     alloy_model,
     assert_derivatives,
@@ -17,7 +18,7 @@ from helpers import (
     with_bond,
 )
 
-from pybop.model import Function, load_model, shipped_potentials
+from pybop.model import Cutoff, Function, load_model
 
 TIGHT = {"scftol": 1e-10}
 REPULSIONS = {
@@ -26,6 +27,15 @@ REPULSIONS = {
     "pp_spline4": ("pair", (-0.3, 1.4, -2.9, 7.3, 4.5, 4, 3.3, 3.1)),
     "pp_spline5": ("pair", (-0.6, 1.3, 2.7, 1.6, 15, 4.4, 4.1, 3.15, 2.8, 2.6)),
     "pp_powerfraction": ("pair", (2.9, 80, 4, 1.5)),
+    "pp_spline6": ("pair", (-0.6, 1.3, 2.7, 1.6, 15, 2, 4.4, 4.1, 3.15, 2.8, 2.6, 2.9)),
+    "pp_spline": ("pair", (-0.6, 1.3, 4.4, 3.0)),
+    "pp_powerlaw": ("pair", (0.4, -8, 2.7)),
+    "pp_shiftedexponential": ("pair", (0.4, 8, 2.7)),
+    "pp_screenedpowerfraction": ("pair", (3.4, 2)),
+    "pp_yukawa": ("pair", (900, 2.4)),
+    "pp_osc": ("pair", (0.1, 0.3, 2.9, -0.02)),
+    "pp_zbl": ("pair", (74, 74, 1.0, 3.3)),
+    "emb_power_gaussian": ("embedding", (0.1, 2.9, 0.8, -1.5, 1.7)),
     "emb_sqrt_gaussian": ("embedding", (-2.4, 0.14)),
     "env_Yukawa": ("environment", (22, 1, 2, 110, 2, 1.5, 0, 5)),
     "env_ClosedShell": ("environment", (25370, 13, 0.52, 300, 10, 1, 1.106, 1.39, 3.1652)),
@@ -46,6 +56,36 @@ def test_repulsion_alone(name):
     assert_derivatives(atoms)
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        Function("exponential_e", (-30, 1.1, 1.05)),
+        Function("shiftedexponential", (-1.5, 4, 2.7)),
+        Function("screenedexponential", (-1.5, 4, 2, 3, 2.7)),
+        Function("polynomial", (-0.3, 4.6, 2)),
+        Function("sum_exp", (-25, 1.2, 0.9, -0.05, 0.002, 5.8)),
+        Function("exp_quadratic", (-1.5, 1.2, 0.3, 2.7)),
+        Function("exp_polynomial", (27.2, 0.529, 8, 0.8, -3, 0.1)),
+    ],
+    ids=lambda function: function.name,
+)
+def test_form_of_a_bond_integral(function):
+    model = canonical_model(4.2, 1.0, 4.3, bandwidth="smooth")
+    model = with_bond(model, integrals={**dict(model.bonds[0].integrals), "ddSigma": function})
+    assert_derivatives(attach(small_cell(), model, **TIGHT), directions=1)
+
+
+@pytest.mark.parametrize(
+    "cutoff",
+    [Cutoff("augmentative"), Cutoff("binomial", (2, 3)), Cutoff("power", (2.45, 3.4, 2.9))],
+    ids=lambda cutoff: cutoff.name,
+)
+def test_family_of_cut_offs(cutoff):
+    changes = {"dcut": 1.8, "d2cut": 2.2, "cutoffversion": cutoff, "cutoff2version": cutoff}
+    model = with_bond(load_model("W_Cak2014"), **changes)
+    assert_derivatives(attach(small_cell(), model, **TIGHT), directions=1)
+
+
 @pytest.mark.parametrize("jii", [0, 3], ids=["bond", "bond and ionic"])
 def test_electronic_terms_alone_at_fixed_levels(jii):
     model = canonical_model(4.2, 1.0, 4.3, {"jii": jii}, scfsteps=0)
@@ -54,7 +94,7 @@ def test_electronic_terms_alone_at_fixed_levels(jii):
     assert_derivatives(atoms)
 
 
-@pytest.mark.parametrize("name", shipped_potentials())
+@pytest.mark.parametrize("name", WITH_ENERGIES)
 def test_self_consistent_total(name):
     symbol = load_model(name).symbols[0]
     assert_derivatives(attach(small_cell(symbol), name, magconfig="nm", **TIGHT), directions=1)
@@ -70,7 +110,17 @@ def test_every_number_of_moments(moments):
 
 @pytest.mark.parametrize(
     "bandwidth",
-    ["findeminemax", "averaged", "gershgorin", "azero", "lowest", "highest", "avgan_maxbn"],
+    [
+        "findeminemax",
+        "averaged",
+        "gershgorin",
+        "azero",
+        "lowest",
+        "highest",
+        "avgan_maxbn",
+        "smooth",
+        "beerpettifor",
+    ],
 )
 @pytest.mark.parametrize("moments", [8, 9])
 def test_every_bandwidth(bandwidth, moments):

@@ -55,3 +55,9 @@ def test_cascade(run):
     assert columns["c_fastest"][0] == pytest.approx(1000)
     assert columns["c_fastest"][-1] < 900
     assert np.ptp(columns["TotEng"]) < 2
+
+
+def test_iron_vacancy_on_two_ranks(run):
+    columns = thermo(run("iron_vacancy.lmp", "-var", "cells", 3, "-var", "steps", 60, ranks=2))
+    assert columns["c_least"].min() > 2
+    assert np.ptp(columns["TotEng"]) / 53 < 2e-4

@@ -5,10 +5,10 @@ import pytest
 from ase import Atoms
 from ase.build import bcc100, bcc110, bcc111
 from ase.calculators.calculator import CalculationFailed
-from helpers import alloy, alloy_model, attach, crystal, liquid, with_bond
+from helpers import WITH_ENERGIES, alloy, alloy_model, attach, crystal, liquid, with_bond
 
 from pybop import BOP
-from pybop.model import load_model, shipped_potentials
+from pybop.model import load_model
 
 
 def assert_converged(atoms, sweeps=60):
@@ -19,7 +19,7 @@ def assert_converged(atoms, sweeps=60):
     assert atoms.get_charges().sum() == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", shipped_potentials())
+@pytest.mark.parametrize("name", WITH_ENERGIES)
 def test_lone_atom_has_no_energy(name):
     atoms = attach(Atoms(load_model(name).symbols[0]), name, magconfig="nm")
     assert atoms.get_potential_energy() == 0
@@ -77,7 +77,7 @@ def test_linear_chain(length, periodic, mode):
     assert_converged(attach(chain, mode=mode))
 
 
-@pytest.mark.parametrize("name", shipped_potentials())
+@pytest.mark.parametrize("name", WITH_ENERGIES)
 def test_atoms_pushed_together_repel_or_are_named(name):
     symbol = load_model(name).symbols[0]
     calculator, energies = BOP(name, magconfig="nm"), []

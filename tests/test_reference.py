@@ -8,8 +8,21 @@ from ase.filters import FrechetCellFilter
 from ase.io import read
 from ase.optimize import BFGS
 from bopfox_files import RUNS, Log, read_structure
-from helpers import REFERENCE, attach, canonical_model, needs_reference, slope
+from helpers import (
+    REFERENCE,
+    assert_derivatives,
+    attach,
+    canonical_model,
+    needs_reference,
+    pashov_model,
+    slope,
+    sp_model,
+)
+from scipy.optimize import brentq
 
+from pybop import BOP
+from pybop.electronic import LocalElectrons, map_descriptors
+from pybop.materials import build_crystal
 from pybop.model import load_model, read_model
 
 SELF_CONSISTENT_RUNS = {
@@ -127,26 +140,74 @@ def test_bandwidth_energy(bandwidth, energy):
     )
 
 
-def moments_of_chain(a, b, count):
-    chain = np.diag(a) + np.diag(b[1 : len(a)], 1) + np.diag(b[1 : len(a)], -1)
-    return [np.linalg.matrix_power(chain / b[1], n)[0, 0] for n in range(count + 1)]
+def test_ferromagnetic_cell():
+    element = {"jii": 3, "stoner": 1.2}
+    model = canonical_model(3.3, 0.5, 7.0, element, bopkernel="none", bandwidth="averaged")
+    atoms = attach(distorted_fcc(), model)
+    atoms.set_initial_magnetic_moments([2] * 4)
+    assert atoms.get_potential_energy() / 4 == pytest.approx(-5.618528785964, abs=2.5e-8)
+    assert atoms.get_magnetic_moments() == pytest.approx([2.991, 3.009, 2.996, 3.002], abs=5e-4)
 
 
-# Jenke's thesis, table 4.1. Its bcc has a taper; this one has two shells and a sharp cut-off.
+def test_madsen_iron():
+    atoms = attach(bulk("Fe", a=2.87), "Fe_Madsen2011")
+    atoms.set_initial_magnetic_moments([3])
+    assert atoms.get_potential_energy() == pytest.approx(-8.07027289558, abs=1e-7)
+    assert atoms.get_magnetic_moment() == pytest.approx(2.891, abs=5e-4)
+
+
+@needs_reference
+def test_bopfox_iron_carbide_at_its_starting_levels():
+    folder = RUNS / "FeC_magnetic"
+    atoms, log = read_structure(folder / "structure.bx"), Log(folder)
+    atoms.set_initial_magnetic_moments([2] * 4)
+    atoms = attach(atoms, folder / "models.bx", scfsteps=1)
+    assert atoms.get_potential_energy() == pytest.approx(log.value("U_binding_total"), abs=1e-9)
+    assert atoms.get_charges() == pytest.approx(-log.rows("Charge")[:, 0], abs=1e-9)
+    assert atoms.get_magnetic_moments() == pytest.approx(log.rows("Mag_mom")[:, 2], abs=1e-9)
+    assert atoms.get_forces() == pytest.approx(log.forces(), abs=1e-7)
+    # The log's stress is not the derivative of its energy, so finite differences are the oracle.
+    assert_derivatives(atoms)
+
+
+@pytest.mark.parametrize(("name", "expected"), [("D019", -18.9), ("D024", -9.0), ("D022", 5.4)])
+def test_pashov_ti3al(name, expected):
+    """In meV per atom above L12, from the appendix of his thesis."""
+    model = pashov_model(
+        method="numerical", kt=0.3, bandwidth="beerpettifor", chargeneutrality=True
+    )
+    cells = (build_crystal(n, ("Ti", "Al"), 2.89**3 / 2**0.5) for n in (name, "L12"))
+    energy, cubic = (attach(cell, model).get_potential_energy() / len(cell) for cell in cells)
+    assert 1000 * (energy - cubic) == pytest.approx(expected, abs=1)
+
+
 @pytest.mark.parametrize(
-    ("atoms", "rcut", "moments"),
+    ("shells", "name", "moments"),
     [
-        (bulk("W", "fcc", a=3.5), 3.0, [-0.240, 1.827, -1.142, 4.451]),
-        (bulk("W", "hcp", a=2.5, covera=np.sqrt(8 / 3)), 3.0, [-0.240, 1.822, -1.142, 4.332]),
-        (bulk("W", "bcc", a=2.9), 3.5, [-0.232, 1.683, -0.817, 3.824]),
+        ("d", "bcc", (-0.231, 1.678, -0.807, 3.796)),
+        ("d", "fcc", (-0.240, 1.827, -1.142, 4.451)),
+        ("d", "hcp", (-0.240, 1.822, -1.142, 4.332)),
+        ("sp", "bcc", (-0.938, 2.476, -3.883, 8.094)),
+        ("sp", "diamond", (0, 1.201, 0, 1.637)),
+        ("sp", "sc", (0, 1.751, 0, 3.698)),
     ],
-    ids=["fcc", "hcp", "bcc"],
 )
-def test_canonical_d_moments(atoms, rcut, moments):
-    atoms = attach(atoms, canonical_model(rcut))
-    atoms.get_potential_energy()
-    a, b, _, _ = (array[0, 0, 0] for array in atoms.calc._kernel.engine.spectra())
-    assert moments_of_chain(a, b, 6)[3:] == pytest.approx(moments, abs=5e-4)
+def test_canonical_moments(shells, name, moments):
+    """Jenke's thesis, table 4.1: lengths are in units of fcc's at the same second moment."""
+    length, symbol = 2.0, {"d": "W", "sp": "C"}[shells]
+    cutoff = 1.25 * length, 0.13 * length
+    model = canonical_model(*cutoff) if shells == "d" else sp_model(*cutoff, levels=(0, 0))
+
+    def raw_moments(name, volume):
+        local = LocalElectrons(build_crystal(name, symbol, volume), BOP(model, scfsteps=0))
+        return np.average(local.moments[0, 0], axis=0, weights=local.states[0, 0])
+
+    second = raw_moments("fcc", length**3 / 2**0.5)[2]
+    volume = brentq(lambda volume: raw_moments(name, volume)[2] - second, 4, 12, xtol=1e-6)
+    scaled = raw_moments(name, volume)[3:7] / second ** (np.arange(3, 7) / 2)
+    assert scaled == pytest.approx(moments, abs=5e-4)
+    skewness, width = map_descriptors(build_crystal(name, symbol), shells)[0]
+    assert (skewness, width**2 + skewness**2 + 1) == pytest.approx(moments[:2], abs=5e-4)
 
 
 def relaxed(atoms, potential, cell=True, fmax=1e-5):

@@ -23,6 +23,7 @@ struct Record {
 
 struct Arrivals {
   LAMMPS &lmp;
+  const double *start_moments;
   std::unordered_map<int64_t, int> index_of_tag;
   std::vector<LevelMemory::Row> rows;
 
@@ -30,6 +31,7 @@ struct Arrivals {
   bool claim(const Record &record) {
     const auto found = index_of_tag.find(record.owner.tag);
     if (found == index_of_tag.end()) return false;
+    if (start_moments[found->second] != record.owner.start_moment) return true;
     const double *now = lmp.atom->x[found->second], *then = record.owner.position;
     double d[3] = {now[0] - then[0], now[1] - then[1], now[2] - then[2]};
     const auto image = nearest_image(*lmp.domain, d);
@@ -50,9 +52,9 @@ struct Arrivals {
 
 }  // namespace
 
-double *LevelMemory::follow_atoms(LAMMPS &lmp) {
+double *LevelMemory::follow_atoms(LAMMPS &lmp, const double *start_moments) {
   const Atom &atom = *lmp.atom;
-  Arrivals arrivals{lmp, {}, std::vector<Row>(atom.nlocal)};
+  Arrivals arrivals{lmp, start_moments, {}, std::vector<Row>(atom.nlocal)};
   arrivals.index_of_tag.reserve(atom.nlocal);
   for (int i = 0; i < atom.nlocal; ++i) arrivals.index_of_tag[atom.tag[i]] = i;
 
@@ -62,12 +64,14 @@ double *LevelMemory::follow_atoms(LAMMPS &lmp) {
   int count = departed.size(), most;
   MPI_Allreduce(&count, &most, 1, MPI_INT, MPI_MAX, lmp.world);
   departed.resize(count + 1);  // the ring takes no null buffer
-  if (most) lmp.comm->ring(count, sizeof(Record), departed.data(), 0, Arrivals::claim_all, nullptr, &arrivals, 0);
+  if (most)
+    lmp.comm->ring(count, sizeof(Record), departed.data(), 0, Arrivals::claim_all, nullptr,
+                   &arrivals, 0);
 
   rows.swap(arrivals.rows);
   owners.resize(atom.nlocal);
   for (int i = 0; i < atom.nlocal; ++i)
-    owners[i] = {atom.tag[i], {atom.x[i][0], atom.x[i][1], atom.x[i][2]}};
+    owners[i] = {atom.tag[i], {atom.x[i][0], atom.x[i][1], atom.x[i][2]}, start_moments[i]};
   return reinterpret_cast<double *>(rows.data());
 }
 

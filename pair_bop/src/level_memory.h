@@ -19,11 +19,12 @@ class LevelMemory {
   using Row = std::array<double, PYBOP_MEMORY_WIDTH>;
   struct Owner {
     int64_t tag;
-    double position[3];
+    double position[3], start_moment;
   };
 
   // The rows of the atoms that this rank owns now, in their order. Called on all ranks.
-  double *follow_atoms(LAMMPS_NS::LAMMPS &);
+  // An atom whose starting moment has been changed starts afresh from it.
+  double *follow_atoms(LAMMPS_NS::LAMMPS &, const double *start_moments);
   void clear();
   double bytes() const;
 

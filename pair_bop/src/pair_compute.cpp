@@ -46,6 +46,14 @@ const double *PairBOPAnalytic::start_moments() {
   const int index = atom->find_custom(kernel.moment_property.c_str(), is_real, width);
   if (index < 0 || !is_real || width)
     refuse("magmom: no fix property/atom defines d_" + kernel.moment_property);
+  if (update->setupflag) {
+    const double *values = atom->dvector[index];
+    int own = std::any_of(values, values + atom->nlocal, [](double m) { return m != 0; }), any;
+    MPI_Allreduce(&own, &any, 1, MPI_INT, MPI_MAX, world);
+    if (!any && comm->me == 0)
+      error->warning(FLERR, "Pair style bop/analytic: d_" + kernel.moment_property +
+                                " is zero for every atom, so the result is non-magnetic");
+  }
   return atom->dvector[index];
 }
 
@@ -67,10 +75,12 @@ pybop_host PairBOPAnalytic::host() {
     self->comm->reverse_comm(self);
   };
   host.sum_over_ranks = [](void *context, double *values, int count) {
-    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_SUM, static_cast<Self *>(context)->world);
+    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_SUM,
+                  static_cast<Self *>(context)->world);
   };
   host.max_over_ranks = [](void *context, double *values, int count) {
-    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_MAX, static_cast<Self *>(context)->world);
+    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_MAX,
+                  static_cast<Self *>(context)->world);
   };
   return host;
 }
@@ -78,9 +88,10 @@ pybop_host PairBOPAnalytic::host() {
 void PairBOPAnalytic::compute(int eflag, int vflag) {
   ev_init(eflag, vflag);
   pybop_system system{};
-  topology.describe(*lmp, *list, kernel.element_of_type.data(), kernel.cutoff, kernel.bond_cutoff, system);
+  topology.describe(*lmp, *list, kernel.element_of_type.data(), kernel.cutoff, kernel.bond_cutoff,
+                    system);
   system.start_moments = start_moments();
-  system.memory = levels.follow_atoms(*lmp);
+  system.memory = levels.follow_atoms(*lmp, system.start_moments);
   system.follows = is_next_time_step();
   system.threads = kernel.threads;
 
@@ -113,7 +124,8 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
 
 void PairBOPAnalytic::report_failure(int status, const pybop_result &result) {
   std::vector<std::string> words = {"describe", std::to_string(status),
-                                    text_of("%.17g", result.measured), text_of("%.17g", result.limit)};
+                                    text_of("%.17g", result.measured),
+                                    text_of("%.17g", result.limit)};
   for (const int site : result.culprits)
     if (site >= 0) words.push_back(std::to_string(atom->tag[site]));
   Reply reply = call_python(words);
@@ -151,18 +163,21 @@ double PairBOPAnalytic::memory_usage() {
 // Buffers always have the full width, which is the one that LAMMPS expects to receive.
 int PairBOPAnalytic::pack_forward_comm(int n, int *sites, double *buffer, int, int *) {
   for (int k = 0; k < n; ++k)
-    std::copy_n(exchanged + size_t(sites[k]) * exchange_width, exchange_width, buffer + k * comm_forward);
+    std::copy_n(exchanged + size_t(sites[k]) * exchange_width, exchange_width,
+                buffer + k * comm_forward);
   return n * comm_forward;
 }
 
 void PairBOPAnalytic::unpack_forward_comm(int n, int first, double *buffer) {
   for (int k = 0; k < n; ++k)
-    std::copy_n(buffer + k * comm_forward, exchange_width, exchanged + size_t(first + k) * exchange_width);
+    std::copy_n(buffer + k * comm_forward, exchange_width,
+                exchanged + size_t(first + k) * exchange_width);
 }
 
 int PairBOPAnalytic::pack_reverse_comm(int n, int first, double *buffer) {
   for (int k = 0; k < n; ++k)
-    std::copy_n(exchanged + size_t(first + k) * exchange_width, exchange_width, buffer + k * comm_reverse);
+    std::copy_n(exchanged + size_t(first + k) * exchange_width, exchange_width,
+                buffer + k * comm_reverse);
   return n * comm_reverse;
 }
 

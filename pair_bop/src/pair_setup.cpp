@@ -158,7 +158,8 @@ void PairBOPAnalytic::init_style() {
 
   // LAMMPS drops bonded pairs from the lists of owned atoms, but not from those of ghosts.
   bool drops_pairs = false;
-  if (atom->molecular == Atom::MOLECULAR && *std::min_element(force->special_lj + 1, force->special_lj + 4) == 0)
+  if (atom->molecular == Atom::MOLECULAR &&
+      *std::min_element(force->special_lj + 1, force->special_lj + 4) == 0)
     for (int i = 0; i < atom->nlocal; ++i)
       drops_pairs |= kernel.element_of_type[atom->type[i]] >= 0 && atom->nspecial[i][0] > 0;
   fail_together(drops_pairs ? "needs 'special_bonds lj/coul 1 1 1' when its atoms have bonds" : "");

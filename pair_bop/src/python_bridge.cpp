@@ -61,13 +61,15 @@ bool exchange(const std::string &request, std::string &answer) {
   void *result = nullptr;
   if (function) {
     void *arguments = python<void *>("PyTuple_New", ssize_t(1));
-    python<int>("PyTuple_SetItem", arguments, ssize_t(0),
-                python<void *>("PyBytes_FromStringAndSize", request.data(), ssize_t(request.size())));
+    python<int>(
+        "PyTuple_SetItem", arguments, ssize_t(0),
+        python<void *>("PyBytes_FromStringAndSize", request.data(), ssize_t(request.size())));
     result = python<void *>("PyObject_CallObject", function, arguments);
     python<void>("Py_DecRef", arguments);
   }
   if (result)
-    answer.assign(python<char *>("PyBytes_AsString", result), python<ssize_t>("PyBytes_Size", result));
+    answer.assign(python<char *>("PyBytes_AsString", result),
+                  python<ssize_t>("PyBytes_Size", result));
   else
     python<void>("PyErr_Print");
   for (void *object : {result, function, module}) python<void>("Py_DecRef", object);

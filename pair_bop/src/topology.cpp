@@ -20,7 +20,8 @@ double remoteness(LAMMPS &lmp, double *position) {
   const double *low = domain.triclinic ? domain.sublo_lamda : domain.sublo;
   const double *high = domain.triclinic ? domain.subhi_lamda : domain.subhi;
   for (int x = 0; x < 3; ++x)
-    worst = std::max(worst, std::max(low[x] - point[x], point[x] - high[x]) / lmp.comm->cutghost[x]);
+    worst =
+        std::max(worst, std::max(low[x] - point[x], point[x] - high[x]) / lmp.comm->cutghost[x]);
   return worst;
 }
 
@@ -81,7 +82,8 @@ void Topology::describe(LAMMPS &lmp, const NeighList &list, const int *element_o
 
   const double *h = lmp.domain->h;
   const double tilt = lmp.domain->triclinic;
-  const double cell[3][3] = {{h[0], 0, 0}, {tilt * h[5], h[1], 0}, {tilt * h[4], tilt * h[3], h[2]}};
+  const double cell[3][3] = {
+      {h[0], 0, 0}, {tilt * h[5], h[1], 0}, {tilt * h[4], tilt * h[3], h[2]}};
   std::copy(&cell[0][0], &cell[0][0] + 9, &system.cell[0][0]);
   system.positions = system.sites ? atom.x[0] : nullptr;
   system.elements = elements.data();

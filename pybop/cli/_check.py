@@ -39,7 +39,7 @@ def _check_installation(options: argparse.Namespace) -> int:
 
 def _check_potential(options: argparse.Namespace) -> int:
     model = load_model(options.potential, options.model)
-    flaws = find_flaws(model)
+    flaws = [] if model.bands_only else find_flaws(model)
     if options.json:
         print_json({"model": model.name, "pairs": list(map(asdict, flaws))})
     else:

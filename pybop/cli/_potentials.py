@@ -30,6 +30,7 @@ def run(options: argparse.Namespace) -> int:
         )
         return 0
     for name, model in models.items():
-        lines = textwrap.wrap(model.citation, 78) + textwrap.wrap(model.validity, 78)
-        print(f"{name:<14} {' '.join(model.symbols):<5} " + f"\n{'':21}".join(lines))
+        print(f"{name} ({' '.join(model.symbols)})")
+        for note in model.citation, model.validity:
+            print(textwrap.indent(textwrap.fill(note, 92), "    "))
     return 0

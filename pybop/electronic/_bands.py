@@ -1,5 +1,6 @@
 """Filling the exact bands of a Hamiltonian, self-consistently."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -119,9 +120,11 @@ class Bands:
             options = {"alpha": 0.5, "M": _MIXED_STEPS, "w0": 1e-4, "line_search": None}
             try:
                 start = latest[0].shifts.ravel()
-                optimize.anderson(
-                    step, start, f_tol=settings.scftol, maxiter=settings.scfsteps, **options
-                )
+                # Symmetry makes past steps linearly dependent, which the mixer survives.
+                with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+                    optimize.anderson(
+                        step, start, f_tol=settings.scftol, maxiter=settings.scfsteps, **options
+                    )
             except optimize.NoConvergence:
                 size = np.abs(step(latest[0].shifts.ravel())).reshape(shifts.shape).max(axis=0)
                 message = describe(
