@@ -14,7 +14,7 @@ PEER_FOLDER = resources.files("lammps") / "share" / "lammps" / "potentials"
 DISPLACEMENT = 0.05  # A rms per coordinate
 _INPUT = """
 units metal
-lattice bcc 3.166 {orientation}
+lattice bcc {lattice} {orientation}
 region box block 0 {cells[0]} 0 {cells[1]} 0 {cells[2]}
 create_box 1 box
 create_atoms 1 box
@@ -47,6 +47,7 @@ class Case:
     steps: int
     warm_up: int = 0
     cells: tuple[int, int, int] = (10, 10, 10)
+    lattice: float = 3.166
     orientation: str = ""
     ranks: int = 1
     environment: dict[str, str] = field(default_factory=dict)
@@ -74,4 +75,5 @@ class Case:
 
 
 def bop(keywords: str, potential: str = "W_Cak2014") -> str:
-    return f"pair_style bop/analytic {keywords}\npair_coeff * * {potential} W"
+    element = potential.partition("_")[0]
+    return f"pair_style bop/analytic {keywords}\npair_coeff * * {potential} {element}"

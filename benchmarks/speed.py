@@ -99,6 +99,22 @@ def shapes(options: argparse.Namespace) -> Iterator[Row]:
     yield "one Burgers vector thick / bulk", times["thin"] / times["bulk"], "<= 1.3"
 
 
+def magnetism(options: argparse.Namespace) -> Iterator[Row]:
+    for mode in "fast", "exact":
+        cases = {
+            spin: Case(
+                bop(f"mode {mode} nexpmoments 40 {spin}", "Fe_Madsen2011"),
+                steps=8,
+                warm_up=7,
+                cells=(6, 6, 6),
+                lattice=2.85,
+            )
+            for spin in ("magmom 2.5", "magconfig nm")
+        }
+        magnetic, plain = fastest(cases, options.rounds).values()
+        yield f"magnetic / non-magnetic Fe, mode {mode}", magnetic / plain, "<= 2.2"
+
+
 def parallel(options: argparse.Namespace) -> Iterator[Row]:
     serial = replace(FAST_CASE, cells=(20, 20, 20), steps=4, warm_up=6)
     cases = {
@@ -166,7 +182,7 @@ def plot(times: dict[str, float], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-PARTS = {part.__name__: part for part in (steps, shapes, ase, parallel, size)}
+PARTS = {part.__name__: part for part in (steps, shapes, magnetism, ase, parallel, size)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

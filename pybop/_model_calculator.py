@@ -24,7 +24,7 @@ class ModelCalculator(Calculator):
         self._idle = threading.Lock()
         self.set(potential=potential, **keywords)
         if atoms is not None:
-            atoms.calc = self
+            atoms.calc, self.atoms = self, atoms.copy()
 
     @property
     def model(self) -> Model:

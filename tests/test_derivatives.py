@@ -19,6 +19,7 @@ from helpers import (
 )
 
 from pybop.model import Cutoff, Function, load_model
+from pybop.model._settings import BANDWIDTHS
 
 TIGHT = {"scftol": 1e-10}
 REPULSIONS = {
@@ -108,20 +109,7 @@ def test_every_number_of_moments(moments):
     assert_derivatives(attach(atoms, model, moments=moments, **TIGHT), directions=1)
 
 
-@pytest.mark.parametrize(
-    "bandwidth",
-    [
-        "findeminemax",
-        "averaged",
-        "gershgorin",
-        "azero",
-        "lowest",
-        "highest",
-        "avgan_maxbn",
-        "smooth",
-        "beerpettifor",
-    ],
-)
+@pytest.mark.parametrize("bandwidth", BANDWIDTHS)
 @pytest.mark.parametrize("moments", [8, 9])
 def test_every_bandwidth(bandwidth, moments):
     model = canonical_model(4.2, 1.0, 4.3, bopkernel="none", bandwidth=bandwidth, moments=moments)

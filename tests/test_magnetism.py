@@ -32,6 +32,7 @@ def test_starting_moments_choose_the_state():
     atoms.set_initial_magnetic_moments([2, -2])
     assert atoms.get_magnetic_moment() == pytest.approx(0, abs=1e-4)
     assert atoms.get_magnetic_moments()[0] > 1
+    assert atoms.calc.get_convergence()["sweeps"] < 30
 
 
 def test_no_moments_warn():
@@ -59,7 +60,7 @@ def test_fast_mode():
 
 def check(lmp, starting_moments, dynamics=False):
     frame = lmp.frames()[-1]
-    fresh = lmp.fresh(frame, nexpmoments=40)
+    fresh = lmp.fresh(frame)
     fresh.set_initial_magnetic_moments(starting_moments)
     approximate = dynamics and lmp.mode == "fast"
     assert_equal(frame, fresh, approximate)
@@ -69,7 +70,7 @@ def check(lmp, starting_moments, dynamics=False):
 
 def test_moments_by_type(lmp):
     lmp.load(iron(), ["Fe", "Fe"])("set atom 1 type 2")
-    lmp.use(IRON, "magmom 2.5,-2.5 nexpmoments 40 scftol 1e-8").record()("run 0")
+    lmp.use(IRON, "magmom 2.5,-2.5 scftol 1e-8").record()("run 0")
     check(lmp, [-2.5] + [2.5] * 15)
     lmp("set atom 1 type 1\nrun 1")
     check(lmp, [2.5] * 16)
@@ -83,7 +84,7 @@ def test_moments_of_a_property_follow_their_atoms(lmp):
         velocity all set 150 40 0 units box
         fix integrate all nve
     """)
-    lmp.use(IRON, "magmom d_start nexpmoments 40 scftol 1e-8").record()("run 12")
+    lmp.use(IRON, "magmom d_start scftol 1e-8").record()("run 12")
     check(lmp, [2.5, 2.5, -2.5] + [2.5] * 13, dynamics=True)
     lmp("set atom 3 d_start 2.5\nrun 1")
     check(lmp, [2.5] * 16, dynamics=True)

@@ -6,7 +6,16 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 from ase import Atoms
-from helpers import alloy, alloy_model, assert_derivatives, attach, crystal, sheared
+from helpers import (
+    alloy,
+    alloy_model,
+    assert_derivatives,
+    attach,
+    canonical_model,
+    crystal,
+    sheared,
+    with_bond,
+)
 from scipy.spatial.transform import Rotation
 
 from pybop import BOP
@@ -52,7 +61,7 @@ def cell():
 def test_forces_promotion_and_rotation(shells):
     atoms = attach(cell(), mixed_model(*shells))
     energy = atoms.get_potential_energy()
-    assert abs(atoms.calc.get_energy_terms()["promotion"]) > 1e-3
+    assert bool(atoms.calc.get_energy_terms()["promotion"]) == (max(map(len, shells)) > 1)
     assert_derivatives(atoms, directions=1)
     turn = Rotation.random(random_state=1).as_matrix()
     atoms.set_cell(atoms.cell @ turn, scale_atoms=True)
@@ -119,8 +128,10 @@ def test_numerical_method_is_exact_for_a_dimer():
 def test_smooth_band_has_no_kinks():
     """Along the Bain path, a kink shows as a spike in the differences of the stress."""
 
+    model = with_bond(canonical_model(4.4, 1.8, 4.2), cutoffversion=Cutoff("binomial", (3, 3)))
+
     def roughness(bandwidth):
-        calculator, stresses = BOP("W_Cak2014", bandwidth=bandwidth), []
+        calculator, stresses = BOP(model, bandwidth=bandwidth), []
         for ratio in np.linspace(1.1, 1.38, 300):
             atoms = crystal(repeat=1, rattle=0)
             atoms.set_cell(atoms.cell * [1, 1, ratio] / ratio ** (1 / 3), scale_atoms=True)

@@ -156,6 +156,8 @@ cdef class Engine:
             memcpy(&b[index, 0], w.spectra[index].chain.b, b.strides[0])
             memcpy(&sigma[index, 0], &w.sigmas[index * sigma.shape[1]], sigma.strides[0])
             band[index, 0], band[index, 1] = w.spectra[index].centre, w.spectra[index].hopping
+        a.base[:] -= w.centring
+        band.base[:, 0] -= w.centring
         return tuple(
             array.reshape(-1, w.potential.spins, w.potential.max_shells, array.shape[1])
             for array in (a.base, b.base, band.base, sigma.base)

@@ -127,7 +127,7 @@ cdef double bounded_softness(Workspace* w, int atom, int spin) noexcept nogil:
 
 
 cdef void balance_adjoint(Workspace* w, Domain* d, int atom, Coefficients* out) noexcept nogil:
-    """Derivatives of U - multiplier N of one atom by each of its chains, all fresh from `expand`."""
+    """Derivatives of one atom's U - multiplier N by each of its chains, fresh from `expand`."""
     cdef Species* species = species_of(w, atom)
     cdef Filling fillings[MAX_SPINS * MAX_SHELLS]
     cdef double band_slopes[MAX_SPINS * MAX_SHELLS][2]

@@ -41,7 +41,9 @@ cdef double top_eigenpair(
     return bound
 
 
-cdef void find_edge(Coefficients* c, int moments, double centre, int sign, Edge* out) noexcept nogil:
+cdef void find_edge(
+    Coefficients* c, int moments, double centre, int sign, Edge* out
+) noexcept nogil:
     cdef int k, depth = moments // 2
     cdef double weight[CHAIN_SIZE]
     cdef double diagonal[CHAIN_SIZE]

@@ -39,6 +39,7 @@ cdef int run_evaluation(void* workspace) noexcept nogil:
 
     w.shifts.assign(<size_t>w.system.sites * w.potential.spins, 0)
     w.biases.assign(w.system.owned, 0)
+    w.centring = 0
     w.balances.resize(w.system.owned)
     w.spectra.resize(spectrum_index(w, w.system.owned, 0, 0))
     w.sigmas.resize(w.spectra.size() * (w.potential.order + 1))

@@ -132,7 +132,9 @@ cdef extern from "blocks.h" namespace "pybop" nogil:
         void (*link)(Cluster&, const Graph&) noexcept nogil
         void (*combine)(const Cluster&, const void*, const Combination&) noexcept nogil
         void (*overlap)(const void*, const void*, const double*, int, double*) noexcept nogil
-        void (*outer)(const Cluster&, const Krylov*, int, bint, const int32_t*, void*) noexcept nogil
+        void (*outer)(
+            const Cluster&, const Krylov*, int, bint, const int32_t*, void*
+        ) noexcept nogil
 
     int packed_index(int, int)
     bint supported(InstructionSet)

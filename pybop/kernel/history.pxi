@@ -122,6 +122,7 @@ cdef void centre_levels(Workspace* w) noexcept nogil:
     for index in range(w.shifts.size()):
         w.shifts[index] -= mean
     w.fermi_level -= mean
+    w.centring = mean
 
 
 cdef inline void push(double* past, int stride, double value) noexcept nogil:

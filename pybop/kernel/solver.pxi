@@ -85,7 +85,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
     cdef Solver* s = &w.solver
     cdef double error = 0, excess = 0, tolerance = w.potential.tolerance
     cdef double expected = s.first_error if s.age or s.atoms < ROUGH_ATOMS else 1
-    cdef bint rough = True, close, settle_first = s.age == 0
+    cdef bint rough = True, close, settle_first = s.age == 0, always_settle = False
     cdef int iteration, rescues = 0
     cdef double jii = w.potential.largest_jii, noise = ROUGH_RESIDUAL * (1 + jii / 2)
     cdef Quality quality
@@ -103,6 +103,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
             rough = search.active = False
         goal = BOND_ORDERS if warming_up or (expected < 2 * tolerance and not rough) else RESIDUALS
         quality = FINAL if not rough else DYNAMICS if warming_up else SEARCHING
+        settle_first |= always_settle
         if not (measure(w, goal, quality, settle_first, &errors) and isfinite(errors.residual)):
             if w.failure.status != PYBOP_OUTSIDE_BAND:
                 return False
@@ -110,6 +111,11 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
                 return False
             w.failure.status, settle_first = PYBOP_OK, True
             continue
+        if w.potential.spins == 2 and errors.lag > 3 * max(errors.residual, tolerance):
+            # Between opposed spins, the correction for a lagging Fermi level is far off.
+            always_settle = not warming_up
+            if always_settle and not measure(w, goal, quality, False, &errors):
+                return False
         if iteration == 0:
             s.first_error = errors.residual
         elif search.active and 0 < errors.residual < error:

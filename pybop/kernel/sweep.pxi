@@ -4,7 +4,8 @@
 # Back: A_k = dU/dV_k, needed only within k hops. Then dU/dH is the sum of A_(k+1) V_k^T.
 # With odd moments the last field, V_(depth+1), is needed only within `depth` hops.
 
-cdef double SINGLE_CONDITIONING = 0.02  # a chain that keeps less of its moments' digits needs double
+# A chain that keeps less of its moments' digits needs double precision.
+cdef double SINGLE_CONDITIONING = 0.02
 cdef int INTERRUPT_PERIOD = 200000  # cluster atoms between two looks at the host
 
 # The lanes of one shell of one source.

@@ -93,6 +93,7 @@ cdef cppclass Workspace:
     double tie_stiffness
     vector[Balance] balances  # (owned)
     double fermi_level
+    double centring  # what the shifts have lost since the spectra were found
     double multiplier  # dU/dN: the Lagrange multiplier of the electron count
     double electronic_energy  # over all ranks
     Goal goal

@@ -105,13 +105,9 @@ def transformation_path(name: str, symbol: str, p: float, volume: float = 16.0) 
     if name == "hexagonal":
         share = (p - 1) / (2**0.5 - 1)
         f1, f2 = 1 + share * (2 ** (1 / 6) * 1.5**0.5 - 1), 1 + share * (2 ** (1 / 6) - 1)
-        shuffle = share * 2 ** (-1 / 6) / (2 * 6**0.5 * f1)
-        cell = [
-            (2**0.5 * f1 / 2, f2 / 2, 0),
-            (-(2**0.5) * f1 / 2, f2 / 2, 0),
-            (0, 0, 2**0.5 / (f1 * f2)),
-        ]
-        second = (-shuffle * 2**0.5 * f1, f2 / 2, 2**0.5 / (2 * f1 * f2))
+        length, height = 2**0.5 * f1, 2**0.5 / (f1 * f2)
+        cell = [(length / 2, f2 / 2, 0), (-length / 2, f2 / 2, 0), (0, 0, height)]
+        second = (share * length / 6, f2 / 2, height / 2)  # every other (110) plane shuffles
         return at_volume(Atoms([symbol] * 2, [(0, 0, 0), second], cell=cell, pbc=True), volume)
 
     def stretch(direction: tuple[int, int, int], factor: float) -> Floats:
