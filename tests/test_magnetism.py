@@ -73,7 +73,7 @@ def test_moments_by_type(lmp):
     lmp.use(IRON, "magmom 2.5,-2.5 scftol 1e-8").record()("run 0")
     check(lmp, [-2.5] + [2.5] * 15)
     lmp("set atom 1 type 1\nrun 1")
-    check(lmp, [2.5] * 16)
+    check(lmp, [2.5] * 16, dynamics=True)
 
 
 def test_moments_of_a_property_follow_their_atoms(lmp):

@@ -1,15 +1,18 @@
 """The `pybop` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import logging
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
-from ..model import ModelError
+from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError
+
+from .._journal import progress
 
 __all__ = ["main"]
 
-_SUBCOMMANDS = ("potentials", "check", "build-plugin")
+_SUBCOMMANDS = ("potentials", "check", "properties", "dislocation", "build-plugin")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,10 +25,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_arguments(subparser)
         subparser.set_defaults(run=module.run)
     options = parser.parse_args(arguments)
+    handler = logging.StreamHandler(sys.stderr)
+    progress.addHandler(handler)
+    progress.setLevel(logging.INFO)
     try:
         return int(options.run(options))
-    except (ModelError, OSError) as error:
+    except (ValueError, OSError, CalculationFailed, PropertyNotImplementedError) as error:
         print(f"pybop: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        print("pybop: interrupted; the same command resumes any saved work", file=sys.stderr)
         return 130
+    finally:
+        progress.removeHandler(handler)

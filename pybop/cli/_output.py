@@ -2,7 +2,10 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
@@ -13,8 +16,35 @@ def print_json(report: object) -> None:
     print(json.dumps(report, indent=2, allow_nan=False))
 
 
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return " ".join(_text(round(item, 4) + 0) for item in value)
+    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def finish(
+    options: argparse.Namespace,
+    report: dict[str, Any],
+    rows: Sequence[Sequence[object]],
+    *written: Path | None,
+) -> int:
+    """Print a result and where it was written. The exit status is 1 if any part failed."""
+    failures = report.get("failures", {})
+    if options.json:
+        print_json(report)
+    else:
+        print_table(rows)
+        for name, cause in failures.items():
+            print(f"no result for {name}: {cause}")
+    for path in filter(None, written):
+        print(f"wrote {path}", file=sys.stderr)
+    return int(bool(failures))
+
+
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    cells = [[str(cell) for cell in row] for row in rows]
+    cells = [[_text(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(

@@ -104,7 +104,7 @@ def transformation_path(name: str, symbol: str, p: float, volume: float = 16.0) 
         raise ValueError(f"unknown path '{name}'; choose from {', '.join(PATHS)}")
     if name == "hexagonal":
         share = (p - 1) / (2**0.5 - 1)
-        f1, f2 = 1 + share * (2 ** (1 / 6) * 1.5**0.5 - 1), 1 + share * (2 ** (1 / 6) - 1)
+        f1, f2 = 1 + share * (2 ** (-1 / 6) * 1.5**0.5 - 1), 1 + share * (2 ** (-1 / 6) - 1)
         length, height = 2**0.5 * f1, 2**0.5 / (f1 * f2)
         cell = [(length / 2, f2 / 2, 0), (-length / 2, f2 / 2, 0), (0, 0, height)]
         second = (share * length / 6, f2 / 2, height / 2)  # every other (110) plane shuffles

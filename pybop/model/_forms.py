@@ -29,12 +29,16 @@ def _check_exponential(p: Parameters) -> None:
     _require(not any(p[2:]), "a third parameter other than 0 has no known meaning")
 
 
-def _first(_: Parameters) -> Sequence[int]:
-    return (0,)
+def _none(_: Parameters) -> Sequence[int]:
+    return ()
+
+
+def _every_third(p: Parameters) -> Sequence[int]:
+    return range(0, len(p), 3)
 
 
 @form("exponential", Kind.INTEGRAL)
-@form("pp_exponential", Kind.PAIR, (2, 3), check=_check_exponential, linear=_first)
+@form("pp_exponential", Kind.PAIR, (2, 3), check=_check_exponential)
 def _exponential(r: Floats, scale: float, decay: float) -> Floats:
     return scale * np.exp(-decay * r)
 
@@ -45,13 +49,13 @@ def _inwardcos(r: Floats, scale: float, decay: float, _inner: float, _width: flo
 
 
 @form("powerlaw", Kind.INTEGRAL)
-@form("pp_powerlaw", Kind.PAIR, linear=_first)
+@form("pp_powerlaw", Kind.PAIR)
 def _powerlaw(r: Floats, scale: float, power: float, length: float) -> Floats:
     return scale * np.power(r / length, power)
 
 
 @form("shiftedexponential", Kind.INTEGRAL)
-@form("pp_shiftedexponential", Kind.PAIR, linear=_first)
+@form("pp_shiftedexponential", Kind.PAIR)
 def _shifted_exponential(r: Floats, scale: float, decay: float, length: float) -> Floats:
     return _exponential(r / length - 1, scale, decay)
 
@@ -87,9 +91,9 @@ def _exp_polynomial(r: Floats, *p: float) -> Floats:
 
 
 @form("exponential_e", Kind.INTEGRAL, (3,))
-@form("sum7exp", Kind.INTEGRAL, range(3, 22, 3))
-@form("sum_exp", Kind.INTEGRAL, range(3, 22, 3))
-@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), linear=lambda p: range(0, len(p), 3))
+@form("sum7exp", Kind.INTEGRAL, range(3, 22, 3), linear=_every_third)
+@form("sum_exp", Kind.INTEGRAL, range(3, 22, 3), linear=_every_third)
+@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), linear=_every_third)
 def _sum_exp(r: Floats, *triples: float) -> Floats:
     scale, decay, power = np.reshape(triples, (-1, 3)).T
     terms: Floats = scale * np.exp(-decay * r[..., None] ** power)
@@ -140,7 +144,7 @@ def _screened_powerfraction(r: Floats, end: float, scale: float) -> Floats:
     return _powerfraction(r, end, scale, 3, 1) * np.exp(end - r)
 
 
-@form("pp_yukawa", Kind.PAIR, linear=_first)
+@form("pp_yukawa", Kind.PAIR)
 def _pair_yukawa(r: Floats, scale: float, decay: float) -> Floats:
     return _exponential(r, scale, decay) / r
 
@@ -155,7 +159,7 @@ def _check_zbl(p: Parameters) -> None:
     _require(0 <= p[2] < p[3], f"the taper must start before its end, not {p[2:]}")
 
 
-@form("pp_zbl", Kind.PAIR, breaks=lambda p: p[2:], check=_check_zbl)
+@form("pp_zbl", Kind.PAIR, breaks=lambda p: p[2:], linear=_none, check=_check_zbl)
 def _zbl(r: Floats, first: float, second: float, start: float, end: float) -> Floats:
     """The universal screened repulsion of Ziegler, Biersack and Littmark, tapered to zero."""
     x = r * (first**0.23 + second**0.23) / 0.46850
@@ -195,7 +199,12 @@ def _check_gaussian(p: Parameters) -> None:
 
 
 @form(
-    "emb_sqrt_gaussian", Kind.EMBEDDING, (2, 5), outer=lambda p: (0, -1, 0.5), check=_check_gaussian
+    "emb_sqrt_gaussian",
+    Kind.EMBEDDING,
+    (2, 5),
+    outer=lambda p: (0, -1, 0.5),
+    linear=_none,
+    check=_check_gaussian,
 )
 def _gaussian_density(r: Floats, scale: float, decay: float) -> Floats:
     return scale**2 * np.exp(-decay * r**2)
@@ -211,7 +220,6 @@ def _check_yukawa(p: Parameters) -> None:
     Kind.ENVIRONMENT,
     (8,),
     outer=lambda p: (p[2], 1, 1 / p[5]),
-    linear=_first,
     check=_check_yukawa,
 )
 def _yukawa(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:
@@ -230,7 +238,6 @@ def _check_closed_shell(p: Parameters) -> None:
     Kind.ENVIRONMENT,
     (9,),
     breaks=lambda p: (p[6] * p[8], p[7] * p[8]),
-    linear=_first,
     check=_check_closed_shell,
 )
 def _closed_shell(r: Floats, *p: float) -> tuple[Floats, Floats, Floats]:

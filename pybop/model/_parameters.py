@@ -67,6 +67,12 @@ class Function:
     def _form(self) -> Form:
         return find_form(self.name)
 
+    def _scaled(self, factor: float) -> "Function":
+        parameters = list(self.parameters)
+        for index in self._form.linear(self.parameters):
+            parameters[index] *= factor
+        return Function(self.name, tuple(parameters))
+
     def __call__(self, r: ArrayLike) -> Floats:
         """Values at the distances `r`, without the cut-off; one row per part if it has several."""
         code = self._form.radial.__code__
@@ -175,6 +181,17 @@ class Bond:
         if self.symbols[0] == self.symbols[1]:
             return swapped | given
         return given if first == self.symbols[0] else swapped
+
+    def _between(self, first: str, second: str) -> "Bond":
+        """The same bond for other elements. Two elements need both of sp and ps written out."""
+        integrals = dict(self.integrals)
+        if self.symbols[0] == self.symbols[1] and first != second:
+            oriented = self._oriented_integrals(self.symbols[0])
+            for name, key in INTEGRALS.items():
+                if key in oriented and name not in integrals:
+                    sign, function = oriented[key]
+                    integrals[name] = function._scaled(sign)
+        return replace(self, symbols=(first, second), integrals=tuple(integrals.items()))
 
     def _integral_at(self, function: Function, r: Floats) -> Floats:
         return self.cutoffversion.apply(function, r, self.rcut, self.dcut)

@@ -32,8 +32,8 @@ class Form:
     # Turns a summed density into offset + factor * density^power: (offset, factor, power).
     # None if the line gives a density only.
     outer: Callable[[Parameters], tuple[float, float, float] | None] = lambda p: (0.0, 1.0, 1.0)
-    # The parameters of a repulsion in which, taken together, the energy is linear.
-    linear: Callable[[Parameters], Sequence[int]] = lambda p: ()
+    # The parameters in which, taken together, an integral or a repulsion's energy is linear.
+    linear: Callable[[Parameters], Sequence[int]] = lambda p: (0,)
     check: Callable[[Parameters], None] = lambda p: None
 
 

@@ -1,0 +1,75 @@
+"""Figures, and reports as one self-contained HTML page."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+  color: #222; background: #fff; overflow-wrap: anywhere }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: right }
+th:first-child, td:first-child { text-align: left }
+img { max-width: 100% }
+"""
+
+
+def panels(count: int = 1, columns: int = 3, size: tuple[float, float] = (4.2, 3.3)) -> Any:
+    """A figure with `count` panels, and their axes."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def save_figure(figure: Figure, target: Path | io.BytesIO) -> None:
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)  # a name from a user's file is not a formula
+    figure.savefig(target, dpi=100)
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "-" if value is None else str(value)
+
+
+class Page:
+    """Everything given to it is escaped, and stays text."""
+
+    def __init__(self, title: str) -> None:
+        self._parts = [
+            '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width">',
+            f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
+        ]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, rows: Iterable[Sequence[object]]) -> None:
+        """The first row is the head."""
+        self._parts.append("<table>")
+        for index, row in enumerate(rows):
+            tag = "td" if index else "th"
+            cells = "".join(f"<{tag}>{escape(cell_text(cell))}</{tag}>" for cell in row)
+            self._parts.append(f"<tr>{cells}</tr>")
+        self._parts.append("</table>")
+
+    def figure(self, title: str, figure: Figure) -> None:
+        self.heading(title)
+        save_figure(figure, picture := io.BytesIO())
+        encoded = base64.b64encode(picture.getvalue()).decode()
+        self._parts.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">')
+
+    def write(self, path: Path) -> None:
+        path.write_text("\n".join([*self._parts, "</html>\n"]), encoding="utf-8")

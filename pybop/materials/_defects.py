@@ -1,0 +1,148 @@
+"""Point and planar defects as unrelaxed cells, and their formation energies."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from ase import Atoms, units
+from ase.calculators.calculator import BaseCalculator
+from ase.constraints import FixCartesian
+from ase.geometry import get_duplicate_atoms
+
+from ..model._values import Floats
+from ._crystal import Crystal
+from ._orientation import Indices, direction, oriented_cell
+from ._relaxation import ALONG_Y, relax
+
+_SITES = 96  # at least, around a point defect
+_SLAB, _FAULT_SPACING, _GRAIN, _VACUUM = 35.0, 24.0, 20.0, 16.0  # A
+_PER_SQUARE_METRE = units.m**2 / units.J
+
+SURFACES = {
+    "bcc": ("100", "110", "111", "112"),
+    "fcc": ("100", "110", "111"),
+    "hcp": ("0001", "10-10", "11-20"),
+    "other": ("100", "110", "111", "001"),
+}
+# By plane: the slip, which ends in the perfect crystal or in a stable fault.
+SLIPS = {
+    "bcc": {"110": "1/2[1-11]", "112": "1/2[-1-11]"},
+    "fcc": {"111": "1/6[11-2]"},
+    "hcp": {"0001": "1/3[1-100]", "10-10": "1/3[1-210]"},
+}
+# The layers of a periodic cell, and the faults in it.
+STACKINGS = {
+    "fcc": {"intrinsic": ("ABC" * 4 + "AB", 1), "extrinsic": ("ABC" * 4 + "B", 1)},
+    "hcp": {"intrinsic": ("AB" * 5 + "AC" * 5, 2), "extrinsic": ("AB" * 6 + "C", 1)},
+}
+# The axis of a dumbbell, or else a site, in units of the conventional cell.
+_DUMBBELLS = {"111": (1, 1, 1), "110": (1, 1, 0), "100": (1, 0, 0)}
+INTERSTITIALS: dict[str, dict[str, tuple[float, float, float]]] = {
+    "bcc": {**_DUMBBELLS, "tetrahedral": (1 / 2, 1 / 4, 0), "octahedral": (1 / 2, 0, 0)},
+    "fcc": {**_DUMBBELLS, "tetrahedral": (1 / 4, 1 / 4, 1 / 4), "octahedral": (1 / 2, 0, 0)},
+    "hcp": {"0001": (0, 0, 1), "11-20": (1, 1, 0), "octahedral": (0, 0, 0), "basal": (0, 0, 1 / 4)},
+}
+
+
+@dataclass(frozen=True)
+class Defect:
+    atoms: Atoms
+    scale: float = 1.0  # from the cell's excess energy in eV to the result's unit
+    strains: tuple[int, ...] | None = None
+
+    def relaxed(self, calculator: BaseCalculator, crystal: Crystal) -> tuple["Defect", float]:
+        atoms, energy = relax(self.atoms, calculator, strains=self.strains)
+        return replace(self, atoms=atoms), self.scale * (energy - len(atoms) * crystal.energy)
+
+
+def _planar(atoms: Atoms, count: int, strains: tuple[int, ...] | None = ALONG_Y) -> Defect:
+    return Defect(atoms, float(_PER_SQUARE_METRE / (count * atoms.cell.area(1))), strains)
+
+
+def supercell(crystal: Crystal) -> Atoms:
+    """As near to a cube as can be: 128 sites of bcc, 108 of fcc and 96 of hcp."""
+    repeats, lengths = np.ones(3, dtype=int), crystal.cell.cell.lengths()
+    while repeats.prod() * len(crystal.cell) < _SITES:
+        edges = repeats * lengths
+        repeats[edges < edges.min() + 1e-3] += 1
+    atoms: Atoms = crystal.cell.repeat(repeats)
+    return atoms
+
+
+def vacancy(crystal: Crystal, symbol: str | None = None) -> Defect:
+    atoms = supercell(crystal)
+    del atoms[atoms.get_chemical_symbols().index(symbol) if symbol else 0]
+    return Defect(atoms)
+
+
+def interstitial(crystal: Crystal, name: str) -> Defect:
+    atoms = supercell(crystal)
+    vector = np.array(INTERSTITIALS[crystal.structure][name]) @ crystal.cell.cell.array
+    atoms += atoms[:1]
+    if name[0].isdigit():
+        half = 0.42 * np.cbrt(crystal.volume) * vector / np.linalg.norm(vector)
+        atoms.positions[[0, -1]] += half, -half
+    else:
+        atoms.positions[-1] = vector
+    return Defect(atoms)
+
+
+def _stack(crystal: Crystal, plane: Indices, thickness: float) -> tuple[Atoms, Floats]:
+    unit, axes = oriented_cell(crystal, plane)
+    return unit.repeat((1, int(np.ceil(thickness / unit.cell[1, 1])), 1)), axes
+
+
+def surface(crystal: Crystal, plane: Indices) -> Defect:
+    atoms, _ = _stack(crystal, plane, _SLAB)
+    atoms.cell[1] = 0, atoms.cell[1, 1] + _VACUUM, 0
+    return _planar(atoms, 2, None)
+
+
+def shifted(crystal: Crystal, plane: Indices, shift: Floats) -> Defect:
+    """One half of the crystal moved over the other; atoms relax along the normal only."""
+    atoms, axes = _stack(crystal, plane, _FAULT_SPACING)
+    atoms.cell[1] += axes @ shift
+    atoms.set_constraint(FixCartesian(range(len(atoms)), (True, False, True)))
+    return _planar(atoms, 1)
+
+
+def slip_of(crystal: Crystal, plane: str) -> Floats:
+    """Of the two senses of a slip, the one that keeps the layers farther apart."""
+    slip = direction(crystal, SLIPS[crystal.structure][plane])
+
+    def closest(vector: Floats) -> float:
+        distances = shifted(crystal, plane, vector).atoms.get_all_distances(mic=True)
+        return round(float(distances[distances > 0].min()), 3)
+
+    return max(slip, -slip, key=closest)
+
+
+def stacking_fault(crystal: Crystal, name: str) -> Defect:
+    letters, count = STACKINGS[crystal.structure][name]
+    unit, _ = oriented_cell(crystal, next(iter(SLIPS[crystal.structure])))
+    a, spacing = unit.cell[2, 2], unit.cell[1, 1] / len(unit)
+    cell = [(a * 3**0.5 / 2, 0, a / 2), (0, spacing * len(letters), 0), (0, 0, a)]
+    sites = ["ABC".index(letter) / 3 for letter in letters]
+    scaled = [(site, layer / len(letters), site) for layer, site in enumerate(sites)]
+    atoms = Atoms([unit[0].symbol] * len(letters), scaled_positions=scaled, cell=cell, pbc=True)
+    return _planar(crystal._like(atoms), count, None)
+
+
+def sigma5_boundaries(crystal: Crystal) -> Iterator[Defect]:
+    """Starting points for the symmetric (310)[001] tilt boundary of a cubic crystal."""
+    unit, _ = oriented_cell(crystal, "310", "001")
+    layers = int(np.ceil(_GRAIN / unit.cell[1, 1]))
+    grain = unit.repeat((1, layers + 1, 1))
+    grain.positions -= grain.positions[0]
+    for shift, merging in product((0, 0.25), (0.65, 0.9)):
+        mirrored = grain[1:-1]
+        mirrored.positions = mirrored.positions * (1, -1, 1) + shift * unit.cell[2]
+        atoms = grain + mirrored
+        atoms.cell[1] = 0, 2 * layers * unit.cell[1, 1], 0
+        pairs = get_duplicate_atoms(atoms, merging * np.cbrt(crystal.volume))
+        for first, second in pairs:
+            atoms.positions[first] += atoms.get_distance(first, second, mic=True, vector=True) / 2
+        del atoms[[second for _, second in pairs]]
+        atoms.rattle(0.02)
+        yield _planar(atoms, 2)

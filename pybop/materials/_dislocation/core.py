@@ -1,0 +1,116 @@
+"""Measuring a relaxed core: its Burgers vector, place, shape and energy."""
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedError
+from ase.geometry import minkowski_reduce
+from scipy.optimize import least_squares
+
+from ...calculator import BOP
+from ...model._values import Floats
+from .._relaxation import NoResult
+from .cells import Cell
+
+_POLARISED = 0.15  # of full polarisation
+_SPLIT = 0.25  # of the valleys' spacing, between a screw core and the nearest easy site
+_DISSOCIATED = 4.0  # nearest-neighbour distances, between the quarter points of the slip
+
+
+def burgers_circuit(cell: Cell, atoms: Atoms, centre: Floats) -> Floats:
+    """The elastic displacement summed round a loop of atoms, from their positions alone."""
+    lattice = minkowski_reduce(cell.geometry.unit.cell.array)[0]
+    like = atoms.positions[atoms.arrays["site"] == 0]
+    angles = np.linspace(0, 2 * np.pi, 200)
+    circle = centre + 0.9 * cell.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    loop = like[np.linalg.norm(like[:, :2] - circle[:, None], axis=2).argmin(axis=1)]
+    steps = np.diff(loop, axis=0)
+    closure: Floats = np.sum(steps - np.round(steps @ np.linalg.inv(lattice)) @ lattice, axis=0)
+    return closure
+
+
+def locate(cell: Cell, atoms: Atoms, core: int = 0, glide: float = 0.0) -> Floats:
+    """The centre of the elastic field that best fits the atoms round a core, along b."""
+    geometry, (origin, sign) = cell.geometry, cell.cores[core]
+    start = origin + np.array([glide, 0])
+    distances = cell.distances(start)
+    ring = cell.free & (distances > 0.4 * cell.radius) & (distances < cell.radius)
+    sites, along = cell.lattice.positions[ring, :2], geometry.burgers / geometry.size**2
+    elastic = cell.lattice.positions + cell.elastic_moves(glide)
+    slips = sign * (atoms.positions - elastic)[ring] @ along + geometry.field(sites - start) @ along
+
+    def misfit(p: Floats) -> Floats:
+        difference: Floats = slips - geometry.field(sites - p[:2]) @ along - p[2]
+        return difference - difference.round()
+
+    found: Floats = least_squares(misfit, [*start, 0], xtol=1e-5).x[:2]
+    return found
+
+
+def check_cores(cell: Cell, atoms: Atoms, glide: float = 0.0) -> Floats:
+    """The first core's place. An error unless every core is still near where it was put."""
+    lost = "the dipole annihilated, or its cores moved" if cell.cores[1:] else "the core moved"
+    places = []
+    for index, (origin, sign) in enumerate(cell.cores):
+        start = origin + np.array([glide, 0])
+        closure = burgers_circuit(cell, atoms, start)
+        if np.linalg.norm(closure - sign * cell.geometry.burgers) > 0.1:
+            raise NoResult(
+                f"{lost} away or spread to the boundary: a Burgers circuit of radius "
+                f"{0.9 * cell.radius:.1f} A closes to {np.round(closure, 2).tolist()}, not to b; "
+                "try a larger radius"
+            )
+        places.append(locate(cell, atoms, index, glide))
+        if (distance := np.linalg.norm(places[-1] - start)) > 0.35 * cell.radius:
+            raise NoResult(f"{lost} away, by {distance:.1f} A or more; try a larger radius")
+    return places[0]
+
+
+def slip_width(cell: Cell, atoms: Atoms) -> float:
+    """The distance along the glide plane between a quarter and three quarters of the slip."""
+    geometry, sites = cell.geometry, cell.lattice.positions
+    slips = (atoms.positions - sites) @ geometry.burgers / geometry.size**2
+    grid, faces = np.linspace(-cell.radius, cell.radius, 400), []
+    for heights in sites[:, 1], -sites[:, 1]:
+        layer = np.flatnonzero(abs(heights - heights[heights > 0].min()) < 0.3)
+        layer = layer[np.argsort(sites[layer, 0])]
+        faces.append(np.interp(grid, sites[layer, 0], slips[layer]))
+    slip = faces[0] - faces[1]
+    slip -= (slip[0] + slip[-1]) / 2
+    return float(np.mean(abs(slip) < 0.25) * 2 * cell.radius)
+
+
+def polarisation(cell: Cell, atoms: Atoms, place: Floats) -> float:
+    """Of a bcc screw: how far its three columns have moved along the line, in units of b / 6."""
+    elastic = cell.lattice.positions + cell.elastic_moves(0.0)
+    moves = (atoms.positions - elastic)[np.argsort(cell.distances(place)), 2]
+    return float(6 * (moves[:3].mean() - moves[12:27].mean()) / cell.geometry.size)
+
+
+def describe(cell: Cell, atoms: Atoms, place: Floats) -> dict[str, object]:
+    geometry, width = cell.geometry, slip_width(cell, atoms)
+    if not geometry.is_bcc_screw:
+        wide = width > _DISSOCIATED * 1.1 * np.cbrt(geometry.crystal.volume)
+        return {"core": "dissociated" if wide else "compact", "core_width": width}
+    rows = geometry.unit.cell.array[:2, :2]
+    easy = np.round(place @ np.linalg.inv(rows)) @ rows
+    if np.linalg.norm(place - easy) > _SPLIT * geometry.valley:
+        return {"core": "split", "core_width": width}
+    polarised = polarisation(cell, atoms, easy)
+    shape = "degenerate" if abs(polarised) > _POLARISED else "compact"
+    return {"core": shape, "polarisation": polarised, "core_width": width}
+
+
+def core_energy(cell: Cell, atoms: Atoms, place: Floats, bulk: BaseCalculator) -> float | None:
+    """In eV/A, for a core radius of b. None if the calculator has no energies by atom."""
+    geometry, sites = cell.geometry, atoms.arrays["site"]
+    try:
+        excess = cell.inner.get_property("energies", atoms)
+        excess = excess - bulk.get_property("energies", geometry.unit)[sites]
+    except PropertyNotImplementedError:
+        return None
+    if isinstance(bulk, BOP):  # electrons that cross the circle carry the Fermi energy
+        lost = cell.inner.get_charges(atoms) - bulk.get_charges(geometry.unit)[sites]
+        excess += bulk.get_fermi_level(geometry.unit) * lost
+    radii, distances = np.linspace(0.6, 1, 40) * cell.radius, cell.distances(place)
+    inside = np.array([excess[distances < radius].sum() for radius in radii]) / geometry.period
+    return float(np.mean(inside - geometry.energy_factor * np.log(radii / geometry.size)))

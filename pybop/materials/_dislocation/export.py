@@ -1,0 +1,74 @@
+"""A relaxed dislocation as extended XYZ, and as a LAMMPS run that continues from it."""
+
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from ase.data import atomic_masses, atomic_numbers, chemical_symbols
+from ase.io import write
+
+from ...calculator import BOP
+from ...model import write_models
+from .cells import Cell
+from .surface import NeutralSurface
+
+_INPUT = """\
+# Continue from the relaxed dislocation: lmp -in dislocation.lmp
+units           metal
+boundary        {boundary}
+read_data       dislocation.data
+{masses}
+
+{potential}
+{shell}
+compute         energy all pe/atom
+dump            frames all custom 100 dislocation.dump id type x y z c_energy
+thermo_style    custom step pe fmax
+min_modify      norm max
+minimize        0 0.002 500 2000
+"""
+_SHELL = """
+group           shell type {types}
+fix             hold shell setforce 0 0 0
+"""
+
+
+def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
+    plain = atoms.copy()
+    plain.set_array("fixed", ~cell.free)
+    plain.set_array("displacement", atoms.positions - cell.lattice.positions)
+    write(folder / "dislocation.extxyz", plain)
+
+    # An atom type for each element, held or free, in the skin or not, and each starting moment.
+    inner, styled = cell.inner, np.array(atoms.get_chemical_symbols(), dtype=object)
+    if isinstance(inner, NeutralSurface):
+        styled[inner.skin] = [inner.twin_of[symbol] for symbol in styled[inner.skin]]
+    moments = atoms.get_initial_magnetic_moments()
+    labels = list(zip(~cell.free, atoms.symbols, styled, moments, strict=True))
+    types = sorted(set(labels))
+    stand_ins = chemical_symbols[1 : len(types) + 1]  # ASE numbers types by symbol
+    typed = Atoms([stand_ins[types.index(label)] for label in labels], atoms.positions)
+    typed.cell, typed.pbc = atoms.cell, atoms.pbc
+    typed.center(axis=np.flatnonzero(~atoms.pbc).tolist())
+    write(folder / "dislocation.data", typed, format="lammps-data", specorder=stand_ins)
+
+    held, elements, names, starts = zip(*types, strict=True)
+    potential = f"# Write the pair style into this file; the atom types are {' '.join(names)}.\n"
+    potential += "include         potential.lmp"
+    if isinstance(inner, BOP | NeutralSurface):
+        write_models(folder / "dislocation.bx", inner.model)
+        magmom = f" magmom {','.join(map(str, starts))}" * any(starts)
+        potential = f"pair_style      bop/analytic{magmom}\n"
+        potential += f"pair_coeff      * * dislocation.bx {' '.join(names)}"
+    if isinstance(inner, NeutralSurface):
+        twins = ", ".join(f"{twin} is {symbol}" for symbol, twin in inner.twin_of.items())
+        potential = f"# {twins}, with levels that keep the surface neutral.\n{potential}"
+    shell = " ".join(str(number) for number, fixed in enumerate(held, 1) if fixed)
+    masses = (atomic_masses[atomic_numbers[symbol]] for symbol in elements)
+    text = _INPUT.format(
+        boundary=" ".join("p" if periodic else "m" for periodic in atoms.pbc),
+        masses="\n".join(f"mass            {k} {mass}" for k, mass in enumerate(masses, 1)),
+        potential=potential,
+        shell=_SHELL.format(types=shell) if shell else "",
+    )
+    (folder / "dislocation.lmp").write_text(text, encoding="utf-8")

@@ -1,0 +1,179 @@
+"""A dislocation in its own frame: z along the line, y normal to the glide plane."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from ase import Atoms, units
+from matscipy.elasticity import Voigt_6x6_to_full_3x3x3x3, full_3x3x3x3_to_Voigt_6x6
+
+from ...model._values import Floats
+from .._crystal import Crystal
+from .._orientation import Indices, direction, oriented_cell
+from .._relaxation import NoResult
+
+
+@dataclass(frozen=True)
+class SlipSystem:
+    """In indices of the conventional cell, as numbers or as text such as "1/2[111]"."""
+
+    burgers: Indices
+    line: Indices
+    plane: Indices
+
+
+KINDS = {
+    "bcc": {
+        "screw": SlipSystem("1/2[111]", "111", "1-10"),
+        "edge": SlipSystem("1/2[111]", "11-2", "1-10"),
+    },
+    "fcc": {
+        "screw": SlipSystem("1/2[1-10]", "1-10", "111"),
+        "edge": SlipSystem("1/2[1-10]", "11-2", "111"),
+    },
+    "hcp": {
+        "basal": SlipSystem("1/3[11-20]", "11-20", "0001"),
+        "basal-edge": SlipSystem("1/3[11-20]", "1-100", "0001"),
+        "prismatic": SlipSystem("1/3[11-20]", "11-20", "1-100"),
+        "prismatic-edge": SlipSystem("1/3[11-20]", "0001", "1-100"),
+    },
+}
+
+
+def slip_system(crystal: Crystal, kind: str | SlipSystem) -> SlipSystem:
+    known = KINDS.get(crystal.structure, {})
+    if isinstance(kind, SlipSystem):
+        return kind
+    if kind not in known:
+        choices = f"choose from {', '.join(known)}, or " * bool(known)
+        raise ValueError(
+            f"this crystal has no kind '{kind}'; {choices}give a Burgers vector, line and plane"
+        )
+    return known[kind]
+
+
+class Geometry:
+    """Positions are measured from a place where the core can rest."""
+
+    def __init__(self, crystal: Crystal, system: SlipSystem, elastic: Floats) -> None:
+        self.crystal = crystal
+        self.unit, self.axes = oriented_cell(crystal, system.plane, system.line)
+        burgers = self.axes @ direction(crystal, system.burgers)
+        steps = self.unit.cell.scaled_positions(burgers[None])[0]
+        if np.abs(steps - steps.round()).max() > 2e-3 or not steps.round().any():
+            raise ValueError(f"the Burgers vector {system.burgers} is not a vector of the lattice")
+        if steps.round()[1]:
+            raise ValueError(f"the Burgers vector {system.burgers} is not in the glide plane")
+        if np.linalg.eigvalsh(elastic).min() <= 0:
+            raise NoResult("the crystal is elastically unstable, so a dislocation has no field")
+        self.burgers: Floats = steps.round() @ self.unit.cell.array
+        self.size = float(np.linalg.norm(self.burgers))
+        tensor = Voigt_6x6_to_full_3x3x3x3(elastic * units.GPa)
+        self.stiffness: Floats = np.einsum("ai,bj,ck,dl,ijkl->abcd", *[self.axes] * 4, tensor)
+        self.valley, self.row, self.period = np.diag(self.unit.cell.array).tolist()
+        self.is_screw = abs(self.burgers[0]) < 1e-3
+        self.is_bcc_screw = (
+            crystal.structure == "bcc" and self.is_screw and self.size**3 < 1.5 * crystal.volume
+        )
+        self.opposite = np.zeros(2)  # where a core of the other sign can rest
+        if self.is_bcc_screw:
+            self._centre_on_easy_core()
+        else:
+            self.unit.positions[:, 0] -= self.unit.positions[0, 0] + self.valley / 8
+
+    def _centre_on_easy_core(self) -> None:
+        """Of the two triangles of columns, the one whose atoms the field keeps apart."""
+        x, y, _ = self.unit.positions[0]
+        up = np.array([x, y - 2 * self.row / 3])
+        down = np.array([x + self.valley / 2, y - self.row / 3])
+        atoms = self.disc(3 * self.size)
+
+        def spacing(centre: Floats) -> float:
+            moved = atoms.copy()
+            moved.positions += self.field(atoms.positions[:, :2] - centre)
+            nearest = np.argsort(np.linalg.norm(atoms.positions[:, :2] - centre, axis=1))[:3]
+            return float(moved[nearest].get_all_distances(mic=True).sum())
+
+        hard, easy = sorted((up, down), key=spacing)
+        self.unit.positions[:, :2] -= easy
+        self.opposite = hard - easy
+
+    @cached_property
+    def _solution(self) -> Any:
+        import atomman  # slow to import
+
+        matrix = full_3x3x3x3_to_Voigt_6x6(self.stiffness)
+        # Stroh's method fails on the double roots of an isotropic plane; this splits them.
+        matrix *= 1 + 1e-4 * np.diag([1, 2, 3, 5, 8, 13])
+        constants = atomman.ElasticConstants(Cij=np.where(abs(matrix) > 1e-4, matrix, 0))
+        return atomman.defect.Stroh(constants, self.burgers)
+
+    @property
+    def energy_factor(self) -> float:
+        """The elastic energy within R is this times ln(R / r0), in eV/A."""
+        return float(self._solution.preln)
+
+    def field(self, points: Floats) -> Floats:
+        """Volterra's displacement at (x, y), with its cut along -x."""
+        flat = np.column_stack([points, np.zeros(len(points))])
+        return np.real(self._solution.displacement(flat)).reshape(-1, 3)
+
+    def displacement(self, points: Floats, spread: float = 0.0) -> Floats:
+        """Of lattice sites, by a core spread over that width of its glide plane."""
+        offsets = np.linspace(-spread / 2, spread / 2, 6 if spread else 1)
+        shift = np.zeros((len(points), 2))
+        # The field belongs to where a site ends up, so that the two faces of the cut fit.
+        for _ in range(1 if self.is_screw else 8):
+            moves: Floats = np.mean([self.field(points + shift - (x, 0)) for x in offsets], axis=0)
+            shift[:, 0] += 0.6 * (self.burgers[0] * _turns(points + shift) - shift[:, 0])
+        return moves
+
+    def block(self, low: Floats, high: Floats) -> Atoms:
+        """The lattice sites with low <= (x, y) < high, one period thick."""
+        corners = np.array([(x, y) for x in (low[0], high[0]) for y in (low[1], high[1])])
+        steps = (corners - self.unit.positions[0, :2]) @ np.linalg.inv(self.unit.cell[:2, :2])
+        first, last = np.floor(steps.min(axis=0)) - 2, np.ceil(steps.max(axis=0)) + 2
+        unit = self.unit.copy()
+        unit.set_array("site", np.arange(len(unit)))
+        atoms = unit.repeat((*(last - first).astype(int), 1))
+        atoms.positions += first @ self.unit.cell[:2]
+        atoms.positions[:, 2] %= self.period
+        flat = atoms.positions[:, :2]
+        inside: Atoms = atoms[((flat >= low) & (flat < high)).all(axis=1)]
+        inside.cell, inside.pbc = [*(high - low), self.period], (False, False, True)
+        return inside
+
+    def disc(self, radius: float, x: float = 0.0) -> Atoms:
+        centre = np.array([x, 0])
+        atoms = self.block(centre - radius, centre + radius)
+        inside: Atoms = atoms[np.linalg.norm(atoms.positions[:, :2] - centre, axis=1) < radius]
+        return inside
+
+    def decaying_modes(self, points: Floats, orders: int) -> Floats:
+        """Elastic fields that fall off as 1/r, 1/r^2, ...: (points, 3, 6 * orders).
+
+        Any function of x + y N solves the equations, where N is Stroh's 6 by 6 matrix. Unlike the
+        usual sum over its eigenvectors, this form holds in an isotropic plane too.
+        """
+        c = self.stiffness
+        q, r, inverse = c[:, 0, :, 0], c[:, 0, :, 1], np.linalg.inv(c[:, 1, :, 1])
+        stroh = np.block([[-inverse @ r.T, inverse], [r @ inverse @ r.T - q, -r @ inverse]])
+        x, y = points.T[..., None, None]
+        first = np.linalg.inv(x * np.eye(6) + y * stroh)
+        powers = [np.linalg.matrix_power(first, n + 1)[:, :3] for n in range(orders)]
+        return np.concatenate(powers, axis=2)
+
+    def shear(self, angle: float) -> Floats:
+        """The strain of a unit stress along b, on the plane turned by `angle` degrees about the
+        line. It is the matrix that row vectors are multiplied by, and leaves the line as it is."""
+        plane = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle)), 0])
+        stress = np.outer(plane, self.burgers / self.size)
+        planar = self.stiffness[:2, :, :2, :].reshape(6, 6)
+        gradient = np.linalg.lstsq(planar, (stress + stress.T)[:2].ravel(), rcond=1e-8)[0]
+        return np.vstack([gradient.reshape(2, 3), np.zeros(3)])
+
+
+def _turns(points: Floats) -> Floats:
+    turns: Floats = np.arctan2(points[:, 1], points[:, 0]) / (2 * np.pi)
+    return turns

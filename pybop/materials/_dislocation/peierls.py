@@ -1,0 +1,101 @@
+"""The barrier between two valleys, and the stress that overcomes it."""
+
+from typing import Any
+
+import numpy as np
+from ase import Atoms, units
+
+from ..._journal import Journal, progress
+from .._relaxation import (
+    FORCE_TOLERANCE,
+    MAX_STEPS,
+    NoResult,
+    climb,
+    optimiser,
+    relax,
+    straight_band,
+)
+from .._structures import deformed
+from .cells import Cell
+from .core import check_cores, locate
+
+_IMAGES = 7
+_BAND_TOLERANCE = 4e-3  # eV/A
+_HUMP = 0.02  # of the barrier: a shallower dip is none
+# As strains.
+_FIRST_STRESS, _LEAST_STRESS, _MOST_STRESS = 0.01, 1e-4, 0.1
+_STRESS_TOLERANCE = 0.03
+
+
+def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
+    """Per dislocation and per length b of its line."""
+    valley = cell.geometry.valley
+
+    def ends() -> list[Atoms]:
+        relaxed, places = [], []
+        for glide in 0, valley:
+            relaxed.append(relax(cell.start(glide, spread), cell)[0])
+            places.append(check_cores(cell, cell.whole(relaxed[-1]), glide))
+        if np.linalg.norm(places[1] - places[0] - (valley, 0)) > 0.45 * valley:
+            raise NoResult(
+                "the core does not rest in two neighbouring valleys: its barrier is too low to "
+                "hold it against the boundary; try a larger radius"
+            )
+        return straight_band(relaxed[0], relaxed[1], _IMAGES)
+
+    band = [image.copy() for image in journal.once("ends of the band", ends)]
+    for image, saved in zip(band, journal.get("band") or band, strict=True):
+        image.positions = saved.positions
+
+    def save() -> None:
+        journal.save("band", [image.copy() for image in band])
+
+    shares, energies = climb(band, cell, _BAND_TOLERANCE, save)
+    energies *= cell.geometry.size / cell.geometry.period / len(cell.cores)
+    # The two valleys are alike; any difference between them is the boundary's.
+    profile = energies - shares * energies[-1]
+    dips = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
+    places = [locate(cell, cell.whole(image), 0, valley / 2) for image in band]
+    return {
+        "peierls_barrier": float(profile.max()),
+        "single_hump": bool((dips - profile).max() < _HUMP * profile.max()),
+        "peierls_profile": {
+            "coordinate": shares.tolist(),
+            "energy": profile.tolist(),
+            "position": np.array(places).tolist(),
+        },
+    }
+
+
+def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
+    """The least shear stress in GPa that moves the core out of its valley."""
+    geometry = cell.geometry
+    compliance, home = geometry.shear(angle), locate(cell, cell.whole(relaxed))
+    modulus = 1 / (np.linalg.norm(compliance + compliance.T) / 2**0.5)
+
+    def rest(stress: float, start: Atoms) -> Atoms | None:
+        """Where the atoms rest under this stress, with its strain taken off; None if none."""
+        strain = np.eye(3) + stress * compliance
+        atoms = deformed(start, strain)
+        atoms.calc = cell.strained(stress * compliance)
+        for converged in optimiser(atoms).irun(FORCE_TOLERANCE, MAX_STEPS):
+            unstrained = deformed(atoms, np.linalg.inv(strain))
+            if np.linalg.norm(locate(cell, cell.whole(unstrained)) - home) > 0.7 * geometry.valley:
+                return None
+            if converged:
+                return unstrained
+        raise NoResult(f"the relaxation under {stress / units.GPa:.3g} GPa did not converge")
+
+    holds, moves, stress = 0.0, np.inf, _FIRST_STRESS * modulus
+    while moves > holds * (1 + _STRESS_TOLERANCE):
+        if not _LEAST_STRESS < stress / modulus < _MOST_STRESS:
+            side, bound = ("below", moves) if not holds else ("above", holds)
+            raise NoResult(f"the stress is {side} {bound / units.GPa:.2g} GPa, out of reach")
+        resting = rest(stress, relaxed)
+        progress.info("  %.3f GPa: %s", stress / units.GPa, "holds" if resting else "moves")
+        if resting:
+            holds, relaxed = stress, resting
+        else:
+            moves = stress
+        stress = (holds + moves) / 2 if np.isfinite(moves) else 1.5 * holds
+    return float((holds + moves) / 2 / units.GPa)

@@ -1,0 +1,139 @@
+"""A dislocation from its indices to its results."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import BaseCalculator, CalculationFailed
+
+from ..._journal import Folder, Journal, open_journal, progress, write_json
+from .._crystal import Crystal, elastic_constants, named_constants
+from .._relaxation import relax
+from . import core, pictures
+from .cells import BOUNDARIES, Cell, build_cell
+from .export import export
+from .geometry import Geometry, SlipSystem, slip_system
+from .peierls import barrier, critical_stress
+
+_LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
+
+
+@dataclass
+class Dislocation:
+    """docs/dislocations.md has the names of the values and their units."""
+
+    atoms: Atoms  # relaxed, with the line along z and the glide plane normal to y
+    values: dict[str, Any]
+    failures: dict[str, str] = field(default_factory=dict)  # these have no value
+    folder: Path | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**self.values, "failures": self.failures}
+
+
+def study_dislocation(
+    crystal: Crystal,
+    calculator: BaseCalculator,
+    kind: str | SlipSystem = "screw",
+    *,
+    boundary: str = "flexible",
+    radius: float | None = None,
+    spread: float | None = None,
+    peierls: bool = False,
+    stress_angles: Sequence[float] = (),
+    output: Folder = None,
+    overwrite: bool = False,
+) -> Dislocation:
+    """Build a straight dislocation, relax it and measure its core.
+
+    `radius` is that of the free atoms, and `spread` the width over which the core starts, in A.
+    `peierls` adds the barrier, and `stress_angles` the Peierls stress at each angle in degrees.
+    Raises `NoResult` if the core does not converge or does not stay.
+    """
+    system = slip_system(crystal, kind)
+    if boundary not in BOUNDARIES:
+        raise ValueError(f"unknown boundary '{boundary}'; choose from {', '.join(BOUNDARIES)}")
+    elastic = elastic_constants(crystal, calculator)
+    geometry = Geometry(crystal, system, elastic)
+    radius, spread = _sizes(geometry, radius, spread)
+    if not all(abs(angle) <= (60 if geometry.is_screw else 0) for angle in stress_angles):
+        raise ValueError("the angle of shear must be within 60 degrees, and 0 unless b is the line")
+    identity = crystal._identity(calculator), astuple(system), boundary, round(radius, 2), spread
+    journal = open_journal(output, overwrite, "dislocation", *identity)
+
+    cell = build_cell(boundary, geometry, calculator, radius)
+    progress.info("%d atoms, %d of them free", len(cell.base), cell.free.sum())
+    relaxed = journal.once("relaxing the core", lambda: relax(cell.start(0, spread), cell)[0])
+    atoms = cell.whole(relaxed)
+    if journal.folder:  # first, so that a core that has left can be looked at
+        export(journal.folder, cell, atoms)
+    place = core.check_cores(cell, atoms)
+    values = {
+        **core.describe(cell, atoms, place),
+        "core_position": place.tolist(),
+        "core_energy": core.core_energy(cell, atoms, place, calculator),
+        "energy_factor": geometry.energy_factor,
+        "burgers_vector": geometry.burgers.tolist(),
+        "burgers_circuit": core.burgers_circuit(cell, atoms, place).tolist(),
+        "a0": float(crystal.cell.cell.lengths()[0]),
+        **named_constants(elastic),
+        "boundary": boundary,
+        "radius": radius,
+        "atoms": len(atoms),
+        "free_atoms": len(relaxed),
+    }
+    found = Dislocation(atoms, values, folder=journal.folder)
+
+    def find_barrier() -> dict[str, Any]:
+        between = build_cell(boundary, geometry, calculator, radius, geometry.valley / 2)
+        return barrier(between, spread, journal)
+
+    if peierls or journal.get("Peierls barrier"):
+        values |= _attempt(found, journal, "Peierls barrier", find_barrier) or {}
+    for angle in sorted({*map(float, stress_angles), *(journal.get("angles") or ())}):
+        work = partial(critical_stress, cell, relaxed, angle)
+        if stress := _attempt(found, journal, f"Peierls stress at {angle:g} degrees", work):
+            values.setdefault("peierls_stress", {})[f"{angle:g}"] = stress
+            journal.save("angles", sorted({angle, *(journal.get("angles") or ())}))
+    if journal.folder:
+        _write(journal.folder, found, cell)
+    return found
+
+
+def _sizes(geometry: Geometry, radius: float | None, spread: float | None) -> tuple[float, float]:
+    if spread is None:
+        spread = 0.0 if geometry.is_bcc_screw else float(round(2 * geometry.size))
+    if radius is None:
+        radius = float(round((5 if geometry.is_bcc_screw else 5.5) * geometry.size + spread))
+    least = _LEAST_RADIUS * geometry.size
+    if not least <= radius <= _MOST_RADIUS:
+        raise ValueError(f"the radius must be from {least:.1f} to {_MOST_RADIUS:g} A, not {radius}")
+    if not 0 <= spread <= radius:
+        raise ValueError(f"the spread must be from 0 to the radius, {radius:g} A, not {spread}")
+    return radius, spread
+
+
+def _attempt(found: Dislocation, journal: Journal, name: str, work: Any) -> Any:
+    try:
+        return journal.once(name, work)
+    except CalculationFailed as error:
+        progress.warning("%s failed: %s", name, error)
+        found.failures[name] = str(error)
+        return None
+
+
+def _write(folder: Path, found: Dislocation, cell: Cell) -> None:
+    values, place = found.values, np.array(found.values["core_position"])
+    write_json(folder / "dislocation.json", found.as_dict())
+    half_width = min(3 * cell.geometry.size + values["core_width"] / 2, cell.radius)
+    view = cell, found.atoms, place, half_width
+    pictures.differential_displacements(folder / "displacements.png", *view)
+    pictures.nye_picture(folder / "nye.png", *view)
+    if "peierls_profile" in values:
+        pictures.barrier_picture(folder / "peierls_barrier.png", values["peierls_profile"])
+    if "peierls_stress" in values:
+        pictures.stress_picture(folder / "peierls_stress.png", values["peierls_stress"])

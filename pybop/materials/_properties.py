@@ -1,0 +1,61 @@
+"""The property report of one crystal."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ase.calculators.calculator import BaseCalculator, CalculationFailed
+
+from .._journal import Folder, open_journal, progress, write_json
+from ._crystal import Crystal
+from ._measurements import measurements
+from ._property_page import write_page
+
+
+@dataclass
+class Properties:
+    """docs/properties.md has the names, their units and their methods."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, dict[str, Any]] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)  # these have no value
+    folder: Path | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**self.values, "failures": self.failures, "curves": self.curves}
+
+
+def compute_properties(
+    crystal: Crystal,
+    calculator: BaseCalculator,
+    *,
+    everything: bool = False,
+    output: Folder = None,
+    overwrite: bool = False,
+    title: str = "",
+) -> Properties:
+    """Measure the default set of properties, or `everything`.
+
+    The folder `output` gets properties.json, report.html and a checkpoint to resume from.
+    """
+    journal = open_journal(output, overwrite, "properties", crystal._identity(calculator))
+    found = Properties(folder=journal.folder)
+    # What an earlier run measured stays in the report.
+    wanted = dict(measurements(crystal, everything))
+    for name, measure in measurements(crystal, everything=True):
+        if name not in wanted and journal.get(name) is None:
+            continue
+        try:
+            result = journal.once(name, partial(measure, crystal, calculator))
+        except CalculationFailed as error:
+            progress.warning("%s failed: %s", name, error)
+            found.failures[name] = str(error)
+            continue
+        found.curves |= {key: value for key, value in result.items() if isinstance(value, dict)}
+        found.values |= {key: value for key, value in result.items() if key not in found.curves}
+    if journal.folder:
+        write_json(journal.folder / "properties.json", found.as_dict())
+        page = journal.folder / "report.html"
+        write_page(page, title, crystal, found.values, found.curves, found.failures)
+    return found

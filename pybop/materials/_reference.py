@@ -1,0 +1,81 @@
+"""Values from DFT (PBE) and from experiment, under the names and in the units of the report."""
+
+SOURCES = (
+    "DFT lattice constants and fcc energies: Bosoni et al., Nat. Rev. Phys. 6, 45 (2024). Cohesive "
+    "energies: the data of Byggmastar et al., Phys. Rev. B 100, 144105 (2019) and Phys. Rev. "
+    "Materials 4, 093802 (2020). Other DFT values of W, Mo, Nb and Ta: as tabulated in "
+    "AtomDefectKit (L. Zhang), with the (100) and (110) surfaces of Nb and Ta put back in order. "
+    "Fe: Zhang et al., arXiv:2307.10072. Re: the BOPcat examples. Experiment: the tables of ASE "
+    "and DAMASK, and Byggmastar et al. (2019). Most are second-hand, and were not checked against "
+    "the original papers."
+)
+
+_ = None
+_BCC = ("W", "Mo", "Nb", "Ta", "Fe")
+_BCC_DFT = {
+    "a0": (3.1844, 3.1610, 3.3106, 3.3197, 2.831),
+    "cohesive_energy": (8.39, 6.287, 7.004, 8.114, _),
+    "C11": (521, 468, 237, 266, 296.7),
+    "C12": (195, 155, 138, 161, 151.4),
+    "C44": (147, 100, 11, 77, 104.7),
+    "energy_fcc": (0.480, 0.422, 0.324, 0.241, _),
+    "vacancy": (3.36, 2.83, 2.77, 2.95, 2.02),
+    "vacancy_migration": (1.73, _, _, _, _),
+    "interstitial_111": (10.29, 7.48, 3.95, 4.77, _),
+    "interstitial_110": (10.58, 7.58, 4.20, 5.48, _),
+    "interstitial_100": (12.20, 8.89, 4.50, 5.89, _),
+    "interstitial_tetrahedral": (11.72, 8.36, 4.42, 5.77, _),
+    "interstitial_octahedral": (12.27, 8.92, 4.62, 5.95, _),
+    "surface_100": (4.03, 3.19, 2.31, 2.45, 2.41),
+    "surface_110": (3.28, 2.76, 2.06, 2.34, 2.37),
+    "surface_111": (3.53, 2.95, 2.33, 2.70, 2.58),
+    "surface_112": (3.45, 2.88, 2.35, 2.68, 2.48),
+    "unstable_fault_110": (1.79, 1.43, 0.67, 0.73, 0.98),
+    "unstable_fault_112": (1.81, 1.47, 0.79, 0.83, 1.12),
+}
+_BCC_EXPERIMENT = {
+    "a0": (3.165, 3.15, 3.30, 3.31, 2.87),
+    "cohesive_energy": (8.90, 6.82, 7.57, 8.10, 4.28),
+    "C11": (524, _, 237, _, 232),
+    "C12": (205, _, 122, _, 136),
+    "C44": (161, _, 28, _, 117),
+    "vacancy": (3.67, _, _, _, _),
+}
+_HCP_DFT = {
+    "Re": {
+        "volume": 15.075,
+        "bulk_modulus": 364.2,
+        "energy_chi": 0.057,
+        "energy_fcc": 0.062,
+        "energy_sigma": 0.102,
+        "energy_A15": 0.183,
+        "energy_C14": 0.286,
+        "energy_bcc": 0.319,
+        "energy_C15": 0.344,
+    },
+    "Ti": {"volume": 17.39, "bulk_modulus": 112.2},
+}
+_HCP_EXPERIMENT = {
+    "Re": {"a0": 2.76, "c_over_a": 1.615, "cohesive_energy": 8.03},
+    "Ti": {
+        "a0": 2.95,
+        "c_over_a": 1.588,
+        "cohesive_energy": 4.85,
+        **{"C11": 162.5, "C12": 91.8, "C13": 68.9, "C33": 180.6, "C44": 46.8},
+    },
+}
+
+
+def reference_values(symbol: str, structure: str) -> tuple[dict[str, float], dict[str, float]]:
+    """From DFT and from experiment; empty where there are none."""
+    if structure == "hcp":
+        return _HCP_DFT.get(symbol, {}), _HCP_EXPERIMENT.get(symbol, {})
+    if structure != "bcc" or symbol not in _BCC:
+        return {}, {}
+    column = _BCC.index(symbol)
+    tables: tuple[dict[str, tuple[float | None, ...]], ...] = _BCC_DFT, _BCC_EXPERIMENT  # type: ignore[assignment]
+    dft, experiment = (
+        {name: float(value) for name, row in table.items() if (value := row[column])}
+        for table in tables
+    )
+    return dft, experiment

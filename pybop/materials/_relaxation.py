@@ -1,0 +1,106 @@
+"""Relaxations and saddle points that either converge or raise an error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import BaseCalculator, CalculationFailed
+from ase.calculators.singlepoint import SinglePointCalculator
+from ase.filters import FrechetCellFilter
+from ase.mep import NEB
+from ase.optimize import BFGS, FIRE, LBFGS
+
+from .._journal import progress
+from ..model._values import Floats
+
+FORCE_TOLERANCE = 2e-3  # eV/A
+MAX_STEPS = 600
+_STIFFNESS = 20.0  # eV/A^2, typical of a metal; ASE's 70 makes the first steps too short
+_SPRING = 5.0  # eV/A^2, as stiff as the crystal's soft modes
+WHOLE_CELL, ALONG_Y = (1, 1, 1, 1, 1, 1), (0, 1, 0, 0, 0, 0)
+
+
+class NoResult(CalculationFailed):
+    """A calculation ran, but did not end in the state that it was to measure."""
+
+
+def optimiser(system: Any) -> Any:
+    kind = BFGS if len(system) < 60 else LBFGS
+    return kind(system, logfile=None, alpha=_STIFFNESS, maxstep=0.15)
+
+
+def relax(
+    atoms: Atoms,
+    calculator: BaseCalculator,
+    fmax: float = FORCE_TOLERANCE,
+    strains: Sequence[int] | None = None,
+) -> tuple[Atoms, float]:
+    """A relaxed copy and its energy. `strains` marks the free components of the cell."""
+    atoms = atoms.copy()
+    atoms.calc = calculator
+    system = FrechetCellFilter(atoms, mask=strains) if strains else atoms
+    if not optimiser(system).run(fmax, MAX_STEPS):
+        left = np.linalg.norm(system.get_forces(), axis=1).max()
+        raise NoResult(
+            f"the relaxation of {atoms.get_chemical_formula()} did not converge: a force of "
+            f"{left:.2g} eV/A is left after {MAX_STEPS} steps"
+        )
+    return atoms.copy(), float(atoms.get_potential_energy())
+
+
+class _Remembering(SinglePointCalculator):
+    """Lets the images of a band share one calculator, and each be evaluated once a step."""
+
+    implemented_properties = ["energy", "free_energy", "forces"]  # noqa: RUF012
+
+    def __init__(self, atoms: Atoms, shared: BaseCalculator) -> None:
+        super().__init__(atoms)
+        self._shared = shared
+
+    def get_property(self, name: str, atoms: Any = None, allow_calculation: bool = True) -> Any:
+        if not self.results or self.check_state(atoms):
+            forces, energy = (
+                self._shared.get_forces(atoms),
+                self._shared.get_potential_energy(atoms),
+            )
+            self.atoms = atoms.copy()
+            self.results = {"energy": energy, "free_energy": energy, "forces": forces}
+        return super().get_property(name, atoms, allow_calculation)
+
+
+def straight_band(first: Atoms, last: Atoms, images: int) -> list[Atoms]:
+    band = [first.copy() for _ in range(images)]
+    for image, share in zip(band, np.linspace(0, 1, images), strict=True):
+        image.positions += share * (last.positions - first.positions)
+    return band
+
+
+def climb(
+    band: list[Atoms], calculator: BaseCalculator, fmax: float, each_step: Any = None
+) -> tuple[Floats, Floats]:
+    """Relax a nudged elastic band in place. Returns the share of its length at each image, and
+    the energies above the first."""
+    for image in band:
+        image.calc = _Remembering(image, calculator)
+    neb = NEB(band, k=_SPRING, climb=True, method="improvedtangent")
+    # The band's forces have no potential, so the quick method may wander; the other cannot.
+    for search, steps in (optimiser(neb), 80), (FIRE(neb, logfile=None, dt=0.2), MAX_STEPS):
+        least, best = np.inf, neb.get_positions()
+        for step, converged in enumerate(search.irun(fmax, steps)):
+            force = np.linalg.norm(neb.get_forces(), axis=1).max()
+            if step % 5 == 0:
+                progress.info("  band step %d: largest force %.4f eV/A", step, force)
+            if converged:
+                energies = np.array([image.get_potential_energy() for image in band])
+                moves = np.diff([image.positions for image in band], axis=0)
+                lengths = np.cumsum([0, *np.linalg.norm(moves, axis=(1, 2))])
+                return lengths / lengths[-1], energies - energies[0]
+            if force < least:
+                least, best = force, neb.get_positions()
+            elif force > 20 * least:
+                break
+            if each_step:
+                each_step()
+        neb.set_positions(best)
+    raise NoResult(f"the elastic band did not converge: a force of {least:.2g} eV/A is left")
