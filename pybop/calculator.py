@@ -22,7 +22,7 @@ from .kernel._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
 from .model import Model
 from .model._values import Floats
 
-_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
+TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
@@ -180,7 +180,7 @@ class BOP(ModelCalculator):
             "magmom": float(per_atom["moment"].sum()),
         }
         if volume:
-            self.results["stresses"] = -result["virials"][:, _VOIGT] / volume
+            self.results["stresses"] = -result["virials"][:, TO_VOIGT] / volume
             self.results["stress"] = self.results["stresses"].sum(axis=0)
         # Kept apart from `results`, whose keys ASE's writers take for standard properties.
         self._details: dict[str, Any] = {

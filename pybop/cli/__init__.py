@@ -12,7 +12,7 @@ from .._journal import progress
 
 __all__ = ["main"]
 
-_SUBCOMMANDS = ("potentials", "check", "properties", "dislocation", "build-plugin")
+_SUBCOMMANDS = ("potentials", "check", "properties", "dislocation", "fit", "build-plugin")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

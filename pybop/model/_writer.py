@@ -29,10 +29,14 @@ def _line(key: str, *values: object) -> str:
     return f"{key:<16} = {' '.join(map(str, values))}"
 
 
+def check_name(name: str) -> str:
+    if not re.fullmatch(r"[^/!#\s]+( [^/!#\s]+)*", name):
+        raise ModelError(f"the model name {name!r} is empty or holds a comment sign (/ ! #)")
+    return name
+
+
 def _model(model: Model) -> Iterator[str]:
-    if not re.fullmatch(r"[^/!#\s]+( [^/!#\s]+)*", model.name):
-        raise ModelError(f"the model name {model.name!r} is empty or holds a comment sign (/ ! #)")
-    yield from ("", _line("model", model.name))
+    yield from ("", _line("model", check_name(model.name)))
     for tag, note in ("CITATION", model.citation), ("VALIDITY", model.validity):
         for part in textwrap.wrap(note, 86, break_long_words=False, break_on_hyphens=False):
             yield f"/ {tag}: {part}"

@@ -1,0 +1,102 @@
+"""Many structures as one vector of observables, and the repulsions' share of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from ase import Atoms
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._model_calculator import collinear_moments, volume_of
+from .._neighbours import PairList
+from ..kernel._compile import COINCIDENT, compile_model
+from ..kernel._engine import Engine
+from ..model import Cutoff, Element, Model
+from ..model._values import Floats
+
+_VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+
+
+class Structure:
+    """One structure as the kernel takes it. Its observables are energy, stress, then forces."""
+
+    def __init__(
+        self, atoms: Atoms, name: str, symbols: Sequence[str], cutoff: float, start: int
+    ) -> None:
+        self.name, self.symbols, self.size = name, set(atoms.symbols), len(atoms)
+        self.elements = np.array([symbols.index(s) for s in atoms.symbols], dtype=np.int32)
+        self.moments, self.volume = collinear_moments(atoms), volume_of(atoms) or np.inf
+        pair_list = PairList(cutoff, skin=0.05)
+        try:
+            self.positions, self.cell = pair_list.update(atoms)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        self.pairs = pair_list.pairs
+        self.ends, self.vectors = pair_list.within_cutoff(atoms)
+        if np.linalg.norm(self.vectors, axis=1).min(initial=1) < COINCIDENT:
+            raise ValueError(f"{name}: two atoms coincide")
+        self.energy, self.stress = slice(start, start + 1), slice(start + 1, start + 7)
+        self.forces = slice(start + 7, start + 7 + 3 * len(atoms))
+        self.derivatives = slice(start + 1, self.forces.stop)
+
+
+class Batch:
+    def __init__(
+        self, named: Sequence[tuple[str, Atoms]], symbols: Sequence[str], cutoff: float
+    ) -> None:
+        self.structures: list[Structure] = []
+        self.size = 0
+        for name, atoms in named:
+            self.structures.append(Structure(atoms, name, symbols, cutoff, self.size))
+            self.size = self.structures[-1].forces.stop
+        every, sizes = self.structures, [structure.size for structure in self.structures]
+        firsts = np.cumsum([0, *sizes[:-1]])
+        self._elements = np.concatenate([s.elements for s in every])
+        ends = [s.ends + first for s, first in zip(every, firsts, strict=True)]
+        self._ends: NDArray[np.int32] = np.concatenate(ends).astype(np.int32)
+        self._distances = np.linalg.norm(np.concatenate([s.vectors for s in every]), axis=1)
+        self._energy_rows = np.repeat([s.energy.start for s in every], sizes)
+        self._from_slopes = sparse.block_diag([_from_slopes(s) for s in every], format="csr")
+        self._of_slot = lru_cache(maxsize=600)(self._repel)
+
+    def repulsion(self, model: Model, slot: int | None = None) -> Floats:
+        """Of one slot, or of all. Each is kept, since a fit changes few at a time."""
+        slots = {slot} if slot else {n for bond in model.bonds for n, _ in bond.repulsions}
+        return sum((self._of_slot(slot_alone(model, n)) for n in slots), np.zeros(self.size))
+
+    def _repel(self, model: Model) -> Floats:
+        engine = Engine(compile_model(model, spins=1, fast=False), 0)
+        energies, slopes = engine.repel(self._elements, self._ends, self._distances)
+        values: Floats = self._from_slopes @ slopes
+        return values + np.bincount(self._energy_rows, energies, self.size)
+
+
+def slot_alone(model: Model, slot: int) -> Model:
+    """Without anything that the energy of this slot does not depend on."""
+    bonds = [
+        replace(
+            bond,
+            integrals=(),
+            rcut=0,
+            dcut=0,
+            cutoffversion=Cutoff(),
+            repulsions=tuple(item for item in bond.repulsions if item[0] == slot),
+        )
+        for bond in model.bonds
+    ]
+    elements = [Element(symbol=s, shells="s", electrons=0, levels=(0,)) for s in model.symbols]
+    return Model(name="repulsion", elements=tuple(elements), bonds=tuple(bonds))
+
+
+def _from_slopes(structure: Structure) -> sparse.coo_array:
+    """Turns each pair's dU/d(distance) into the structure's observables."""
+    vectors, ends = structure.vectors, structure.ends
+    directions = vectors / np.linalg.norm(vectors, axis=1)[:, None]
+    stresses = vectors[:, _VOIGT_AXES[0]] * directions[:, _VOIGT_AXES[1]] / structure.volume
+    forces = 7 + 3 * ends.repeat(3, axis=1) + np.tile(np.arange(3), 2)
+    rows = np.hstack([np.tile(np.arange(1, 7), (len(ends), 1)), forces])
+    values = np.hstack([stresses, directions, -directions])
+    places = rows.ravel(), np.arange(len(ends)).repeat(12)
+    return sparse.coo_array((values.ravel(), places), shape=(7 + 3 * structure.size, len(ends)))

@@ -1,0 +1,192 @@
+"""The electrons' share of a batch's observables, and its derivatives by the parameters."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from ase.calculators.calculator import CalculationFailed
+from ase.stress import voigt_6_to_full_3x3_strain
+
+from ..calculator import TO_VOIGT
+from ..kernel._compile import compile_model, jii_of
+from ..kernel._engine import MEMORY_WIDTH, Engine
+from ..kernel._failures import Status, describe
+from ..kernel._hardware import INSTRUCTION_SETS, instruction_set, thread_count
+from ..kernel._kernel import PROPERTIES, count_spins
+from ..model import Model
+from ..model._values import Floats
+from ._batch import Batch, Structure
+from ._parameters import Parameter, assign, parameters_of
+
+_MOST_SWEEPS = 150  # a trial step that needs more has gone too far
+_PROBE = 2e-3  # A, the largest move along which the adjoint is differenced
+
+
+@dataclass(frozen=True)
+class State:
+    """The solutions of every structure for one model."""
+
+    model: Model
+    results: list[dict[str, Any]]
+    values: Floats
+
+
+class Electrons:
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._levels = [np.zeros((s.size, MEMORY_WIDTH)) for s in batch.structures]
+        self._magnetic = any(structure.moments.any() for structure in batch.structures)
+
+    def solve(self, model: Model) -> State:
+        """Later calls start from the levels of this one."""
+        results = self._run(model, range(len(self._levels)), with_bonds=True)
+        self._levels = [result["levels"] for result in results]
+        return State(model, results, np.concatenate([result["values"] for result in results]))
+
+    def _run(
+        self,
+        model: Model,
+        indices: Sequence[int],
+        with_bonds: bool = False,
+        geometries: Sequence[tuple[Floats, Floats]] = (),
+    ) -> list[dict[str, Any]]:
+        bare = replace(model, bonds=tuple(replace(bond, repulsions=()) for bond in model.bonds))
+        bare = bare.with_settings(scfsteps=min(model.settings.scfsteps, _MOST_SWEEPS))
+        compiled = compile_model(bare, count_spins(bare, self._magnetic)[0], fast=False)
+        results: list[Any] = [None] * len(indices)
+        stopped: list[bool] = []
+
+        def work(share: Sequence[int]) -> None:
+            engine = Engine(compiled, INSTRUCTION_SETS.index(instruction_set()))
+            for k in share:
+                if stopped:
+                    return
+                s, levels = self.batch.structures[indices[k]], self._levels[indices[k]].copy()
+                positions, cell = geometries[k] if geometries else (s.positions, s.cell)
+                status, result = engine.evaluate(
+                    positions, s.elements, cell, s.pairs, s.moments, levels, False, 1, with_bonds
+                )
+                if status != Status.OK:
+                    stopped.append(True)
+                    raise _failure(s, status, result)
+                stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
+                values = np.hstack([sum(result["terms"]), stress, result["forces"].ravel()])
+                results[k] = {**result, "levels": levels, "values": values}
+
+        # Dealt out by size, the same way each time, so that a fit repeats exactly.
+        order = sorted(range(len(indices)), key=lambda k: -self.batch.structures[indices[k]].size)
+        threads = thread_count()
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                list(pool.map(work, (order[first::threads] for first in range(threads))))
+            finally:
+                stopped.append(True)
+        return results
+
+    def differences(
+        self, state: State, parameter: Parameter, step: float, indices: Sequence[int], out: Floats
+    ) -> None:
+        """Set the derivatives of these structures' observables by finite differences."""
+        structures = self.batch.structures
+        touched = [k for k in indices if structures[k].symbols.issuperset(parameter.owner)]
+        model = assign(state.model, {parameter: parameters_of(state.model)[parameter] + step})
+        for k, result in zip(touched, self._run(model, touched), strict=True):
+            rows = slice(structures[k].energy.start, structures[k].forces.stop)
+            out[rows] = (result["values"] - state.values[rows]) / step
+
+    def energy_slopes(self, state: State, parameters: Sequence[Parameter]) -> Floats:
+        """(structures, parameters), from the adjoint, at no further sweep."""
+        return _energy_slopes(state.model, self.batch.structures, state.results, parameters)
+
+    def slopes_along(
+        self, state: State, parameters: Sequence[Parameter], indices: Sequence[int], weights: Floats
+    ) -> Floats:
+        """The derivatives of each structure's weights . (stress, forces), for all parameters in one
+        evaluation: that sum is a slope of the energy, and the two derivatives commute."""
+        structures = [self.batch.structures[k] for k in indices]
+        geometries, lengths = [], []
+        for s in structures:
+            moves = -weights[s.forces].reshape(-1, 3)
+            strain = voigt_6_to_full_3x3_strain(weights[s.stress] / s.volume) - np.eye(3)
+            lengths.append(_PROBE / max(abs(moves).max(), 3 * abs(strain).max(), 1e-100))
+            deformation = np.eye(3) + lengths[-1] * strain
+            geometries.append(
+                (s.positions @ deformation + lengths[-1] * moves, s.cell @ deformation)
+            )
+        results = self._run(state.model, indices, True, geometries)
+        moved = _energy_slopes(state.model, structures, results, parameters)
+        change = moved - self.energy_slopes(state, parameters)[list(indices)]
+        slopes: Floats = change / np.array(lengths)[:, None]
+        return slopes
+
+
+def _failure(structure: Structure, status: int, result: dict[str, Any]) -> CalculationFailed:
+    culprits = [atom for atom in result["culprits"] if atom >= 0]
+    message = describe(status, culprits, result["measured"], result["limit"])
+    return CalculationFailed(f"{structure.name}: {message}")
+
+
+def has_adjoint(model: Model, parameter: Parameter) -> bool:
+    if len(parameter.owner) == 2:
+        return True
+    plain = not model.settings.chargeneutrality and not model.settings.kt
+    return (
+        plain
+        and len(model.element(parameter.owner[0]).shells) == 1
+        and parameter.key != "StonerIntegral"
+    )
+
+
+def _energy_slopes(
+    model: Model,
+    structures: Sequence[Structure],
+    results: Sequence[dict[str, Any]],
+    parameters: Sequence[Parameter],
+) -> Floats:
+    count, pairs = len(structures), list(zip(structures, results, strict=True))
+    elements = np.concatenate([s.elements for s in structures])
+    atom_owner = np.repeat(np.arange(count), [s.size for s in structures])
+    excess = -np.concatenate([r["properties"][:, PROPERTIES.index("charge")] for r in results])
+    multipliers = np.array([result["multiplier"] for result in results])[atom_owner]
+    bond_elements = np.concatenate([s.elements[r["bonds"]["ends"]] for s, r in pairs])
+    bond_owner = np.repeat(np.arange(count), [len(r["bonds"]["ends"]) for r in results])
+    distances = np.linalg.norm(np.concatenate([r["bonds"]["vectors"] for r in results]), axis=1)
+    by_integral = np.concatenate([result["bonds"]["slopes"] for result in results])
+
+    def bond_energies(changed: Model, pair: tuple[str, ...]) -> Floats:
+        """At the bond orders found."""
+        bond, total = changed.bond(*pair), np.zeros(count)
+        for first, second in {p for p in product(pair, repeat=2) if set(p) == set(pair)}:
+            wanted = model.symbols.index(first), model.symbols.index(second)
+            chosen = np.flatnonzero((bond_elements == wanted).all(axis=1))
+            for key, (sign, function) in bond._oriented_integrals(first).items():
+                integrals = sign * bond._integral_at(function, distances[chosen])
+                total += np.bincount(
+                    bond_owner[chosen], by_integral[chosen, *key] * integrals, count
+                )
+        return total
+
+    values, columns = parameters_of(model), []
+    base = {
+        p.owner: bond_energies(model, p.owner)
+        for p in {q.owner: q for q in parameters if q.owner[1:]}.values()
+    }
+    for parameter in parameters:
+        if parameter.owner in base:
+            step = -1e-7 * max(abs(values[parameter]), 1)
+            changed = assign(model, {parameter: values[parameter] + step})
+            columns.append((bond_energies(changed, parameter.owner) - base[parameter.owner]) / step)
+            continue
+        element = model.element(parameter.owner[0])
+        cost = element.levels[0] + jii_of(element, 2 if element.stoner else 1) * excess
+        by_atom = {
+            "valenceElectrons": multipliers - cost,
+            "Jii": excess**2 / 2,
+            "onsiteLevels": excess,
+        }
+        own = elements == model.symbols.index(element.symbol)
+        columns.append(np.bincount(atom_owner, own * by_atom[parameter.key], count))
+    return np.reshape(columns, (len(parameters), count)).T

@@ -1,0 +1,122 @@
+"""A fit from its recipe to its files."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from .._journal import Folder, Journal, open_journal, progress, write_json
+from ..model import Model, write_models
+from ._errors import check_stresses, compare, predict
+from ._labels import Sample
+from ._parameters import matches
+from ._recipe import Recipe, read_recipe
+from ._report import write_page
+from ._stages import Outcome, relax_probes, run_stage
+from ._targets import ENERGY
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`report` has the loss, the errors by group, the targets, and any Pareto front."""
+
+    model: Model
+    report: dict[str, Any]
+    folder: Path | None
+
+
+def fit_potential(
+    recipe: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | None = None,
+    output: Folder = None,
+    overwrite: bool = False,
+) -> Fit:
+    """Run a recipe. `data` is a folder to search for its data files.
+
+    The folder `output` gets the potential, fit.json, report.html and a checkpoint to resume from.
+    """
+    # Threads of BLAS would spin beside those that evaluate the structures.
+    with threadpool_limits(1, "blas"):
+        plan = read_recipe(Path(recipe), None if data is None else Path(data))
+        checksums = [source.checksum for source in plan.sources]
+        journal = open_journal(output, overwrite, "fit", plan.content, repr(plan.model), checksums)
+        return _run(plan, journal)
+
+
+def _run(recipe: Recipe, journal: Journal) -> Fit:
+    model = recipe.model
+    for source in recipe.sources:
+        check_stresses(model, source)
+    for number, stage in enumerate(recipe.stages, start=1):
+        outcome = run_stage(recipe, stage, model, f"stage {number}", journal)
+        model = outcome.model
+    _write_model(journal, recipe, model)
+    targets, failures = _targets(recipe, model, journal)
+    progress.info("comparing with the data")
+    comparisons = [
+        comparison
+        for source in recipe.sources
+        for comparison in compare(model, source, outcome.offsets.get(source.name, {}))
+    ]
+    report = {
+        "name": model.name,
+        "loss": outcome.loss,
+        "errors": [
+            {"group": c.group, "split": c.split, "structures": c.structures, **c.errors}
+            for c in comparisons
+        ],
+        "targets": targets,
+        "offsets": outcome.offsets,
+        "pareto": [_swept(recipe, outcome, factor, journal) for factor in recipe.sweep],
+        "failures": failures,
+    }
+    if journal.folder:
+        write_json(journal.folder / "fit.json", report)
+        write_page(journal.folder / "report.html", report, comparisons, recipe)
+    return Fit(model, report, journal.folder)
+
+
+def _targets(
+    recipe: Recipe, model: Model, journal: Journal
+) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    failed = relax_probes(recipe, model, "result", journal)
+    probes = {key: probe for key, probe in recipe.targets.probes.items() if key not in failed}
+    samples = [Sample(probe.atoms, key, None, None, None) for key, probe in probes.items()]
+    predicted = predict(model, samples) if samples else {}
+    rows, failures = [], {}
+    for target in recipe.targets.targets:
+        if causes := [failed[key] for key, _, _ in target.terms if key in failed]:
+            failures[target.name] = causes[0]
+            continue
+        value = sum(
+            factor * predicted[key]["energy" if part == ENERGY else "stress"][part]
+            for key, part, factor in target.terms
+        )
+        row = {"name": target.name, "value": float(value), "target": target.value}
+        rows.append({**row, "tolerance": target.tolerance})
+    return rows, failures
+
+
+def _swept(recipe: Recipe, outcome: Outcome, factor: float, journal: Journal) -> dict[str, float]:
+    """The last stage again, with one weight changed; the two parts of the unchanged loss."""
+    last = recipe.stages[-1]
+    stage = replace(last, scales=(*last.scales, (recipe.swept_rows, factor)))
+    swept = run_stage(recipe, stage, outcome.model, f"weight times {factor:g}", journal)
+    _write_model(journal, recipe, replace(swept.model, name=f"{swept.model.name}_{factor:g}"))
+    own = sum(share for label, share in swept.shares.items() if matches(label, recipe.swept_rows))
+    return {"factor": factor, "swept": own / factor**2, "rest": sum(swept.shares.values()) - own}
+
+
+def _write_model(journal: Journal, recipe: Recipe, model: Model) -> None:
+    if not journal.folder:
+        return
+    path = journal.folder / (re.sub(r"[^\w.+-]+", "_", model.name) + ".bx")
+    write_models(path, model)
+    notes = [f"DATA: {s.file_name} sha256 {s.checksum}" for s in recipe.sources]
+    notes += [f"RECIPE: {line}".rstrip() for line in "\n".join(recipe.lines).strip().split("\n")]
+    with path.open("a", encoding="utf-8") as file:
+        file.writelines(["\n", *(f"/ {note}\n" for note in notes)])

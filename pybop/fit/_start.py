@@ -1,0 +1,161 @@
+"""The model that a fit starts from: a given one, a canonical one, or a mixture of elements."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from ase.data import atomic_masses, atomic_numbers
+
+from ..model import Bond, Cutoff, Element, Function, Model, Settings, load_model
+from ..model._parameters import INTEGRALS
+from ..model._values import number
+from ._parameters import CUTOFFS, assign, select, with_lines
+from ._toml import Table
+
+# Lengths are in units of the nearest-neighbour distance.
+_CANONICAL_RATIOS = {"ddSigma": -1.0, "ddPi": 2 / 3, "ddDelta": -1 / 6}
+_CUTOFFS = {"rcut": 1.5, "dcut": 0.5, "r2cut": 2.1, "d2cut": 0.35}
+_ZBL_TAPER = 0.35, 0.85
+_KNOTS = 0.68, 0.78, 0.86, 0.93, 1.0, 1.08, 1.16, 1.26, 1.38, 1.5, 1.63, 1.77, 1.92, 2.1
+# The centre and width of a shell of neighbours, and the power of its density.
+_EMBEDDINGS = (
+    (0.6, 0.7, 0.5),
+    (0.6, 0.7, 2),
+    (0.8, 0.2, 2),
+    (1.0, 0.18, 2),
+    (1.0, 0.3, 3),
+    (1.2, 0.18, 2),
+    (1.45, 0.22, 2),
+    (1.75, 0.28, 2),
+)
+_BCC_SHELLS = np.array([1, 1.155, 1.633, 1.915]), np.array([8, 6, 12, 24])
+_SMOOTH = Cutoff("binomial", (2, 2))
+
+
+def starting_model(table: Table) -> Model:
+    table.allow("potential", "model", "rename", "canonical", "settings", "set")
+    models = []
+    with table.blamed("potential"):
+        for name in table.texts("potential") if "potential" in table else ():
+            beside = table.path.parent / name
+            models.append(
+                load_model(beside if beside.is_file() else name, table.text("model", None))
+            )
+    canonical = table.table("canonical")
+    for symbol in canonical.keys:
+        with canonical.blamed(symbol):
+            models.append(_canonical(_symbol(symbol), canonical.table(symbol)))
+    if not models:
+        raise table.error("[start] needs 'potential' or 'canonical'")
+    with table.blamed("potential"):
+        model = _mixed(models)
+    renames, settings, changes = table.table("rename"), table.table("settings"), table.table("set")
+    for old in renames.keys:
+        with renames.blamed(old):
+            model = _renamed(model, old.capitalize(), _symbol(renames.text(old)))
+    with table.blamed("settings"):
+        model = model.with_settings(**{key: settings.raw(key) for key in settings.keys})
+    for name in changes.keys:
+        with changes.blamed(name):
+            model = _changed(model, name, changes.raw(name))
+    return model
+
+
+def _symbol(text: str) -> str:
+    if text.capitalize() not in atomic_numbers:
+        raise ValueError(f"'{text}' is not a chemical symbol")
+    return text.capitalize()
+
+
+def _canonical(symbol: str, table: Table) -> Model:
+    """A d band, and a repulsion of many terms whose linear parameters are all zero."""
+    table.allow("electrons", "distance", "hopping")
+    d, z = table.number("distance", low=1, high=6), atomic_numbers[symbol]
+    hopping = table.number("hopping", 1.5, 0.01, 20)
+    integrals = {
+        name: Function("exp_quadratic", (hopping * ratio, 4 / d, 0.05, d))
+        for name, ratio in _CANONICAL_RATIOS.items()
+    }
+    repulsions = [
+        Function("pp_zbl", (z, z, *np.round(np.multiply(_ZBL_TAPER, d), 3))),
+        Function("pp_spline", (*np.zeros(len(_KNOTS)), *np.round(np.multiply(_KNOTS, d), 3))),
+    ]
+    for centre, width, power in _EMBEDDINGS:
+        weight = 1 / (_BCC_SHELLS[1] @ np.exp(-(((_BCC_SHELLS[0] - centre) / width) ** 2)))
+        shape = np.round([weight, centre * d, width * d], 4)
+        repulsions.append(Function("emb_power_gaussian", (*shape, 0, power)))
+    cutoffs: Any = {key: round(length * d, 3) for key, length in _CUTOFFS.items()}
+    bond = Bond(
+        symbols=(symbol, symbol),
+        integrals=tuple(integrals.items()),
+        repulsions=tuple(enumerate(repulsions, start=1)),
+        cutoffversion=_SMOOTH,
+        cutoff2version=_SMOOTH,
+        **cutoffs,
+    )
+    element = Element(
+        symbol=symbol,
+        shells="d",
+        electrons=table.number("electrons", high=10),
+        levels=(0,),
+        mass=float(atomic_masses[z]),
+        jii=2.0,
+    )
+    settings = Settings(bandwidth="smooth")
+    return Model(name=symbol, elements=(element,), bonds=(bond,), settings=settings)
+
+
+def _mixed(models: list[Model]) -> Model:
+    """With a bond between any two elements of different models, the mean of their own."""
+    bonds = [bond for model in models for bond in model.bonds]
+    for one, other in combinations(models, 2):
+        if one.settings != other.settings:
+            raise ValueError(f"the models '{one.name}' and '{other.name}' differ in their settings")
+        bonds += [
+            _mean_bond(one.bond(a, a), other.bond(b, b)) for a in one.symbols for b in other.symbols
+        ]
+    elements = tuple(element for model in models for element in model.elements)
+    return replace(models[0], elements=elements, bonds=tuple(bonds))
+
+
+def _mean_bond(one: Bond, other: Bond) -> Bond:
+    def mean(first: Any, second: Any) -> Any:
+        shapes = [[(key, f.name, len(f.parameters)) for key, f in own] for own in (first, second)]
+        if shapes[0] != shapes[1]:
+            raise ValueError(f"{one.symbols[0]} and {other.symbols[0]} differ in functional form")
+        lines = []
+        for (key, f), (_, g) in zip(first, second, strict=True):
+            parameters = (np.array(f.parameters) + g.parameters) / 2
+            if f.name == "pp_zbl":
+                parameters[:2] = f.parameters[0], g.parameters[0]
+            # The factor and the power of an embedding belong to each element's own bond.
+            kept = 3 if f.name == "emb_power_gaussian" else None
+            lines.append((key, Function(f.name, tuple(parameters[:kept]))))
+        return tuple(lines)
+
+    cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
+    lines = {
+        name: mean(getattr(one, name), getattr(other, name)) for name in ("integrals", "repulsions")
+    }
+    return replace(one, **lines, **cutoffs)._between(one.symbols[0], other.symbols[0])
+
+
+def _renamed(model: Model, old: str, new: str) -> Model:
+    source, mass = model.element(old), float(atomic_masses[atomic_numbers[new]])
+    elements = [replace(e, symbol=new, mass=mass) if e is source else e for e in model.elements]
+    bonds = [bond._between(*(new if s == old else s for s in bond.symbols)) for bond in model.bonds]
+    return replace(model, elements=tuple(elements), bonds=tuple(bonds))
+
+
+def _changed(model: Model, name: str, value: object) -> Model:
+    """A number sets parameters; text such as "sum_exp 1 2 3" sets a bond's whole line."""
+    words = str(value).split()
+    if not isinstance(value, str) or len(words) < 2:
+        return assign(model, dict.fromkeys(select(model, name), number(value)))
+    pair, _, key = " ".join(name.split()).partition(" ")
+    first, _, second = pair.partition("-")
+    old = model.bond(first.capitalize(), second.capitalize())
+    key = {known.lower(): known for known in INTEGRALS}.get(key.lower(), key.lower())
+    new = with_lines(old, {key: Function(words[0], tuple(map(number, words[1:])))})
+    return replace(model, bonds=tuple(new if bond is old else bond for bond in model.bonds))

@@ -1,0 +1,189 @@
+"""Properties as targets: each is a linear combination of the energies and stresses of a few cells.
+
+A cell that needs it is relaxed before a stage. At its minimum, the derivative of its energy by a
+parameter needs no further relaxation.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from ase import Atoms, units
+from ase.constraints import FixedMode
+
+from ..materials import Crystal, build_crystal
+from ..materials import _defects as defects
+from ..materials._crystal import LATTICES, primitive_cell, strained
+from ..materials._dislocation.cells import Quadrupole
+from ..materials._dislocation.geometry import KINDS, Geometry
+from ..materials._orientation import direction
+from ..materials._relaxation import WHOLE_CELL
+from ..materials._structures import structure_name
+from ..model import Model
+from ..model._errors import suggestion
+from ._toml import Table
+
+Terms = tuple[tuple[str, int, float], ...]  # a probe, what of it, and a coefficient
+ENERGY = -1  # in place of a stress's component
+_STRAIN = 4e-3
+_QUADRUPOLE_RADIUS = 3.54  # Burgers vectors: the usual cell of 135 atoms
+_KINDS = (
+    "C11",
+    "cohesive_energy",
+    "energy_fcc",
+    "vacancy",
+    "interstitial_111",
+    "surface_110",
+    "fault_intrinsic",
+    "unstable_fault_110",
+    "peierls_barrier",
+)
+
+
+@dataclass
+class Probe:
+    atoms: Atoms
+    strains: tuple[int, ...] | None = None  # the free components of its cell
+    is_defect: bool = False  # meaningless unless relaxed
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    value: float
+    tolerance: float
+    terms: Terms
+
+
+@dataclass
+class Targets:
+    probes: dict[str, Probe] = field(default_factory=dict)
+    targets: list[Target] = field(default_factory=list)
+
+    def add_crystal(self, table: Table, model: Model) -> None:
+        _CrystalTargets(self, table, model)
+
+
+class _CrystalTargets:
+    def __init__(self, every: Targets, table: Table, model: Model) -> None:
+        table.allow(
+            "structure", "elements", "a", "b_over_a", "c_over_a", "magmom", "stress", "targets"
+        )
+        self._every, self._wanted = every, table.table("targets")
+        with table.blamed("elements"):
+            self._symbols = [model.element(s.capitalize()).symbol for s in table.texts("elements")]
+        with table.blamed("structure"):
+            name = structure_name(table.text("structure"))
+            cell = build_crystal(name, self._symbols)
+        ideal, a = cell.cell.lengths() / cell.cell.lengths()[0], table.number("a", low=1, high=50)
+        ratios = [
+            1,
+            *(
+                table.number(f"{k}_over_a", r, 0.1, 10)
+                for k, r in zip("bc", ideal[1:], strict=True)
+            ),
+        ]
+        cell.set_cell([*(a * np.array(ratios)), *cell.cell.angles()], scale_atoms=True)
+        cell.set_initial_magnetic_moments([table.number("magmom", 0, -10, 10)] * len(cell))
+        self._crystal = Crystal(cell, name if name in LATTICES else "other", 0.0)
+        self._prefix = f"{'-'.join(self._symbols)} {name}"
+        if self._prefix + " perfect" in every.probes:
+            raise table.error(f"the crystal {self._prefix} is given twice")
+        self._perfect = self._probe("perfect", Probe(self._crystal.primitive))
+
+        if tolerance := table.number("stress", 0.2):
+            for axis in (k for k in range(3) if k == 0 or ratios[k] != 1 or name == "L10"):
+                terms = ((self._perfect, axis, 1 / units.GPa),)
+                self._add(f"stress_{'xyz'[axis] * 2}", 0, tolerance, terms)
+        for key in self._wanted.keys:
+            value, tolerance = self._wanted.numbers(key, [2])
+            with self._wanted.blamed(key):
+                if tolerance <= 0:
+                    raise ValueError("the second number is a tolerance, and must be positive")
+                self._add(key, value, tolerance, self._terms(key.lower(), value, tolerance))
+
+    def _probe(self, name: str, probe: Probe) -> str:
+        self._every.probes.setdefault(f"{self._prefix} {name}", probe)
+        return f"{self._prefix} {name}"
+
+    def _add(self, name: str, value: float, tolerance: float, terms: Terms) -> None:
+        self._every.targets.append(Target(f"{self._prefix} {name}", value, tolerance, terms))
+
+    def _excess(self, name: str, probe: Probe, scale: float) -> Terms:
+        cells = len(probe.atoms) / len(self._crystal.primitive)
+        return (self._probe(name, probe), ENERGY, scale), (self._perfect, ENERGY, -scale * cells)
+
+    def _terms(self, key: str, value: float, tolerance: float) -> Terms:
+        crystal = self._crystal
+        if indices := re.fullmatch(r"c([1-6])([1-6])", key):
+            strain, stress = int(indices[1]) - 1, int(indices[2]) - 1
+            return tuple(
+                (
+                    self._probe(
+                        f"strain {strain} {size}", Probe(strained(crystal.primitive, strain, size))
+                    ),
+                    stress,
+                    1 / (2 * size * units.GPa),
+                )
+                for size in (_STRAIN, -_STRAIN)
+            )
+        if key == "cohesive_energy":
+            return ((self._perfect, ENERGY, -1 / len(crystal.primitive)),)
+        if key == "peierls_barrier" and crystal.structure == "bcc":
+            return self._peierls(value, tolerance)
+        if key.startswith("energy_"):
+            other = build_crystal(key.removeprefix("energy_"), self._symbols, crystal.volume)
+            formulas = {
+                atoms.get_chemical_formula(empirical=True) for atoms in (other, crystal.cell)
+            }
+            if len(formulas) > 1:
+                raise ValueError("the two structures differ in composition")
+            atoms = primitive_cell(crystal._like(other))
+            return self._excess(key, Probe(atoms, WHOLE_CELL), 1 / len(atoms))
+        defect = self._defect(key)
+        return self._excess(key, Probe(defect.atoms, defect.strains, True), defect.scale)
+
+    def _defect(self, key: str) -> defects.Defect:
+        crystal, (kind, _, name) = self._crystal, key.rpartition("_")
+        if key == "vacancy":
+            return defects.vacancy(crystal)
+        if kind == "surface":
+            return defects.surface(crystal, name)
+        if kind == "interstitial" and name in defects.INTERSTITIALS.get(crystal.structure, ()):
+            return defects.interstitial(crystal, name)
+        if kind == "fault" and name in defects.STACKINGS.get(crystal.structure, ()):
+            return defects.stacking_fault(crystal, name)
+        if kind == "unstable_fault" and name in defects.SLIPS.get(crystal.structure, ()):
+            return defects.shifted(crystal, name, defects.slip_of(crystal, name) / 2)
+        if len(words := key.split()) == 3 and words[0] == "shift":
+            return defects.shifted(crystal, words[1], direction(crystal, words[2]))
+        raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
+
+    def _peierls(self, value: float, tolerance: float) -> Terms:
+        """Both screws of a small quadrupole, held half-way to the next valley. A second target, at a
+        quarter of the way, asks for a single hump."""
+        c11, c12, c44 = (self._wanted.numbers(name, [2])[0] for name in ("C11", "C12", "C44"))
+        elastic = np.diag([c11 - c12] * 3 + [c44] * 3) + np.pad(np.full((3, 3), c12), (0, 3))
+        geometry = Geometry(self._crystal, KINDS["bcc"]["screw"], elastic)
+        cell = Quadrupole(geometry, None, _QUADRUPOLE_RADIUS * geometry.size)  # type: ignore[arg-type]
+        first, move = (
+            cell.displacement(0),
+            cell.displacement(geometry.valley) - cell.displacement(0),
+        )
+
+        def held(share: float) -> tuple[str, int, float]:
+            atoms = cell.start() if not share else cell.base.copy()
+            if share:
+                atoms.positions = cell.lattice.positions + first + share * move
+            for centre, _ in cell.cores if share else ():
+                near = (
+                    cell.distances(centre + np.array([geometry.valley / 2, 0]))
+                    < 1.2 * geometry.size
+                )
+                mode = (move - move[near].mean(axis=0)) * near[:, None] * (0, 0, 1)
+                atoms.constraints.append(FixedMode(mode))
+            name = self._probe(f"screws at {share}", Probe(atoms, None, True))
+            return name, ENERGY, 0.5 if share else -0.5
+
+        self._add("peierls_quarter", value / 2, 2 * tolerance, (held(0.25), held(0)))
+        return held(0.5), held(0)
