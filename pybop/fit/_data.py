@@ -75,6 +75,7 @@ def load_source(table: Table, symbols: Collection[str], seed: int, folder: Path 
             if unknown := set(sample.atoms.symbols) - set(symbols):
                 listing = f"{', '.join(sorted(unknown))}; the model has {', '.join(symbols)}"
                 raise ValueError(f"{sample.name} has the unknown element {listing}")
+    _require_labels(table, every, path.name)
     lowest = min(map(_energy_per_atom, every))
     groups = [
         _group(path.name.split(".")[0], name, samples[name], (own[name], table), lowest, seed)
@@ -120,6 +121,12 @@ def _energy_per_atom(sample: Sample) -> float:
     return np.inf if sample.energy is None else float(sample.energy[0]) / len(sample.atoms)
 
 
+def _require_labels(table: Table, samples: Sequence[Sample], owner: str) -> None:
+    for key in QUANTITIES:
+        if table.number(key, 0) and all(getattr(sample, key) is None for sample in samples):
+            raise table.error(f"{key}: has a weight, but no structure of {owner} has that label", key)
+
+
 def _group(
     source: str, name: str, samples: list[Sample], tables: Sequence[Table], lowest: float, seed: int
 ) -> Group:
@@ -127,10 +134,7 @@ def _group(
         return next((table for table in tables if key in table), tables[0])
 
     weights = {key: giver(key).number(key, default) for key, default in _WEIGHTS.items()}
-    for key, weight in weights.items():
-        if weight and key in giver(key) and all(getattr(s, key) is None for s in samples):
-            complaint = f"{key}: has a weight, but no structure of group {name} has that label"
-            raise giver(key).error(complaint, key)
+    _require_labels(tables[0], samples, f"group {name}")
     rng = np.random.default_rng([seed, zlib.crc32(f"{source} {name}".encode())])
     shuffled = [samples[index] for index in rng.permutation(len(samples))]
     held = round(

@@ -17,7 +17,7 @@ from ..materials._crystal import LATTICES, primitive_cell, strained
 from ..materials._dislocation.cells import Quadrupole
 from ..materials._dislocation.geometry import KINDS, Geometry
 from ..materials._orientation import direction
-from ..materials._relaxation import WHOLE_CELL
+from ..materials._relaxation import WHOLE_CELL, keeping_symmetry
 from ..materials._structures import structure_name
 from ..model import Model
 from ..model._errors import suggestion
@@ -139,7 +139,7 @@ class _CrystalTargets:
             if len(formulas) > 1:
                 raise ValueError("the two structures differ in composition")
             atoms = primitive_cell(crystal._like(other))
-            return self._excess(key, Probe(atoms, WHOLE_CELL), 1 / len(atoms))
+            return self._excess(key, Probe(keeping_symmetry(atoms), WHOLE_CELL), 1 / len(atoms))
         defect = self._defect(key)
         return self._excess(key, Probe(defect.atoms, defect.strains, True), defect.scale)
 

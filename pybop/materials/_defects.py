@@ -13,7 +13,7 @@ from ase.geometry import get_duplicate_atoms
 from ..model._values import Floats
 from ._crystal import Crystal
 from ._orientation import Indices, direction, oriented_cell
-from ._relaxation import ALONG_Y, relax
+from ._relaxation import ALONG_Y, keeping_symmetry, relax
 
 _SITES = 96  # at least, around a point defect
 _SLAB, _FAULT_SPACING, _GRAIN, _VACUUM = 35.0, 24.0, 20.0, 16.0  # A
@@ -85,7 +85,7 @@ def interstitial(crystal: Crystal, name: str) -> Defect:
         atoms.positions[[0, -1]] += half, -half
     else:
         atoms.positions[-1] = vector
-    return Defect(atoms)
+    return Defect(keeping_symmetry(atoms))
 
 
 def _stack(crystal: Crystal, plane: Indices, thickness: float) -> tuple[Atoms, Floats]:

@@ -9,11 +9,12 @@ from ase import Atoms
 from ase.calculators.calculator import BaseCalculator
 from scipy.interpolate import CubicSpline
 
+from .._journal import progress
 from . import _defects as defects
 from ._crystal import Crystal, clamped_constants, elastic_constants, named_constants, primitive_cell
 from ._orientation import oriented_cell
 from ._phonons import phonons
-from ._relaxation import WHOLE_CELL, climb, relax, straight_band
+from ._relaxation import WHOLE_CELL, NoResult, climb, keeping_symmetry, relax, straight_band
 from ._structures import ELEMENTAL, PATHS, at_volume, build_crystal, transformation_path
 
 Result = dict[str, Any]  # numbers, and curves as dictionaries of lists
@@ -137,7 +138,8 @@ def _volume_curve(name: str | None, crystal: Crystal, calculator: BaseCalculator
     if name:
         built = build_crystal(name, atoms[0].symbol, crystal.volume)
         atoms = primitive_cell(crystal._like(built))
-    atoms, energy = relax(atoms, calculator, 1e-3, WHOLE_CELL)
+    atoms, energy = relax(keeping_symmetry(atoms), calculator, 1e-3, WHOLE_CELL)
+    del atoms.constraints
     volumes = atoms.get_volume() / len(atoms) * np.linspace(0.85, 1.15, 11)
     totals = np.array([calculator.get_potential_energy(at_volume(atoms, v)) for v in volumes])
     curve = {"volume": volumes.tolist(), "energy": (totals / len(atoms) - crystal.energy).tolist()}
@@ -155,5 +157,13 @@ def _path(name: str, crystal: Crystal, calculator: BaseCalculator) -> Result:
 
 
 def _sigma5(crystal: Crystal, calculator: BaseCalculator) -> Result:
-    starts = defects.sigma5_boundaries(crystal)
-    return {"boundary_sigma5": min(start.relaxed(calculator, crystal)[1] for start in starts)}
+    """The lowest of the starts that converge."""
+    energies = []
+    for start in defects.sigma5_boundaries(crystal):
+        try:
+            energies.append(start.relaxed(calculator, crystal)[1])
+        except NoResult as error:
+            progress.warning("  one start is left out: %s", error)
+    if not energies:
+        raise NoResult("none of the boundary's starting structures converged")
+    return {"boundary_sigma5": min(energies)}

@@ -7,6 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.constraints import FixSymmetry
 from ase.filters import FrechetCellFilter
 from ase.mep import NEB
 from ase.optimize import BFGS, FIRE, LBFGS
@@ -28,6 +29,13 @@ class NoResult(CalculationFailed):
 def optimiser(system: Any) -> Any:
     kind = BFGS if len(system) < 60 else LBFGS
     return kind(system, logfile=None, alpha=_STIFFNESS, maxstep=0.15)
+
+
+def keeping_symmetry(atoms: Atoms) -> Atoms:
+    """For a structure that may be a saddle point, from which rounding errors would let it slide."""
+    atoms = atoms.copy()
+    atoms.set_constraint(FixSymmetry(atoms, symprec=1e-3))
+    return atoms
 
 
 def relax(

@@ -73,9 +73,12 @@ def _polynomial(r: Floats, scale: float, root: float, power: float) -> Floats:
     return scale * np.power(r - root, power)
 
 
-@form("exp_quadratic", Kind.INTEGRAL)
-def _exp_quadratic(r: Floats, scale: float, decay: float, bend: float, length: float) -> Floats:
-    return scale * np.exp(-(r - length) * (decay + bend * (r - length)))
+@form("exp_quadratic", Kind.INTEGRAL, (4, 8, 12), linear=lambda p: range(0, len(p), 4))
+def _exp_quadratic(r: Floats, *p: float) -> Floats:
+    scale, decay, bend, length = np.reshape(p, (-1, 4)).T
+    x = r[..., None] - length
+    terms: Floats = scale * np.exp(-x * (decay + bend * x))
+    return terms.sum(axis=-1)
 
 
 @form("exp_polynomial", Kind.INTEGRAL, (6, 7, 8), breaks=lambda p: (p[1] * p[2],))
