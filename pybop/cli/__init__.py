@@ -8,11 +8,32 @@ from importlib import import_module, metadata
 
 from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError
 
+from pair_bop._build import BuildError
+
 from .._journal import progress
 
 __all__ = ["main"]
 
-_SUBCOMMANDS = ("potentials", "check", "properties", "dislocation", "fit", "build-plugin")
+_SUBCOMMANDS = (
+    "potentials",
+    "check",
+    "run",
+    "dos",
+    "map",
+    "properties",
+    "dislocation",
+    "fit",
+    "build-plugin",
+)
+_REFUSALS = (
+    ValueError,
+    OSError,
+    MemoryError,
+    BuildError,
+    CalculationFailed,
+    PropertyNotImplementedError,
+    metadata.PackageNotFoundError,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     progress.setLevel(logging.INFO)
     try:
         return int(options.run(options))
-    except (ValueError, OSError, CalculationFailed, PropertyNotImplementedError) as error:
+    except _REFUSALS as error:
         print(f"pybop: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -2,8 +2,6 @@
 
 import argparse
 import shutil
-import sys
-from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
 from pair_bop._build import BuildError, Target, build_plugin, wheel_target
@@ -18,13 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    try:
-        plugin = build_plugin(
-            _target(options), options.output.resolve(), options.cxx, pin_python=True
-        )
-    except (BuildError, PackageNotFoundError) as error:
-        print(f"pybop: error: {error}", file=sys.stderr)
-        return 1
+    plugin = build_plugin(_target(options), options.output.resolve(), options.cxx, pin_python=True)
     print(f'plugin load "{plugin}"' if " " in str(plugin) else f"plugin load {plugin}")
     return 0
 

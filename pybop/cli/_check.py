@@ -1,20 +1,25 @@
-"""Check the installation, or a potential for jumps and holes."""
+"""Check the installation, or check a potential for jumps and holes and plot its functions."""
 
 import argparse
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from pair_bop._diagnosis import diagnose
 
 from ..kernel._flaws import PairFlaws, find_flaws
 from ..kernel._hardware import available_instruction_sets, instruction_set, thread_count
-from ..model import load_model
-from ._output import add_json_flag, print_json, print_table
+from ..model import Model
+from ..model._registry import Kind
+from ._inputs import add_file_output, add_potential, model_of, new_file
+from ._output import finish
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("potential", nargs="?", help="a shipped name or the path of a .bx file")
-    parser.add_argument("--model", help="the model, if the file holds several")
-    add_json_flag(parser)
+    add_potential(parser, nargs="?")
+    add_file_output(parser, "the picture of the potential")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -29,23 +34,41 @@ def _check_installation(options: argparse.Namespace) -> int:
         "threads": thread_count(),
         **runs,
     }
-    if options.json:
-        print_json(report)
-    else:
-        report["available_instruction_sets"] = ", ".join(available_instruction_sets())
-        print_table([(key.replace("_", " "), value) for key, value in report.items()])
+    rows = [(key.replace("_", " "), value) for key, value in report.items()]
+    rows[1] = rows[1][0], ", ".join(available_instruction_sets())
+    finish(options, report, rows)
     return int(any(outcome != "ok" for outcome in runs.values()))
 
 
 def _check_potential(options: argparse.Namespace) -> int:
-    model = load_model(options.potential, options.model)
+    model = model_of(options)
     flaws = [] if model.bands_only else find_flaws(model)
-    if options.json:
-        print_json({"model": model.name, "pairs": list(map(asdict, flaws))})
-    else:
-        print(f"model {model.name} is valid")
-        print_table([(pair.pair, finding) for pair in flaws for finding in _findings(pair)])
-    return 0
+    _plot(path := new_file(options, f"{model.name}-functions.png"), model)
+    rows = [(model.name, "is valid"), *((p.pair, text) for p in flaws for text in _findings(p))]
+    return finish(options, {"model": model.name, "pairs": list(map(asdict, flaws))}, rows, path)
+
+
+def _plot(path: Path, model: Model) -> None:
+    from .._page import panels, save_figure
+
+    figure, panel = panels(3 * max(len(model.bonds), 1))
+    for row, bond in enumerate(model.bonds):
+        integrals, pairs, densities = panel[3 * row : 3 * row + 3]
+        r = np.linspace(0.35, 1.02, 400) * max(bond.rcut, bond.r2cut, 1)
+        for name, function in bond.integrals:
+            integrals.plot(r, bond._integral_at(function, r), label=name)
+        for slot, function in bond.repulsions:
+            first_part = partial(lambda f, x: np.atleast_2d(f(x))[0].reshape(np.shape(x)), function)
+            values = bond.cutoff2version.apply(first_part, r, bond.r2cut, bond.d2cut)
+            axes = pairs if function._form.kind is Kind.PAIR else densities
+            axes.plot(r, values, label=f"rep{slot}")
+        titles = "bond integrals (eV)", "pair repulsions (eV)", "many-body densities"
+        for axes, title in zip((integrals, pairs, densities), titles, strict=True):
+            axes.set(title=f"{'-'.join(bond.symbols)} {title}", xlabel="distance (A)")
+            axes.set_ylim(np.clip(axes.get_ylim(), -10, 10))
+            if axes.lines:
+                axes.legend(fontsize="small")
+    save_figure(figure, path)
 
 
 def _findings(flaws: PairFlaws) -> list[str]:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -42,17 +43,26 @@ def add_crystal(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--magmom", type=float, help="the starting moment of every atom")
 
 
-def crystal_of(options: argparse.Namespace, calculator: Any) -> Any:
+def structure_file(options: argparse.Namespace) -> Any:
+    """The last frame of --structure, or None unless that is a file."""
     from .._structure_files import read_structures
-    from ..materials import find_crystal
     from ..materials._crystal import LATTICES
 
-    if options.structure and options.structure.lower() not in LATTICES:
-        if options.element:
-            raise ValueError(f"--element goes with --structure {', '.join(LATTICES)}, not a file")
-        return find_crystal(
-            calculator, read_structures(options.structure)[-1], None, options.magmom
-        )
+    if not options.structure or options.structure.lower() in LATTICES:
+        return None
+    if options.element:
+        raise ValueError(f"--element goes with --structure {', '.join(LATTICES)}, not a file")
+    atoms = read_structures(options.structure)[-1]
+    if options.magmom is not None:
+        atoms.set_initial_magnetic_moments([options.magmom] * len(atoms))
+    return atoms
+
+
+def crystal_of(options: argparse.Namespace, calculator: Any) -> Any:
+    from ..materials import find_crystal
+
+    if atoms := structure_file(options):
+        return find_crystal(calculator, atoms)
     symbols = calculator.model.symbols
     if not options.element and len(symbols) > 1:
         raise ValueError(f"choose --element from {', '.join(symbols)}, or give --structure FILE")
@@ -66,17 +76,29 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def output_of(options: argparse.Namespace, *words: str) -> Folder:
-    name = "-".join(re.sub(r"[^\w.+]+", "_", word)[:40] for word in words)
-    folder: Folder = options.output or NewFolder(name)
+    folder: Folder = options.output or NewFolder(_plain("-".join(words)))
     return folder
 
 
-def new_file(given: Path | None, default: str, overwrite: bool) -> Path:
-    """Never a file that exists, unless the user says so."""
-    if given and given.exists() and not overwrite:
-        raise ValueError(f"{given} exists; choose another name, or give --overwrite")
-    path, number = given or Path(default), 1
-    while path.exists() and not overwrite:
-        number += 1
-        path = Path(default).with_stem(f"{Path(default).stem}-{number}")
+def add_file_output(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--output", type=Path, help=f"{what} (default: a new name)")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+
+
+def new_file(options: argparse.Namespace, default: str, *twins: str) -> Path:
+    """Never a file that exists, unless the user says so; nor one with a suffix of `twins`."""
+    first: Path = options.output or Path(_plain(default))
+    if first.suffix in twins:
+        raise ValueError(f"{first} cannot end in {first.suffix}, which the file beside it takes")
+    for number in count(1):
+        path = first.with_stem(first.stem + f"-{number}" * (number > 1))
+        taken = [p for p in (path, *map(path.with_suffix, twins)) if p.exists()]
+        if options.overwrite or not taken:
+            break
+        if options.output:
+            raise ValueError(f"{taken[0]} exists; choose another name, or give --overwrite")
     return path
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", name)[-80:]

@@ -124,7 +124,9 @@ def _energy_per_atom(sample: Sample) -> float:
 def _require_labels(table: Table, samples: Sequence[Sample], owner: str) -> None:
     for key in QUANTITIES:
         if table.number(key, 0) and all(getattr(sample, key) is None for sample in samples):
-            raise table.error(f"{key}: has a weight, but no structure of {owner} has that label", key)
+            raise table.error(
+                f"{key}: has a weight, but no structure of {owner} has that label", key
+            )
 
 
 def _group(

@@ -15,6 +15,7 @@ from ._toml import Table
 
 # Lengths are in units of the nearest-neighbour distance.
 _CANONICAL_RATIOS = {"ddSigma": -1.0, "ddPi": 2 / 3, "ddDelta": -1 / 6}
+_BUMPS = 1.16, 0.88  # Gaussians added to each integral, of no height at first
 _CUTOFFS = {"rcut": 1.5, "dcut": 0.5, "r2cut": 2.1, "d2cut": 0.35}
 _ZBL_TAPER = 0.35, 0.85
 _KNOTS = 0.68, 0.78, 0.86, 0.93, 1.0, 1.08, 1.16, 1.26, 1.38, 1.5, 1.63, 1.77, 1.92, 2.1
@@ -73,8 +74,9 @@ def _canonical(symbol: str, table: Table) -> Model:
     table.allow("electrons", "distance", "hopping")
     d, z = table.number("distance", low=1, high=6), atomic_numbers[symbol]
     hopping = table.number("hopping", 1.5, 0.01, 20)
+    bumps = [number for centre in _BUMPS for number in (0, 0, 3, round(centre * d, 3))]
     integrals = {
-        name: Function("exp_quadratic", (hopping * ratio, 4 / d, 0.05, d))
+        name: Function("exp_quadratic", (hopping * ratio, 4 / d, 0.05, d, *bumps))
         for name, ratio in _CANONICAL_RATIOS.items()
     }
     repulsions = [

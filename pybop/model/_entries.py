@@ -65,7 +65,7 @@ def read_sections(path: Path) -> list[Section]:
         if (note := _NOTE.match(line)) and sections:
             notes, tag = sections[-1].notes, note[1].lower()
             notes[tag] = f"{notes.get(tag, '')} {note[2].strip()}".strip()
-        entry = _entry(path, number, line)
+        entry = parse_entry(path, number, line)
         if entry is None:
             continue
         if entry.name == "model":
@@ -86,8 +86,12 @@ def _check_header(place: Entry, line: str) -> None:
         raise place.error(f"UNITS: '{units[1]}' is not supported, only metal")
 
 
-def _entry(path: Path, number: int, line: str) -> Entry | None:
-    content = re.split(r"[/!#]", line, maxsplit=1)[0].strip()
+def uncommented(line: str) -> str:
+    return re.split(r"[/!#]", line, maxsplit=1)[0].strip()
+
+
+def parse_entry(path: Path, number: int, line: str) -> Entry | None:
+    content = uncommented(line)
     if not content:
         return None
     key, equals, value = content.partition("=")

@@ -12,8 +12,8 @@ class ModelWarning(UserWarning):
     """A potential is usable, but probably not in the way that was meant."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], closeness: float = 0.6) -> str:
     """A hint to append to a message about the unknown `name`; empty if nothing is near."""
     spelling = {candidate.lower(): candidate for candidate in known}
-    nearest = get_close_matches(name.lower(), spelling, n=1)
+    nearest = get_close_matches(name.lower(), spelling, n=1, cutoff=closeness)
     return f" (did you mean '{spelling[nearest[0]]}'?)" if nearest else ""

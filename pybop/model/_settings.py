@@ -27,7 +27,7 @@ def _word(value: object) -> str:
     return str(value).strip().lower()
 
 
-def _choice(*choices: str, **synonyms: str) -> Callable[[object], str]:
+def one_of(*choices: str, **synonyms: str) -> Callable[[object], str]:
     def parse(value: object) -> str:
         word = synonyms.get(_word(value), _word(value))
         if word not in choices:
@@ -59,15 +59,15 @@ def electronic_temperature(value: object) -> float:
 
 
 _PARSERS: dict[str, Callable[[object], Any]] = {
-    "method": _choice("analytic", "numerical"),
+    "method": one_of("analytic", "numerical"),
     "kt": electronic_temperature,
     "chargeneutrality": switch,
     "moments": _whole(2, MAX_MOMENTS),
     "nexpmoments": _whole(2, MAX_EXPANSION_MOMENTS),
-    "terminator": _choice("constantabn"),
-    "bandwidth": _choice(*BANDWIDTHS, gershogorin="gershgorin"),
-    "bopkernel": _choice("jackson", "none"),
-    "magconfig": _choice("nm", "cm"),
+    "terminator": one_of("constantabn"),
+    "bandwidth": one_of(*BANDWIDTHS, gershogorin="gershgorin"),
+    "bopkernel": one_of("jackson", "none"),
+    "magconfig": one_of("nm", "cm"),
     "scfsteps": _whole(0, 10**6),
     "scftol": _positive,
     "rmin": _positive,
@@ -103,10 +103,14 @@ _WITHOUT_EFFECT = frozenset(
 GLOBAL_KEYS = frozenset(_PARSERS) | frozenset(_FIXED) | _WITHOUT_EFFECT
 
 
+def has_effect(key: str) -> bool:
+    return key.lower() not in _WITHOUT_EFFECT and not key.lower().startswith("print")
+
+
 def parse_setting(key: str, value: object) -> dict[str, Any]:
     """The field of `Settings` that a global key sets; empty if the key has no effect."""
     name = key.lower()
-    if name in _WITHOUT_EFFECT or name.startswith("print"):
+    if not has_effect(name):
         return {}
     if name not in GLOBAL_KEYS:
         raise ModelError(f"unknown keyword '{key}'{suggestion(key, [*GLOBAL_KEYS, 'mode'])}")

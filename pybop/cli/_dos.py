@@ -1,0 +1,65 @@
+"""Plot the density of states over the exact one, and the energy against the number of moments."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ._inputs import (
+    add_crystal,
+    add_file_output,
+    add_potential,
+    crystal_of,
+    model_of,
+    new_file,
+    structure_file,
+)
+from ._output import finish
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_potential(parser)
+    add_crystal(parser)
+    parser.add_argument(
+        "--moments",
+        type=int,
+        default=16,
+        choices=range(3, 21),
+        metavar="N",
+        help="the most to try (default: 16)",
+    )
+    add_file_output(parser, "the picture")
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..calculator import BOP
+    from ..electronic._comparison import compare_with_exact
+
+    model = model_of(options)
+    path = new_file(options, f"{model.name}-dos.png")
+    atoms = structure_file(options) or crystal_of(options, BOP(model)).primitive
+    report = compare_with_exact(model, atoms, options.moments)
+    _plot(path, report, model.settings.moments)
+    rows = [("moments", "energy (eV/atom)"), *report.get("bop_energy", {}).items()]
+    return finish(options, report, [*rows, ("exact", report.get("exact_energy"))], path)
+
+
+def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
+    from .._page import panels, save_figure
+
+    figure, axes = panels(1 + ("bop_dos" in report), size=(5, 3.6))
+    for spin, exact in enumerate(report["exact_dos"]):
+        signed = [-value if spin else value for value in exact]
+        axes[0].fill_between(report["energies"], signed, color="0.8", label="exact" * (not spin))
+    for spin, dos in enumerate(report.get("bop_dos", ())):
+        signed = [-value if spin else value for value in dos]
+        axes[0].plot(report["energies"], signed, "C0", label=f"{moments} moments" * (not spin))
+    axes[0].axvline(0, color="k", linewidth=0.5)
+    axes[0].set(xlabel="energy above the Fermi level (eV)", ylabel="states per eV and atom")
+    axes[0].legend()
+    if "bop_dos" in report:
+        axes[1].plot(list(report["bop_energy"]), list(report["bop_energy"].values()), "o-")
+        axes[1].axhline(report["exact_energy"], color="0.5", label="exact")
+        axes[1].set(xlabel="moments", ylabel="energy (eV/atom)")
+        axes[1].xaxis.get_major_locator().set_params(integer=True)
+        axes[1].legend()
+    save_figure(figure, path)

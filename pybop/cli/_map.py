@@ -1,0 +1,66 @@
+"""Place each atom of a structure or trajectory on the map of local atomic environments."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..model._values import Floats
+from ._inputs import add_file_output, new_file
+from ._output import add_json_flag, finish
+
+_COLUMNS = "map_a1", "map_b2"
+_MOST_POINTS = 50000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("structure", type=Path, help="any file that ASE reads")
+    parser.add_argument("--shells", choices=("d", "sp"), default="d", help="the canonical model")
+    add_file_output(parser, "the extended XYZ file; the picture goes beside it")
+    add_json_flag(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from ase.io import write
+
+    from .._structure_files import read_structures
+    from ..electronic import map_descriptors
+
+    frames = read_structures(options.structure)
+    path = new_file(options, f"{options.structure.name.split('.')[0]}-map.extxyz", ".png")
+    descriptors = [map_descriptors(atoms, options.shells) for atoms in frames]
+    for atoms, values in zip(frames, descriptors, strict=True):
+        atoms.arrays.update(zip(_COLUMNS, values.T, strict=True))
+    write(path, frames, format="extxyz")
+    points = np.concatenate(descriptors)
+    placed = points[np.isfinite(points[:, 0])]
+    _plot(path.with_suffix(".png"), placed, options.shells)
+    report: dict[str, object] = {
+        "frames": len(frames),
+        "atoms": len(points),
+        "isolated": len(points) - len(placed),
+    }
+    for name, values in zip(_COLUMNS, placed.T, strict=True) if len(placed) else ():
+        report[name] = {"mean": values.mean(), "least": values.min(), "most": values.max()}
+    return finish(options, report, list(report.items()), path, path.with_suffix(".png"))
+
+
+def _plot(path: Path, points: Floats, shells: str) -> None:
+    from .._page import panels, save_figure
+    from ..electronic._landmarks import reference_paths, reference_points
+
+    figure, (axes,) = panels(size=(8, 5.5))
+    axes.plot(
+        *points[:: 1 + len(points) // _MOST_POINTS].T,
+        ".",
+        color="0.55",
+        markersize=3,
+        label="atoms",
+    )
+    for name, curve in reference_paths(shells).items():
+        axes.plot(*curve.T, linewidth=1, label=f"{name} path")
+    for (name, sites), marker in zip(reference_points(shells).items(), "osD^vP*X<>p", strict=True):
+        axes.plot(*sites.T, marker, markeredgecolor="k", markeredgewidth=0.5, label=name)
+    axes.set(xlabel="a1", ylabel="b2")
+    figure.legend(loc="outside right upper")
+    save_figure(figure, path)

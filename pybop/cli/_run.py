@@ -1,0 +1,90 @@
+"""Run a BOPfox folder, or evaluate, relax or move a structure with a potential."""
+
+import argparse
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any
+
+from .._journal import open_journal, progress, write_json
+from ._inputs import add_output, add_potential, model_of, output_of
+from ._output import finish
+
+_UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
+_FIELDS = ("name", "freedom", "fmax", "steps", "timestep", "temperature", "every")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_potential(parser, nargs="?")
+    add = parser.add_argument
+    add("structure", nargs="?", help="any file that ASE reads; without one, infox.bx is run")
+    add("--task", dest="name", choices=("energy", "force", "relax", "md"), help="default: force")
+    add(
+        "--relax",
+        dest="freedom",
+        choices=("atomic", "cell", "full"),
+        help="what a relaxation moves",
+    )
+    add("--fmax", type=float, help="its force tolerance in eV/A (default: 0.01)")
+    add("--steps", type=int, help="of dynamics, or at most of a relaxation (default: 1000)")
+    add("--timestep", type=float, help="in fs (default: 1)")
+    add("--temperature", type=float, help="of new starting velocities, in K")
+    add("--every", type=int, help="steps between the frames of a trajectory")
+    add_output(parser)
+
+
+def _from_options(options: argparse.Namespace) -> Any:
+    from .._structure_files import read_structures
+    from .._tasks import Task
+    from ..bopfox._infox import Run, read_run
+
+    if options.structure:
+        task = Task("relax" if options.freedom else "force")
+        return Run(task, model_of(options), read_structures(options.structure)[-1], [])
+    given = Path(options.potential or ".")
+    infox = given if given.name.lower().startswith("infox") else given / "infox.bx"
+    if not infox.is_file():
+        raise ValueError(f"there is no {infox}; give a BOPfox folder, or POTENTIAL and STRUCTURE")
+    if options.model:
+        raise ValueError(f"--model goes with a potential; {infox} names its own")
+    run = read_run(infox)
+    return replace(run, model=run.model.with_settings(**dict(options.set)))
+
+
+def run(options: argparse.Namespace) -> int:
+    from .._tasks import perform
+
+    given = _from_options(options)
+    changes = {key: getattr(options, key) for key in _FIELDS if getattr(options, key) is not None}
+    task, folder = replace(given.task, **changes), None
+    if given.ignored:
+        progress.warning("not acted on: %s", ", ".join(given.ignored))
+    if task.moves or options.output:
+        identity = astuple(task), repr(given.model), given.atoms
+        output = output_of(options, given.model.name, task.name)
+        _spare_inputs(options.output, options)
+        folder = open_journal(output, options.overwrite, "run", *identity).folder
+    report = {**perform(task, given.model, given.atoms, folder), "ignored_keys": given.ignored}
+    if folder:
+        write_json(folder / "run.json", report)
+    return finish(options, report, _rows(report, given.atoms.get_chemical_symbols()), folder)
+
+
+def _spare_inputs(folder: Path | None, options: argparse.Namespace) -> None:
+    inputs = Path(options.structure).parent if options.structure else Path(options.potential or ".")
+    if folder and folder.resolve() == (inputs if inputs.is_dir() else inputs.parent).resolve():
+        raise ValueError(f"{folder} holds the inputs; choose another output folder")
+
+
+def _rows(report: dict[str, Any], symbols: list[str]) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = []
+    for key, value in report.items():
+        if "energy" in key:
+            rows.append((key, f"{value:.10f}", "eV"))
+        elif key == "terms":
+            rows += [(f"  {term}", f"{part:.10f}", "eV") for term, part in value.items() if part]
+        elif key in ("task", "atoms", "steps", *_UNITS):
+            rows.append((key, value, _UNITS.get(key, "")))
+    if report["task"] == "force":
+        for index, (symbol, force) in enumerate(zip(symbols, report["forces"], strict=True)):
+            rows.append((f"force {index} {symbol}", " ".join(f"{f:11.6f}" for f in force), "eV/A"))
+    return rows
