@@ -10,6 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_potential(parser)
     add_crystal(parser)
     parser.add_argument("--all", action="store_true", help="the slower properties too")
+    parser.add_argument(
+        "--also", nargs="+", default=[], metavar="NAME", help="some of them, such as phonons"
+    )
     add_output(parser)
 
 
@@ -24,7 +27,7 @@ def run(options: argparse.Namespace) -> int:
     found = compute_properties(
         crystal,
         calculator,
-        everything=options.all,
+        also=["*"] if options.all else options.also,
         output=output_of(options, name, formula, "properties"),
         overwrite=options.overwrite,
         title=name,

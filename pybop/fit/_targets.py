@@ -16,7 +16,6 @@ from ..materials import _defects as defects
 from ..materials._crystal import LATTICES, primitive_cell, strained
 from ..materials._dislocation.cells import Quadrupole
 from ..materials._dislocation.geometry import KINDS, Geometry
-from ..materials._orientation import direction
 from ..materials._relaxation import WHOLE_CELL, keeping_symmetry
 from ..materials._structures import structure_name
 from ..model import Model
@@ -92,7 +91,9 @@ class _CrystalTargets:
         self._perfect = self._probe("perfect", Probe(self._crystal.primitive))
 
         if tolerance := table.number("stress", 0.2):
-            for axis in (k for k in range(3) if k == 0 or ratios[k] != 1 or name == "L10"):
+            for axis in (
+                k for k in range(3) if k == 0 or ratios[k] != 1 or (k, name) == (2, "L10")
+            ):
                 terms = ((self._perfect, axis, 1 / units.GPa),)
                 self._add(f"stress_{'xyz'[axis] * 2}", 0, tolerance, terms)
         for key in self._wanted.keys:
@@ -156,7 +157,7 @@ class _CrystalTargets:
         if kind == "unstable_fault" and name in defects.SLIPS.get(crystal.structure, ()):
             return defects.shifted(crystal, name, defects.slip_of(crystal, name) / 2)
         if len(words := key.split()) == 3 and words[0] == "shift":
-            return defects.shifted(crystal, words[1], direction(crystal, words[2]))
+            return defects.shifted(crystal, words[1], defects.slip_of(crystal, *words[1:]))
         raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
 
     def _peierls(self, value: float, tolerance: float) -> Terms:

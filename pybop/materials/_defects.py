@@ -107,9 +107,9 @@ def shifted(crystal: Crystal, plane: Indices, shift: Floats) -> Defect:
     return _planar(atoms, 1)
 
 
-def slip_of(crystal: Crystal, plane: str) -> Floats:
+def slip_of(crystal: Crystal, plane: str, indices: Indices | None = None) -> Floats:
     """Of the two senses of a slip, the one that keeps the layers farther apart."""
-    slip = direction(crystal, SLIPS[crystal.structure][plane])
+    slip = direction(crystal, indices or SLIPS[crystal.structure][plane])
 
     def closest(vector: Floats) -> float:
         distances = shifted(crystal, plane, vector).atoms.get_all_distances(mic=True)

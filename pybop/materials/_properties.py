@@ -1,5 +1,7 @@
 """The property report of one crystal."""
 
+from collections.abc import Sequence
+from fnmatch import fnmatch
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -30,21 +32,24 @@ def compute_properties(
     crystal: Crystal,
     calculator: BaseCalculator,
     *,
-    everything: bool = False,
+    also: Sequence[str] = (),
     output: Folder = None,
     overwrite: bool = False,
     title: str = "",
 ) -> Properties:
-    """Measure the default set of properties, or `everything`.
+    """Measure the default set of properties, and those that match a pattern of `also`; "*" is all.
 
     The folder `output` gets properties.json, report.html and a checkpoint to resume from.
     """
+    every, wanted = dict(measurements(crystal, True)), set(dict(measurements(crystal, False)))
+    for pattern in [also] if isinstance(also, str) else also:
+        if not (names := [name for name in every if fnmatch(name.lower(), pattern.lower())]):
+            raise ValueError(f"no property matches '{pattern}'; choose from {', '.join(every)}")
+        wanted.update(names)
     journal = open_journal(output, overwrite, "properties", crystal._identity(calculator))
     found = Properties(folder=journal.folder)
-    # What an earlier run measured stays in the report.
-    wanted = dict(measurements(crystal, everything))
-    for name, measure in measurements(crystal, everything=True):
-        if name not in wanted and journal.get(name) is None:
+    for name, measure in every.items():
+        if name not in wanted and journal.get(name) is None:  # an earlier run's results stay
             continue
         try:
             result = journal.once(name, partial(measure, crystal, calculator))

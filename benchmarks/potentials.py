@@ -1,0 +1,163 @@
+"""The tables of docs/potentials.md. Results are kept in --folder, so a second run only prints."""
+
+import argparse
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase.calculators.calculator import CalculationFailed
+from peers import PEERS, peer
+
+from pybop import BOP
+from pybop._journal import NewFolder, open_journal
+from pybop.fit._recipe import read_recipe
+from pybop.materials import compute_properties, find_crystal, study_dislocation
+from pybop.materials._reference import reference_values
+from pybop.model import load_model, shipped_potentials
+
+RECIPES = Path(__file__).parent.parent / "potentials" / "recipes"
+OWN = "W", "Mo", "Nb", "Ta"
+BARRIERS = {"W": (82, 98), "Mo": (50, 55), "Nb": (35, 40), "Ta": (33, 33)}  # DFT, meV per b
+COLUMNS = {
+    "a0": ("a0", ".3f"),
+    **{name: (name, ".0f") for name in ("C11", "C12", "C44")},
+    "vacancy": ("vacancy", ".2f"),
+    "interstitial_111": ("<111> SIA", ".2f"),
+    **{f"surface_{plane}": (f"({plane})", ".2f") for plane in ("100", "110", "111", "112")},
+    **{f"unstable_fault_{plane}": (f"fault {plane}", ".2f") for plane in ("110", "112")},
+}
+# The held-out groups of each recipe, and the target for the force error in eV/A.
+HELD_OUT = {
+    "W": {"W_li2020 Test": 0.15, "W_szlachta dislocation_quadrupole": 0.08},
+    "Mo": {"Mo_mlearn Test": 0.30, "Mo_li2020 Test": None},
+    "Nb": {"Nb_li2020 Test": 0.20},
+    "Ta": {"Ta_li2020 Test": 0.20},
+    "NbMoTaW": {r".* \w\w\w\w?_Test": 0.20, ".* Multinary_Test": 0.20},
+}
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    for index, row in enumerate(rows):
+        print("| " + " | ".join(map(str, row)).replace("<", "\\<") + " |", flush=True)
+        if not index:
+            print("|" + "---|" * len(row))
+    print()
+
+
+def shipped_for(symbol: str) -> list[str]:
+    models = {name: load_model(name) for name in shipped_potentials()}
+    return [name for name, m in models.items() if m.symbols == (symbol,) and not m.bands_only]
+
+
+def missed(name: str, value: float, wanted: float) -> bool:
+    allowed = 0.003 * wanted if name == "a0" else max(0.1 * wanted, 10 * name.startswith("C"))
+    return abs(value - wanted) > allowed
+
+
+def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[str]:
+    try:
+        output = NewFolder(f"{folder}-screw")
+        found = study_dislocation(crystal, calculator, peierls=True, output=output).values
+    except CalculationFailed:
+        return ["no result"] * 2
+    shape = found["core"] if found["core"] == "compact" else f"**{found['core']}**"
+    if "peierls_barrier" not in found:
+        return [shape, "no result"]
+    height, (low, high) = 1000 * found["peierls_barrier"], BARRIERS.get(symbol, (0, np.inf))
+    text = f"{height:.0f}" + ", two humps" * (not found["single_hump"])
+    return [
+        shape,
+        text if 0.85 * low <= height <= 1.15 * high and found["single_hump"] else f"**{text}**",
+    ]
+
+
+def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[str]:
+    is_peer = name in PEERS.get(symbol, ())
+    calculator = peer(symbol, name) if is_peer else BOP(name, scftol=1e-5)
+    folder = str(options.folder / f"{symbol}-{name}")
+    crystal, also = find_crystal(calculator, symbol), ["phonons", "interstitial 111", "structure *"]
+    values = compute_properties(crystal, calculator, also=also, output=NewFolder(folder)).values
+    dft, cells = reference_values(symbol, "bcc")[0], [name]
+    for key, (_, style) in COLUMNS.items():
+        text = format(values[key], style) if key in values else "no result"
+        cells.append(
+            f"**{text}**" if key in dft and missed(key, values.get(key, 0), dft[key]) else text
+        )
+    lowest = min(
+        (key for key in values if key.startswith("energy_")),
+        key=lambda k: values[k] - 1e-4 * (k == "energy_bcc"),
+    )
+    stable = "bcc" if lowest == "energy_bcc" else f"**{lowest.removeprefix('energy_')}**"
+    stable += "" if values.get("phonon_lowest", -1) > 0 else ", **imaginary phonons**"
+    return [*cells, stable, *core_cells(symbol, crystal, calculator, folder)]
+
+
+def property_rows(options: argparse.Namespace) -> Iterator[list[str]]:
+    yield ["", *(title for title, _ in COLUMNS.values()), "lowest", "screw core", "barrier"]
+    for symbol in options.elements:
+        if dft := reference_values(symbol, "bcc")[0]:
+            cells = [
+                format(dft[key], style) if key in dft else "" for key, (_, style) in COLUMNS.items()
+            ]
+            barrier = "-".join(map(str, sorted(set(BARRIERS.get(symbol, ())))))
+            yield [f"*{symbol}, DFT*", *cells, "bcc", "compact", barrier]
+        for name in shipped_for(symbol) + list(PEERS.get(symbol, ()))[:2]:
+            if not options.potentials or name in options.potentials:
+                yield property_row(symbol, name, options)
+
+
+def force_errors(name: str, options: argparse.Namespace) -> dict[str, dict[str, float]]:
+    groups = read_recipe(RECIPES / f"{name}.toml", options.data).groups
+    symbols = " ".join(load_model(name).symbols)
+    calculators = {own: BOP(own, scftol=1e-4) for own in shipped_for(name) or [name]}
+    calculators |= {other: peer(symbols, other) for other in PEERS[symbols]}
+    errors: dict[str, dict[str, float]] = {}
+    for pattern in HELD_OUT[name]:
+        samples = [s for group in groups if re.fullmatch(pattern, group.label) for s in group.test]
+        for label, calculator in calculators.items():
+            misses = np.concatenate(
+                [calculator.get_forces(s.atoms).ravel() - s.forces for s in samples]
+            )
+            errors.setdefault(pattern, {})[label] = float(np.sqrt(np.mean(misses**2)))
+    return errors
+
+
+def force_rows(options: argparse.Namespace) -> Iterator[list[str]]:
+    yield ["held-out set", "target", "ours", "others"]
+    for name, targets in HELD_OUT.items():
+        journal = open_journal(
+            NewFolder(options.folder / f"{name}-forces"), False, repr(load_model(name))
+        )
+        for pattern, errors in journal.once("errors", partial(force_errors, name, options)).items():
+            ours, target = errors[name], targets[pattern]
+            others = ", ".join(
+                f"{label} {error:.3f}" for label, error in errors.items() if label != name
+            )
+            title = (
+                pattern
+                if "*" not in pattern
+                else "equiatomic alloy"
+                if "Multi" in pattern
+                else "binary alloys"
+            )
+            yield [
+                title,
+                target or "",
+                f"**{ours:.3f}**" if ours > (target or 9) else f"{ours:.3f}",
+                others,
+            ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path("build/potentials"))
+    parser.add_argument("--data", type=Path, help="the folder of DFT data; adds the force errors")
+    parser.add_argument("--elements", nargs="*", default=[*OWN, "V", "Cr", "Fe"])
+    parser.add_argument("--potentials", nargs="*", help="default: all")
+    arguments = parser.parse_args()
+    print_table(property_rows(arguments))
+    if arguments.data:
+        print_table(force_rows(arguments))
