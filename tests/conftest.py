@@ -1,3 +1,4 @@
+import json
 import os
 
 import pytest
@@ -8,6 +9,7 @@ from helpers import alloy_model
 from hypothesis import settings
 from lammps_session import Ranks, Session
 
+from pybop.cli import main
 from pybop.model import write_models
 
 # Tests that want threads ask for them; spinning threads slow the two-rank runs.
@@ -65,3 +67,20 @@ def open_lammps(ranks, tmp_path):
 def lmp(open_lammps, mode):
     """An empty LAMMPS, in turn on one rank and two, and in both modes."""
     return open_lammps(mode)
+
+
+@pytest.fixture
+def pybop(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder. Returns its JSON, or with `fails` its one-line error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False, status=0):
+        found = main([*map(str, arguments), "--json"])
+        output = capsys.readouterr()
+        assert found == (fails or status), output.err
+        if fails:
+            assert not output.out
+            return output.err.splitlines()[-1]
+        return json.loads(output.out)
+
+    return run

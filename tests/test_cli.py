@@ -1,34 +1,96 @@
 """The `pybop` command."""
 
-import json
+from pathlib import Path
 
+import numpy as np
 import pytest
 from ase import Atoms
-from helpers import attach
+from ase.io import read, write
+from helpers import attach, crystal, iron
 
 from pybop.cli import main
+from pybop.electronic import map_descriptors
 from pybop.model import shipped_potentials
 
+pytestmark = pytest.mark.usefixtures("pybop")
 
-def test_potentials(capsys):
+
+def test_potentials(pybop, capsys):
     assert main(["potentials"]) == 0
     assert "W_Cak2014" in capsys.readouterr().out
-    assert [entry["name"] for entry in run_json(capsys, "potentials")] == shipped_potentials()
+    assert [entry["name"] for entry in pybop("potentials")] == shipped_potentials()
 
 
-def run_json(capsys, *arguments):
-    assert main([*map(str, arguments), "--json"]) == 0
-    return json.loads(capsys.readouterr().out)
-
-
-def test_check_installation(capsys):
-    report = run_json(capsys, "check")
+def test_check_installation(pybop):
+    report = pybop("check")
     assert report["lammps"] == report["lammps_on_two_ranks"] == "ok"
     assert report["instruction_set"] == report["available_instruction_sets"][-1]
 
 
-def test_check_reports_jumps(capsys):
-    (pair,) = run_json(capsys, "check", "W_Cak2014")["pairs"]
+@pytest.mark.parametrize("name", ["W", "Mo", "Nb", "Ta", "NbMoTaW", "TiAl"])
+def test_own_potentials_have_no_flaws(pybop, name):
+    for pair in pybop("check", name)["pairs"]:
+        assert (pair["jumps"], pair["hole"], pair["repulsive_core"]) == ([], None, True)
+
+
+def test_picture_never_replaces_another(pybop):
+    for _ in range(2):
+        pybop("check", "C_Urban2012")
+    names = sorted(path.name for path in Path().iterdir())
+    assert names == ["C_Urban2012-functions-2.png", "C_Urban2012-functions.png"]
+    assert "exists" in pybop("check", "W_Cak2014", "--output", names[0], fails=True)
+    pybop("check", "W_Cak2014", "--output", names[0], "--overwrite")
+
+
+def test_dos(pybop):
+    report = pybop("dos", "Fe_Madsen2011", "--moments", 10)
+    for key in "bop_dos", "exact_dos":
+        assert np.trapezoid(report[key], report["energies"]) == pytest.approx([5, 5], abs=0.02)
+    errors = {n: abs(e - report["exact_energy"]) for n, e in report["bop_energy"].items()}
+    assert errors["10"] < errors["3"] / 3
+    assert Path("Fe_Madsen2011-dos.png").is_file()
+
+
+def test_dos_of_a_band_model(pybop):
+    write("carbon.xyz", Atoms("C2", [(0, 0, 0), (0, 0, 1.3)]))
+    assert "bop_dos" not in pybop("dos", "C_Urban2012", "--structure", "carbon.xyz")
+
+
+def test_map_of_a_trajectory(pybop):
+    frames = [crystal(), iron(vacancy=True)]
+    write("run.traj", frames)
+    assert pybop("map", "run.traj")["atoms"] == 31
+    for written, atoms in zip(read("run-map.extxyz", ":"), frames, strict=True):
+        columns = np.column_stack([written.arrays["map_a1"], written.arrays["map_b2"]])
+        assert columns == pytest.approx(map_descriptors(atoms), abs=1e-7)
+    assert Path("run-map.png").is_file()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("map missing.xyz", "missing.xyz: no such file"),
+        ("map broken.xyz", "broken.xyz: cannot read a structure from it"),
+        ("map empty.xyz", "empty.xyz: holds no atoms"),
+        ("map one.xyz --output map.png", "cannot end in .png"),
+        ("properties NbMoTaW", "choose --element from Nb, Mo, Ta, W"),
+        ("properties W_Cak2014 --element Mo", "has no element Mo"),
+        ("properties W_Cak2014 --element W --structure one.xyz", "not a file"),
+        ("properties W_Cak2014 --structure one.xyz", "periodic in three directions"),
+        ("properties W_Cak2014 --also phonon", "no property matches 'phonon'"),
+        ("properties W_Cak2014 --set momnets=7", "did you mean 'moments'"),
+        ("dislocation W_Cak2014 --burgers 111", "all of --burgers, --line and --plane"),
+    ],
+)
+def test_refusal(pybop, arguments, message):
+    Path("broken.xyz").write_text("2\n\nW 0 0\n")
+    Path("empty.xyz").write_text("0\n\n")
+    write("one.xyz", Atoms("W"))
+    assert message in pybop(*arguments.split(), fails=True)
+
+
+def test_check_reports_jumps(pybop):
+    (pair,) = pybop("check", "W_Cak2014")["pairs"]
     (jump,) = pair["jumps"]
     assert (jump["key"], jump["distance"], pair["hole"]) == ("rep1", 5, None)
     inside, outside = (attach(Atoms("W2", [(0, 0, 0), (0, 0, r)])) for r in (5 - 1e-9, 5))

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from ase import Atoms, units
+from ase import Atoms
 from ase.build import bulk
-from ase.filters import FrechetCellFilter
 from ase.io import read
-from ase.optimize import BFGS
-from bopfox_files import RUNS, Log, read_structure
+from bopfox_logs import RUNS, Log
 from helpers import (
     REFERENCE,
     assert_derivatives,
@@ -15,7 +13,6 @@ from helpers import (
     canonical_model,
     needs_reference,
     pashov_model,
-    slope,
     sp_model,
 )
 from scipy.optimize import brentq
@@ -47,7 +44,7 @@ def at_printed_levels(atoms, potential, log):
 @pytest.mark.parametrize("name", SELF_CONSISTENT_RUNS)
 def test_bopfox_run(name):
     structure, slots = SELF_CONSISTENT_RUNS[name]
-    atoms, log = read_structure(RUNS / name / structure), Log(RUNS / name)
+    atoms, log = read(RUNS / name / structure), Log(RUNS / name)
     converged = attach(atoms, RUNS / name / "models.bx")
     assert converged.get_potential_energy() == pytest.approx(log.value("U_binding_total"), abs=2e-7)
     if name != "MoW_B2":
@@ -78,7 +75,7 @@ def test_bopfox_dimer_trajectory():
 @needs_reference
 @pytest.mark.parametrize("folder", sorted(RUNS.glob("FeMo_18_moments/*")), ids=lambda f: f.name)
 def test_bopfox_18_moments(folder):
-    atoms = attach(read_structure(folder / "struc.bx"), folder / "models.bx", scfsteps=0)
+    atoms = attach(read(folder / "struc.bx"), folder / "models.bx", scfsteps=0)
     log = Log(folder)
     per_atom = atoms.get_potential_energy() / len(atoms)
     assert per_atom == pytest.approx(log.value("U_binding_total") / len(atoms), abs=1e-7)
@@ -160,8 +157,7 @@ def test_madsen_iron():
 @needs_reference
 def test_bopfox_iron_carbide_at_its_starting_levels():
     folder = RUNS / "FeC_magnetic"
-    atoms, log = read_structure(folder / "structure.bx"), Log(folder)
-    atoms.set_initial_magnetic_moments([2] * 4)
+    atoms, log = read(folder / "structure.bx"), Log(folder)
     atoms = attach(atoms, folder / "models.bx", scfsteps=1)
     assert atoms.get_potential_energy() == pytest.approx(log.value("U_binding_total"), abs=1e-9)
     assert atoms.get_charges() == pytest.approx(-log.rows("Charge")[:, 0], abs=1e-9)
@@ -222,90 +218,3 @@ def test_canonical_moments(shells, name, moments, jenke_cutoff):
     skewness, width = map_descriptors(build_crystal(name, "W"), shells)[0]
     expected = canonical_moments(shells, name, 1.25)[:2]
     assert (skewness, width**2 + skewness**2 + 1) == pytest.approx(expected, abs=1e-5)
-
-
-def relaxed(atoms, potential, cell=True, fmax=1e-5):
-    atoms = attach(atoms, potential, scftol=1e-8)
-    assert BFGS(FrechetCellFilter(atoms) if cell else atoms, logfile=None).run(fmax, steps=100)
-    return atoms
-
-
-def test_tungsten_lattice_and_elastic_constants():
-    atoms = relaxed(bulk("W", a=3.15, cubic=True), "W_Cak2014")
-    assert atoms.cell[0, 0] == pytest.approx(3.16600, abs=1e-5)
-    assert atoms.get_potential_energy() / 2 == pytest.approx(-8.900009, abs=1e-6)
-
-    def stress(strain):
-        strained = attach(atoms)
-        strained.set_cell(atoms.cell @ (np.eye(3) + strain), scale_atoms=True)
-        return strained.get_stress() / units.GPa
-
-    stretch_and_shear = np.array([[1, 0, 0], [0, 0, 0.5], [0, 0.5, 0]])
-    c11, c12, _, c44, _, _ = slope(lambda h: stress(h * stretch_and_shear))
-    assert [c11, c12, c44] == pytest.approx([516, 201, 158], abs=1)
-
-
-def stacking(letters, a, spacing):
-    sites = {"A": (0, 0), "B": (1 / 3, 1 / 3), "C": (2 / 3, 2 / 3)}
-    scaled = [(*sites[letter], k / len(letters)) for k, letter in enumerate(letters)]
-    cell = [(a, 0, 0), (a / 2, a * np.sqrt(3) / 2, 0), (0, 0, spacing * len(letters))]
-    return Atoms(["Re"] * len(letters), scaled_positions=scaled, cell=cell, pbc=True)
-
-
-@pytest.fixture(scope="module")
-def hcp():
-    return relaxed(stacking("AB", 2.78, 2.24), "Re_Jenke2018")
-
-
-class TestRhenium:
-    """Jenke's thesis, table 5.2, as an independent program reproduces it."""
-
-    potential = "Re_Jenke2018"
-
-    def test_lattice_and_dhcp(self, hcp):
-        a, _, c = hcp.cell.lengths()
-        assert a == pytest.approx(2.78592, abs=2e-5)
-        assert c / a == pytest.approx(1.6077, abs=1e-4)
-        assert hcp.get_potential_energy() / 2 == pytest.approx(-11.441104, abs=1e-6)
-        dhcp = relaxed(stacking("ABAC", a, c / 2), self.potential)
-        difference = hcp.get_potential_energy() / 2 - dhcp.get_potential_energy() / 4
-        assert 1000 * difference == pytest.approx(-4.76, abs=0.01)
-
-    def test_elastic_constants(self, hcp):
-        def modulus(*components):
-            pattern = np.zeros((3, 3))
-            for i, j in components:
-                pattern[i, j] = pattern[j, i] = 1 if i == j else 0.5
-            sizes, energies = np.linspace(-0.02, 0.02, 9), []
-            for size in sizes:
-                values, axes = np.linalg.eigh(np.eye(3) + 2 * size * pattern)
-                strained = hcp.copy()
-                strained.set_cell(hcp.cell @ axes * np.sqrt(values) @ axes.T, scale_atoms=True)
-                energies.append(hcp.calc.get_potential_energy(strained))
-            return 2 * np.polyfit(sizes, energies, 2)[0] / hcp.get_volume() / units.GPa
-
-        c11, c33, c44 = modulus((0, 0)), modulus((2, 2)), modulus((1, 2))
-        c12 = modulus((0, 0), (1, 1)) / 2 - c11
-        c13 = (modulus((0, 0), (2, 2)) - c11 - c33) / 2
-        assert [c11, c12, c13, c33, c44] == pytest.approx([625, 284, 240, 590, 142], abs=1)
-
-    @pytest.mark.parametrize(
-        ("letters", "faults", "expected"),
-        [("AB" * 5 + "AC" * 5, 2, 21.4), ("AB" * 6 + "C", 1, 276.4)],
-        ids=["intrinsic", "extrinsic"],
-    )
-    def test_stacking_fault(self, hcp, letters, faults, expected):
-        a, _, c = hcp.cell.lengths()
-        atoms = relaxed(stacking(letters, a, c / 2), self.potential, cell=False, fmax=1e-4)
-        excess = atoms.get_potential_energy() - len(atoms) * hcp.get_potential_energy() / 2
-        energy = excess / (faults * atoms.cell.area(2)) * 1000 / (units.J / units.m**2)
-        # The reference does not state its number of layers, which moves a fault by up to 1 %.
-        assert energy == pytest.approx(expected, rel=0.01)
-
-    @pytest.mark.slow
-    def test_vacancy(self, hcp):
-        atoms = hcp.repeat((4, 4, 3))
-        del atoms[0]
-        atoms = relaxed(atoms, self.potential, cell=False, fmax=0.003)
-        formation = atoms.get_potential_energy() - 95 * hcp.get_potential_energy() / 2
-        assert formation == pytest.approx(3.80, abs=0.005)

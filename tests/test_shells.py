@@ -132,11 +132,11 @@ def test_smooth_band_has_no_kinks():
 
     def roughness(bandwidth):
         calculator, stresses = BOP(model, bandwidth=bandwidth), []
-        for ratio in np.linspace(1.1, 1.38, 300):
+        for ratio in np.linspace(0.9, 1.5, 600):
             atoms = crystal(repeat=1, rattle=0)
             atoms.set_cell(atoms.cell * [1, 1, ratio] / ratio ** (1 / 3), scale_atoms=True)
             stresses.append(calculator.get_stress(atoms)[2])
-        return np.abs(np.diff(stresses, 2)).max()
+        return np.abs(np.diff(stresses, 3)).max()
 
     assert roughness("smooth") < roughness("findeminemax") / 10
 

@@ -1,8 +1,8 @@
 """The property report of one crystal."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatch
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 from typing import Any

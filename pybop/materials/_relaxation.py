@@ -17,6 +17,7 @@ from ..model._values import Floats
 
 FORCE_TOLERANCE = 2e-3  # eV/A
 MAX_STEPS = 600
+_QUICK_STEPS = 80  # of a band, before its slower method takes over
 _STIFFNESS = 20.0  # eV/A^2, typical of a metal; ASE's 70 makes the first steps too short
 _SPRING = 5.0  # eV/A^2, as stiff as the crystal's soft modes
 WHOLE_CELL, ALONG_Y = (1, 1, 1, 1, 1, 1), (0, 1, 0, 0, 0, 0)
@@ -93,7 +94,10 @@ def climb(
         image.calc = _Remembering(image, calculator)
     neb = NEB(band, k=_SPRING, climb=True, method="improvedtangent")
     # The band's forces have no potential, so the quick method may wander; the other cannot.
-    for search, steps in (optimiser(neb), 80), (FIRE(neb, logfile=None, dt=0.2), MAX_STEPS):
+    for search, steps in (
+        (optimiser(neb), _QUICK_STEPS),
+        (FIRE(neb, logfile=None, dt=0.2), MAX_STEPS),
+    ):
         least, best = np.inf, neb.get_positions()
         for step, converged in enumerate(search.irun(fmax, steps)):
             force = np.linalg.norm(neb.get_forces(), axis=1).max()

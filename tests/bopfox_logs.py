@@ -1,23 +1,11 @@
-"""Just enough of BOPfox's structure files and logs to compare with its runs."""
+"""Just enough of BOPfox's logs to compare with its runs."""
 
 import re
 
 import numpy as np
-from ase import Atoms
 from helpers import REFERENCE
 
 RUNS = REFERENCE / "bopfox"
-
-
-def read_structure(path):
-    text = path.read_text()
-    keys = {key.lower(): value for key, value in re.findall(r"^ *(\w+) *=(.*)", text, re.M)}
-    cell = float(keys["alat"]) * np.array([keys[f"a{k}"].split() for k in "123"], dtype=float)
-    rows = re.findall(r"^ *([A-Z][a-z]?) +([-\d.]+) +([-\d.]+) +([-\d.]+)", text, re.M)
-    positions = np.array([row[1:] for row in rows], dtype=float)
-    if "direct" in keys["coord"]:
-        positions = positions @ cell
-    return Atoms([row[0] for row in rows], positions, cell=cell, pbc=True)
 
 
 class Log:

@@ -1,0 +1,220 @@
+"""Dislocation cells, their cores, and the Peierls barrier and stress."""
+
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ase.calculators.emt import EMT
+from ase.io import read
+from ase.neighborlist import neighbor_list
+from helpers import BIN, sp_model
+
+from pybop import BOP
+from pybop.materials import (
+    Crystal,
+    NoResult,
+    SlipSystem,
+    _relaxation,
+    build_crystal,
+    elastic_constants,
+    find_crystal,
+    study_dislocation,
+)
+from pybop.materials._dislocation import core, peierls
+from pybop.materials._dislocation.cells import Cylinder, build_cell
+from pybop.materials._dislocation.geometry import KINDS, Geometry
+from pybop.materials._dislocation.pictures import nye_tensor
+from pybop.materials._dislocation.surface import with_skin
+
+HOSTS = {
+    "bcc": ("W", "W"),
+    "hcp": ("Re_Jenke2018", "Re"),
+    "L10": ("TiAl", None),
+    "D019": ("TiAl", None),
+}
+SYSTEMS = {
+    **{f"{name} {kind}": system for name, kinds in KINDS.items() for kind, system in kinds.items()},
+    "bcc mixed": SlipSystem("1/2[111]", "11-1", "1-10"),
+    "L10 superdislocation": SlipSystem("[10-1]", "10-1", "111"),
+    "L10 ordinary": SlipSystem("1/2[1-10]", "11-2", "111"),
+    "D019 superdislocation": SlipSystem("1/3[11-20]", "0001", "1-100"),
+    "D019 pyramidal": SlipSystem("1/3[-1-126]", "1-100", "11-21"),
+}
+
+
+@cache
+def host(name):
+    potential, symbol = HOSTS.get(name, (None, "Cu"))
+    calculator = BOP(potential, scftol=1e-4) if potential else EMT()
+    crystal = find_crystal(calculator, symbol or build_crystal(name, ("Ti", "Al"), 16.5))
+    return crystal, calculator, elastic_constants(crystal, calculator)
+
+
+def geometry_of(label):
+    crystal, _, elastic = host(label.split()[0])
+    return Geometry(crystal, SYSTEMS[label], elastic)
+
+
+class NoForces(EMT):
+    def get_forces(self, atoms):
+        return np.zeros((len(atoms), 3))
+
+
+@pytest.mark.parametrize("boundary", ["fixed", "quadrupole"])
+@pytest.mark.parametrize("label", SYSTEMS)
+def test_circuit_closes_and_the_cell_has_no_gaps_or_overlaps(label, boundary):
+    geometry = geometry_of(label)
+    radius = (14 if boundary == "fixed" else 5) * geometry.size
+    cell = build_cell(boundary, geometry, NoForces(), radius)
+    far = cell.free.copy()
+    for centre, sign in cell.cores:
+        assert core.burgers_circuit(cell, cell.base, centre) == pytest.approx(
+            sign * geometry.burgers, abs=1e-6
+        )
+        far &= cell.distances(centre) > 3.5 * geometry.size
+    perfect = np.sort(neighbor_list("d", geometry.unit, 3.0))[0]
+    reach = {"bcc": 1.39}.get(label.split()[0], 1.2) * perfect
+    first, lengths = neighbor_list("id", cell.base, reach)
+    assert lengths[far[first]].min() > 0.92 * perfect
+    assert set(np.bincount(first)[far]) == {14 if "bcc" in label else 12}
+
+
+@pytest.mark.parametrize("label", ["bcc edge", "hcp prismatic-edge"])
+def test_decaying_modes_hold_the_field_of_a_shifted_core(label):
+    geometry = geometry_of(label)
+    angles = np.linspace(-3, 3, 40)
+    points = np.outer([20, 30], np.exp(1j * angles)).ravel().view(float).reshape(-1, 2)
+    change = (geometry.field(points - (1, 0)) - geometry.field(points)).ravel()
+    modes = geometry.decaying_modes(points, 4).reshape(-1, 24)
+    assert modes @ np.linalg.lstsq(modes, change)[0] == pytest.approx(change, abs=1e-6)
+
+
+def test_nye_tensor_integrates_to_b():
+    geometry = geometry_of("bcc screw")
+    cell = Cylinder(geometry, NoForces(), 14, flexible=False)
+    area = geometry.crystal.volume / geometry.period
+    total = nye_tensor(cell, cell.base)[cell.distances(np.zeros(2)) < 10].sum(axis=0) * area
+    assert total == pytest.approx(geometry.burgers, abs=0.25)
+
+
+def test_surface_does_not_charge_the_interior():
+    crystal = find_crystal(calculator := BOP("W_Cak2014", scftol=1e-5), "W")
+    geometry = Geometry(crystal, KINDS["bcc"]["screw"], elastic_constants(crystal, calculator))
+    cell = Cylinder(geometry, calculator, 10, flexible=False)
+    ring = cell.free & (cell.distances(np.zeros(2)) > 6)
+    assert abs(calculator.get_charges(cell.base)[ring].mean()) > 5e-3
+    assert abs(cell.inner.get_charges(cell.base)[ring].mean()) < 3e-4
+
+
+def test_twin_without_a_shift_is_the_same_element():
+    atoms = build_crystal("diamond", "C", 5.7)
+    atoms.rattle(0.05)
+    model, twin_of = with_skin(sp_model(bandwidth="beerpettifor"), 0.0)
+    energy = BOP(model).get_potential_energy(atoms)
+    atoms.symbols[:3] = twin_of["C"]
+    assert BOP(model).get_potential_energy(atoms) == pytest.approx(energy, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_screw_with_its_barrier_continues_in_lammps(pybop):
+    report = pybop(
+        "dislocation", "W", "--element", "W", "--kind", "screw", "--peierls", "--radius", 9
+    )
+    assert (report["core"], report["single_hump"]) == ("compact", True)
+    assert 0.85 * 0.082 < report["peierls_barrier"] < 1.15 * 0.098
+    assert report["core_position"] == pytest.approx([0, 0], abs=0.05)
+    folder = Path("W-W-screw")
+    assert {"displacements.png", "nye.png", "peierls_barrier.png"} < {
+        p.name for p in folder.iterdir()
+    }
+    assert np.sum(~read(folder / "dislocation.extxyz").arrays["fixed"]) == report["free_atoms"]
+    command = [BIN / "lmp", "-in", "dislocation.lmp"]
+    log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    assert float(re.search(r"Force max component initial, final = (\S+)", log)[1]) < 0.002
+
+    periodic = pybop("dislocation", "W", "--boundary", "quadrupole", "--radius", 10, "--peierls")
+    for key in "peierls_barrier", "core_energy":
+        assert periodic[key] == pytest.approx(report[key], rel=0.1)
+
+
+@pytest.mark.slow
+def test_twinning_is_the_easier_sense():
+    crystal, calculator, _ = host("bcc")
+    found = study_dislocation(
+        crystal, calculator, boundary="quadrupole", radius=8, stress_angles=(-25, 25)
+    )
+    assert 1 < found.values["peierls_stress"]["-25"] < found.values["peierls_stress"]["25"] < 6
+
+
+@pytest.mark.parametrize(("shift", "shape"), [(0, "compact"), (0.3, "degenerate")])
+def test_shape_of_a_screw_core(shift, shape):
+    cell = Cylinder(geometry_of("bcc screw"), NoForces(), 14, flexible=False)
+    atoms = cell.base.copy()
+    atoms.positions[np.argsort(cell.distances(np.zeros(2)))[:3], 2] += shift
+    assert core.describe(cell, atoms, core.locate(cell, atoms))["core"] == shape
+    atoms.positions = cell.lattice.positions + cell.displacement(1.3)
+    place = core.locate(cell, atoms)
+    assert place == pytest.approx([1.3, 0], abs=1e-3)
+    assert core.describe(cell, atoms, place)["core"] == "split"
+
+
+def test_lost_cores_are_reported():
+    geometry = geometry_of("bcc screw")
+    cylinder, dipole = (build_cell(b, geometry, NoForces(), 12) for b in ("fixed", "quadrupole"))
+    moved = cylinder.lattice.copy()
+    moved.positions += cylinder.displacement(2 * geometry.valley)
+    with pytest.raises(NoResult, match=r"the core moved away, by 5\.2 A"):
+        core.check_cores(cylinder, moved)
+    with pytest.raises(NoResult, match="the dipole annihilated"):
+        core.check_cores(dipole, dipole.lattice)
+
+
+@pytest.mark.slow
+def test_partials_that_reach_the_boundary_give_no_number():
+    with pytest.raises(NoResult, match="annihilated, or its cores moved away or spread"):
+        study_dislocation(host("fcc")[0], EMT(), boundary="quadrupole", radius=9)
+
+
+def test_unconverged_searches_are_reported(monkeypatch):
+    crystal, calculator, _ = host("bcc")
+    small = {"boundary": "quadrupole", "radius": 7}
+    monkeypatch.setattr(peierls, "_BAND_TOLERANCE", 0)
+    monkeypatch.setattr(peierls, "_IMAGES", 3)
+    monkeypatch.setattr(peierls, "_MOST_STRESS", 0.011)
+    monkeypatch.setattr(_relaxation, "_QUICK_STEPS", 1)
+    monkeypatch.setattr(_relaxation, "MAX_STEPS", 40)
+    found = study_dislocation(crystal, calculator, peierls=True, stress_angles=[20], **small)
+    assert not {"peierls_barrier", "peierls_stress"} & set(found.values)
+    assert "band did not converge" in found.failures["Peierls barrier"]
+    assert "the stress is above" in found.failures["Peierls stress at 20 degrees"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "keywords", "message"),
+    [
+        ("basal", {}, "no kind 'basal'; choose from screw, edge"),
+        (SlipSystem("1/4[111]", "111", "1-10"), {}, "not a vector of the lattice"),
+        (SlipSystem("100", "111", "1-10"), {}, "not in the glide plane"),
+        (SlipSystem("1/2[111]", "100", "1-10"), {}, "does not lie in the plane"),
+        (SlipSystem("1/2[111]", "41 41 3", "1-10"), {}, "indices too high"),
+        (SlipSystem("1/2[111]", "11-20", "1-10"), {}, "four indices need a hexagonal cell"),
+        (SlipSystem("1/2[111]", "1120", "1-10"), {}, "must sum to zero"),
+        (SlipSystem("half", "111", "1-10"), {}, "cannot read the indices"),
+        (SlipSystem("000", "111", "1-10"), {}, "other than all zero"),
+        ("screw", {"boundary": "free"}, "unknown boundary"),
+        ("screw", {"radius": 2}, "the radius must be from"),
+        ("screw", {"spread": -1}, "the spread must be from"),
+        ("edge", {"stress_angles": [10]}, "0 unless b is the line"),
+    ],
+)
+def test_refusal(kind, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        study_dislocation(*host("bcc")[:2], kind, **keywords)
+
+
+def test_unstable_crystal_has_no_dislocation():
+    with pytest.raises(NoResult, match="elastically unstable"):
+        study_dislocation(Crystal(build_crystal("fcc", "W", 16.2), "fcc", 0), BOP("W_Cak2014"))

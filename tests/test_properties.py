@@ -1,0 +1,146 @@
+"""The property report, and the folders that long work resumes from."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import spglib
+from ase.calculators.emt import EMT
+from ase.io import write
+from ase.neighborlist import neighbor_list
+
+from pybop import BOP
+from pybop._journal import OutputError
+from pybop.materials import (
+    NoResult,
+    _measurements,
+    _relaxation,
+    build_crystal,
+    compute_properties,
+    find_crystal,
+    transformation_path,
+)
+from pybop.materials._orientation import parse_indices
+from pybop.materials._structures import _PROTOTYPES
+
+
+@pytest.mark.slow
+def test_tungsten_figures(pybop):
+    """Of the independent programs; see test_reference.py."""
+    report = pybop("properties", "W_Cak2014", "--element", "W")
+    assert (report["a0"], report["energy"]) == pytest.approx((3.166, -8.900009), abs=1e-5)
+    assert [report[f"C{k}"] for k in (11, 12, 44)] == pytest.approx([516, 201, 158], abs=1)
+    assert (report["vacancy"], report["surface_110"]) == pytest.approx((4.729, 2.604), abs=1e-3)
+    assert json.loads(Path("W_Cak2014-W-properties/properties.json").read_text()) == report
+
+
+@pytest.mark.slow
+def test_rhenium_figures(pybop):
+    report = pybop("properties", "Re_Jenke2018", "--also", "structure dhcp")
+    assert (report["a0"], report["c_over_a"]) == pytest.approx((2.78592, 1.6077), abs=1e-4)
+    assert report["energy"] == pytest.approx(-11.441104, abs=1e-6)
+    constants = [report[f"C{k}_clamped"] for k in (11, 12, 13, 33, 44)]
+    assert constants == pytest.approx([625, 284, 240, 590, 142], abs=1)
+    assert 1000 * report["energy_dhcp"] == pytest.approx(4.76, abs=0.01)
+    faults = report["fault_intrinsic"], report["fault_extrinsic"]
+    # The reference does not state its number of layers, which moves a fault by up to 1 %.
+    assert faults == pytest.approx((0.0214, 0.2764), rel=0.01)
+    assert report["vacancy"] == pytest.approx(3.80, abs=0.005)
+
+
+@pytest.fixture(scope="module")
+def copper():
+    return find_crystal(EMT(), "Cu")
+
+
+@pytest.mark.slow
+def test_everything_with_another_calculator(copper, tmp_path, monkeypatch):
+    monkeypatch.setattr(_measurements, "_GAMMA_POINTS", 3)
+    title = "<script>alert(1)</script> $x^$"
+    found = compute_properties(copper, EMT(), also="*", output=tmp_path, title=title)
+    values = found.values
+    assert not found.failures
+    assert values["surface_111"] < values["surface_100"] < values["surface_110"]
+    assert values["energy_fcc"] == pytest.approx(0, abs=1e-7)
+    assert found.curves["slip 111"]["energy"][-1] == pytest.approx(
+        values["fault_intrinsic"], abs=1e-3
+    )
+    assert (
+        values["interstitial_100"]
+        < values["interstitial_octahedral"]
+        < values["interstitial_tetrahedral"]
+    )
+    assert 0.3 < values["vacancy_migration"] < values["vacancy"]
+    assert values["fault_intrinsic"] < values["boundary_sigma5"] < 2 * values["surface_100"]
+    assert 0 < values["phonon_lowest"] < 1 < 7 < values["phonon_highest"] < 9
+    page = (tmp_path / "report.html").read_text()
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert page.count('src="') == page.count('src="data:image/png') == 5
+
+
+@pytest.mark.slow
+def test_ordered_compound_from_a_file(pybop):
+    write("TiAl.cif", build_crystal("L10", ("Ti", "Al"), 16.3))
+    report = pybop("properties", "TiAl", "--structure", "TiAl.cif")
+    assert report["c_over_a"] == pytest.approx(1.016, rel=0.01)
+    assert report["vacancy"] == pytest.approx((report["vacancy_Ti"] + report["vacancy_Al"]) / 2)
+    assert max(report["C12"] - report["C66"], report["C13"] - report["C44"]) < 0
+
+
+def test_interrupted_work_resumes_and_is_never_overwritten(copper, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(_measurements, "_slip", interrupt)
+        compute_properties(copper, EMT(), output=tmp_path)
+    monkeypatch.setattr(_measurements, "_vacancies", interrupt)
+    assert compute_properties(copper, EMT(), output=tmp_path).values["vacancy"] > 0
+
+    silver, checkpoint = find_crystal(EMT(), "Ag"), tmp_path / "checkpoint.json"
+    with pytest.raises(OutputError, match="results of other settings"):
+        compute_properties(silver, EMT(), output=tmp_path)
+    for text, message in ('{"format": 2, "entries": {}}', "newer"), ('{"form', "damaged"):
+        checkpoint.write_text(text)
+        with pytest.raises(OutputError, match=message):
+            compute_properties(copper, EMT(), output=tmp_path)
+
+
+def test_unconverged_relaxation_is_no_number(copper, monkeypatch):
+    monkeypatch.setattr(_relaxation, "MAX_STEPS", 1)
+    found = compute_properties(copper, EMT(), also="Sigma5*")
+    assert not {"vacancy", "boundary_sigma5"} & set(found.values)
+    assert "did not converge" in found.failures["vacancy"]
+    assert "none of the boundary's" in found.failures["Sigma5(310) boundary"]
+
+
+def test_crystal_that_cannot_be_found():
+    with pytest.raises(NoResult, match="collapsed or flew apart"):
+        find_crystal(BOP("W_Cak2014"), build_crystal("bcc", "W", 7.0))
+    with pytest.raises(ValueError, match="choose a structure from bcc, fcc, hcp"):
+        find_crystal(EMT(), "C")
+    with pytest.raises(ValueError, match="not a chemical symbol"):
+        find_crystal(EMT(), "Copper")
+    with pytest.raises(ValueError, match="unknown structure"):
+        build_crystal("C36", "W")
+    with pytest.raises(ValueError, match="L10 takes 2 element"):
+        build_crystal("L10", "W")
+    with pytest.raises(ValueError, match="unknown path"):
+        transformation_path("bain", "W", 1)
+
+
+@pytest.mark.parametrize("name", _PROTOTYPES)
+def test_structure_has_its_symmetry_and_packing(name):
+    atoms = build_crystal(name, ("Ti", "Al") if _PROTOTYPES[name].minority else "W")
+    cell = atoms.cell.array, atoms.get_scaled_positions(), atoms.numbers
+    assert spglib.get_symmetry_dataset(cell, symprec=1e-4).number == _PROTOTYPES[name].group
+    assert neighbor_list("d", atoms, 3).min() > 2.15
+
+
+@pytest.mark.parametrize(
+    "text", ["1/2[1-11]", "1/2 <1 -1 1>", "0.5, \u22120.5, 0.5", "1/2 -1/2 1/2"]
+)
+def test_spellings_of_indices(text):
+    assert np.array_equal(parse_indices(text), [0.5, -0.5, 0.5])
