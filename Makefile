@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 COMPILED := setup.py pyproject.toml $(wildcard pybop/kernel/*.p[xy][ix] pybop/kernel/*.h \
 	pybop/kernel/*.cpp pair_bop/src/*)
 
-.PHONY: demo test lint benchmark sanitize clean
+.PHONY: demo test lint packages benchmark sanitize clean
 
 demo: $(VENV)/installed
 	"$(BIN)/lmp" -in examples/tungsten_md.lmp
@@ -16,6 +16,9 @@ lint: $(VENV)/installed
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+packages:
+	PYTHON="$(PYTHON)" bash .ci/packages
 
 benchmark: $(VENV)/installed
 	"$(BIN)/python" benchmarks/speed.py $(ARGS)
