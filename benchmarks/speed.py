@@ -25,6 +25,7 @@ from pybop.kernel._hardware import available_instruction_sets
 
 Row = tuple[str, float, str]  # what, the value, its target
 SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"
+OWN = "mode fast, our W"  # the other cases use W_Cak2014
 # The first step of a run is converged in full; a loose tolerance there only shortens the warm-up.
 FAST_CASE = Case(bop("mode fast scftol 1e-3"), steps=10, warm_up=7)
 FIXED_LEVELS = Case(bop("scfsteps 0"), steps=2)
@@ -32,12 +33,13 @@ STEP_CASES = {
     "EAM W": Case("pair_style eam/alloy\npair_coeff * * W_zhou.eam.alloy W", 500),
     "MEAM W": Case("pair_style meam\npair_coeff * * library.meam WL WL.meam WL", 100),
     SNAP: Case(f"include {PEER_FOLDER}/W_2940_2017_2.snap", 5),
+    OWN: replace(FAST_CASE, style=bop("mode fast scftol 1e-3", "W"), lattice=3.185),
     FAST: FAST_CASE,
     EXACT: Case(bop("mode exact"), steps=2, warm_up=6),
     "scfsteps 0": FIXED_LEVELS,
     "one double-precision sweep": Case(bop("scftol 1"), steps=3, warm_up=1),
 }
-STEP_TARGETS = {FAST: "<= 1", EXACT: "<= 5", "scfsteps 0": "<= 3"}
+STEP_TARGETS = {OWN: "<= 0.5", FAST: "<= 1", EXACT: "<= 5", "scfsteps 0": "<= 3"}
 
 
 def fastest(cases: dict[str, Case], rounds: int) -> dict[str, float]:
@@ -100,10 +102,10 @@ def shapes(options: argparse.Namespace) -> Iterator[Row]:
 
 
 def magnetism(options: argparse.Namespace) -> Iterator[Row]:
-    for mode in "fast", "exact":
+    for name, keywords in ("one sweep", "scftol 10"), (FAST, FAST), (EXACT, EXACT):
         cases = {
             spin: Case(
-                bop(f"mode {mode} nexpmoments 40 {spin}", "Fe_Madsen2011"),
+                bop(f"{keywords} nexpmoments 40 {spin}", "Fe_Madsen2011"),
                 steps=8,
                 warm_up=7,
                 cells=(6, 6, 6),
@@ -112,7 +114,7 @@ def magnetism(options: argparse.Namespace) -> Iterator[Row]:
             for spin in ("magmom 2.5", "magconfig nm")
         }
         magnetic, plain = fastest(cases, options.rounds).values()
-        yield f"magnetic / non-magnetic Fe, mode {mode}", magnetic / plain, "<= 2.2"
+        yield f"magnetic / non-magnetic Fe, {name}", magnetic / plain, "<= 2.2"
 
 
 def parallel(options: argparse.Namespace) -> Iterator[Row]:
@@ -174,7 +176,7 @@ def plot(times: dict[str, float], path: Path) -> None:
     names = sorted(times, key=times.__getitem__, reverse=True)
     figure = Figure(figsize=(7, 3.4), layout="constrained")
     axes = figure.subplots()
-    colours = ["0.6" if name.endswith(" W") else "tab:blue" for name in names]
+    colours = ["0.6" if name[:3].isupper() else "tab:blue" for name in names]
     bars = axes.barh(names, [times[name] / times[SNAP] for name in names], color=colours)
     axes.bar_label(bars, fmt="%.2g", padding=3)
     axes.set_xlabel("time per step, relative to SNAP (2,000 thermal W atoms, one core)")

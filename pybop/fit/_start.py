@@ -137,10 +137,10 @@ def _mean_bond(one: Bond, other: Bond) -> Bond:
         return tuple(lines)
 
     cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
-    lines = {
-        name: mean(getattr(one, name), getattr(other, name)) for name in ("integrals", "repulsions")
-    }
-    return replace(one, **lines, **cutoffs)._between(one.symbols[0], other.symbols[0])
+    first, second = one.symbols[0], other.symbols[0]
+    electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())
+    repulsions = mean(one.repulsions, other.repulsions)
+    return replace(electronic._between(first, second), repulsions=repulsions, **cutoffs)
 
 
 def _renamed(model: Model, old: str, new: str) -> Model:

@@ -111,7 +111,7 @@ cdef bint converge(Workspace* w, bint warming_up) noexcept nogil:
                 return False
             w.failure.status, settle_first = PYBOP_OK, True
             continue
-        if w.potential.spins == 2 and errors.lag > 3 * max(errors.residual, tolerance):
+        if errors.lag > 3 * max(errors.residual, tolerance) and has_opposed_spins(w):
             # Between opposed spins, the correction for a lagging Fermi level is far off.
             always_settle = not warming_up
             if always_settle and not measure(w, goal, quality, False, &errors):

@@ -3,6 +3,7 @@
 cdef double MAX_STEP = 0.25  # of an atom's energy scale
 cdef double STRANDED_SOFTNESS = 0.05  # per state and energy scale; 0.3 in a metal
 cdef double STRANDED_MISMATCH = 0.5  # eV
+cdef double LEAST_MOMENT = 0.01  # Bohr magnetons
 
 cdef struct Errors:
     double residual  # max |dU/d(shift)|, electrons
@@ -61,6 +62,19 @@ cdef bint measure(
     w.result.residual = out.residual
     scale_atoms(w, &w.solver.preconditioner)
     return True
+
+
+cdef bint has_opposed_spins(Workspace* w) noexcept nogil:
+    if w.potential.spins == 1:
+        return False
+    cdef double extremes[2]
+    cdef size_t index
+    extremes[0] = extremes[1] = 0
+    for index in range(w.ordered.size()):
+        extremes[0] = max(extremes[0], w.balances[w.ordered[index]].moment)
+        extremes[1] = max(extremes[1], -w.balances[w.ordered[index]].moment)
+    max_over_ranks(w, extremes, 2)
+    return min(extremes[0], extremes[1]) > LEAST_MOMENT
 
 
 cdef double density_weighted_mean(Workspace* w, const double* changes) noexcept nogil:
