@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms, units
-from ase.filters import FrechetCellFilter
+from ase.filters import UnitCellFilter
 from ase.io import write
 from ase.md.verlet import VelocityVerlet
 
@@ -75,10 +75,10 @@ def _relaxation(task: Task, atoms: Atoms) -> Any:
         raise ValueError("relaxing the cell needs a structure that is periodic in all directions")
     if task.freedom == "cell":
         return optimiser(_CellOnly(atoms))
-    return optimiser(FrechetCellFilter(atoms))
+    return optimiser(UnitCellFilter(atoms))
 
 
-class _CellOnly(FrechetCellFilter):
+class _CellOnly(UnitCellFilter):
     """Atoms keep their fractional coordinates."""
 
     def get_forces(self, **keywords: Any) -> Any:

@@ -8,7 +8,7 @@ from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.constraints import FixSymmetry
-from ase.filters import FrechetCellFilter
+from ase.filters import UnitCellFilter
 from ase.mep import NEB
 from ase.optimize import BFGS, FIRE, LBFGS
 
@@ -48,7 +48,7 @@ def relax(
     """A relaxed copy and its energy. `strains` marks the free components of the cell."""
     atoms = atoms.copy()
     atoms.calc = calculator
-    system = FrechetCellFilter(atoms, mask=strains) if strains else atoms
+    system = UnitCellFilter(atoms, mask=strains) if strains else atoms
     if not optimiser(system).run(fmax, MAX_STEPS):
         left = np.linalg.norm(system.get_forces(), axis=1).max()
         raise NoResult(
