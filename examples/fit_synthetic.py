@@ -13,7 +13,11 @@ name = "recovered"
 
 [start]
 potential = "W_Cak2014"
-set = { "W-W ddSigma 1" = -1.6, "W-W ddPi 1" = 1.0, "W valenceElectrons" = 4.3, "W-W rep2 linear" = 0 }
+[start.set]
+"W-W ddSigma 1" = -1.6
+"W-W ddPi 1" = 1.0
+"W valenceElectrons" = 4.3
+"W-W rep2 linear" = 0
 
 [[data]]
 file = "synthetic.extxyz"

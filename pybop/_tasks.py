@@ -47,10 +47,10 @@ def perform(task: Task, model: Model, atoms: Atoms, folder: Path | None) -> dict
     report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": {}}
     if task.moves:
         report["initial_energy"] = atoms.get_potential_energy()
-        driver = _relaxation(task, atoms) if task.name == "relax" else _dynamics(task, model, atoms)
-        steps = (
-            driver.irun(task.fmax, task.steps) if task.name == "relax" else driver.irun(task.steps)
-        )
+        if task.name == "relax":
+            steps = _relaxation(task, atoms).irun(task.fmax, task.steps)
+        else:
+            steps = _dynamics(task, model, atoms).irun(task.steps)
         for step, finished in enumerate(steps):
             report["steps"], converged = step, finished
             if step % 20 == 0:

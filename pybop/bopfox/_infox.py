@@ -94,7 +94,8 @@ def _task(entries: dict[str, Entry]) -> Task:
 
 def _with_settings(model: Model, entries: dict[str, Entry]) -> Model:
     """BOPfox's limits on self-consistency suit its own solver; here they can only tighten ours."""
-    defaults, changes = Settings(), {}
+    defaults = Settings()
+    changes: dict[str, Any] = {}
     for entry in [entry for entry in entries.values() if entry.name in GLOBAL_KEYS]:
         with entry.blamed(with_key=False):
             parsed = parse_setting(entry.key, _value(entry))

@@ -84,7 +84,8 @@ class Bands:
         fermi_level = float(np.mean(limits))
         filled = occupations(fermi_level)
         by_orbital = np.einsum("skob,skb->so", shares, filled)
-        electrons = np.array([np.bincount(self.hamiltonian.atom_of, row) for row in by_orbital])
+        owners = self.hamiltonian.atom_of
+        electrons = np.array([np.bincount(owners, row) for row in by_orbital], dtype=float)
         return Filling(shifts, eigenvalues, shares, fermi_level, filled, electrons)
 
     def excess_and_moments(self, filling: Filling) -> tuple[Floats, Floats]:

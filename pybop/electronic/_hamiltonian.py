@@ -99,8 +99,7 @@ class Hamiltonian:
         weighted = entries * self._phases(wave_vector)
         half = np.zeros(self._onsite.shape, dtype=weighted.dtype)
         np.add.at(half, self._entries, weighted)
-        matrix: Matrix = half + half.conj().T
-        return matrix
+        return np.asarray(half + half.conj().T)
 
     def matrix(self, wave_vector: Floats) -> Matrix:
         """At the free atoms' levels, for a Cartesian k in 1/A."""

@@ -188,5 +188,5 @@ def _energy_slopes(
             "onsiteLevels": excess,
         }
         own = elements == model.symbols.index(element.symbol)
-        columns.append(np.bincount(atom_owner, own * by_atom[parameter.key], count))
+        columns.append(np.bincount(atom_owner, own * by_atom[parameter.key], count).astype(float))
     return np.reshape(columns, (len(parameters), count)).T

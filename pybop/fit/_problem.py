@@ -44,7 +44,8 @@ class Problem:
     def __init__(self, rows: Rows, stage: Stage, model: Model, origin: Model) -> None:
         """The ridge and the restraint pull towards `origin`."""
         self._rows, self._stage, self._model = rows, stage, model
-        self._electrons, self._state = Electrons(rows.batch), None
+        self._electrons = Electrons(rows.batch)
+        self._state: State | None = None
         self._linear = [
             p for p, (low, high) in stage.free.items() if p.linear and high - low == np.inf
         ]
@@ -86,7 +87,7 @@ class Problem:
         rows, model = self._rows, self._model_at(x)
         if self._electronic or self._state is None:
             self._state = self._electrons.solve(model)
-        state: State = self._state
+        state = self._state
         zeroed = assign(model, dict.fromkeys(self._linear, 0.0))
         misfit = rows.matrix @ (state.values + rows.batch.repulsion(zeroed)) - rows.wanted
         columns = self._linear_columns(zeroed) + [rows.matrix @ c for c in rows.offsets.values()]

@@ -161,8 +161,8 @@ class _CrystalTargets:
         raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
 
     def _peierls(self, value: float, tolerance: float) -> Terms:
-        """Both screws of a small quadrupole, held half-way to the next valley. A second target, at a
-        quarter of the way, asks for a single hump."""
+        """Both screws of a small quadrupole, held half-way to the next valley. A second target, at
+        a quarter of the way, asks for a single hump."""
         c11, c12, c44 = (self._wanted.numbers(name, [2])[0] for name in ("C11", "C12", "C44"))
         elastic = np.diag([c11 - c12] * 3 + [c44] * 3) + np.pad(np.full((3, 3), c12), (0, 3))
         geometry = Geometry(self._crystal, KINDS["bcc"]["screw"], elastic)

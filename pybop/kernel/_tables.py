@@ -70,4 +70,4 @@ def look_up(knots: Floats, coefficients: Floats, r: Floats) -> tuple[Floats, Flo
     series = np.moveaxis(coefficients[interval], -1, 0)
     values = np.polynomial.polynomial.polyval(t, series, tensor=False)
     slopes = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyder(series), False)
-    return values, slopes * scale
+    return np.asarray(values, float), slopes * scale

@@ -10,22 +10,23 @@ SOURCES = (
     "the original papers."
 )
 
-_ = None
+_Table = dict[str, tuple[float | None, ...]]
+
 _BCC = ("W", "Mo", "Nb", "Ta", "Fe")
-_BCC_DFT = {
+_BCC_DFT: _Table = {
     "a0": (3.1844, 3.1610, 3.3106, 3.3197, 2.831),
-    "cohesive_energy": (8.39, 6.287, 7.004, 8.114, _),
+    "cohesive_energy": (8.39, 6.287, 7.004, 8.114, None),
     "C11": (521, 468, 237, 266, 296.7),
     "C12": (195, 155, 138, 161, 151.4),
     "C44": (147, 100, 11, 77, 104.7),
-    "energy_fcc": (0.480, 0.422, 0.324, 0.241, _),
+    "energy_fcc": (0.480, 0.422, 0.324, 0.241, None),
     "vacancy": (3.36, 2.83, 2.77, 2.95, 2.02),
-    "vacancy_migration": (1.73, _, _, _, _),
-    "interstitial_111": (10.29, 7.48, 3.95, 4.77, _),
-    "interstitial_110": (10.58, 7.58, 4.20, 5.48, _),
-    "interstitial_100": (12.20, 8.89, 4.50, 5.89, _),
-    "interstitial_tetrahedral": (11.72, 8.36, 4.42, 5.77, _),
-    "interstitial_octahedral": (12.27, 8.92, 4.62, 5.95, _),
+    "vacancy_migration": (1.73, None, None, None, None),
+    "interstitial_111": (10.29, 7.48, 3.95, 4.77, None),
+    "interstitial_110": (10.58, 7.58, 4.20, 5.48, None),
+    "interstitial_100": (12.20, 8.89, 4.50, 5.89, None),
+    "interstitial_tetrahedral": (11.72, 8.36, 4.42, 5.77, None),
+    "interstitial_octahedral": (12.27, 8.92, 4.62, 5.95, None),
     "surface_100": (4.03, 3.19, 2.31, 2.45, 2.41),
     "surface_110": (3.28, 2.76, 2.06, 2.34, 2.37),
     "surface_111": (3.53, 2.95, 2.33, 2.70, 2.58),
@@ -33,13 +34,13 @@ _BCC_DFT = {
     "unstable_fault_110": (1.79, 1.43, 0.67, 0.73, 0.98),
     "unstable_fault_112": (1.81, 1.47, 0.79, 0.83, 1.12),
 }
-_BCC_EXPERIMENT = {
+_BCC_EXPERIMENT: _Table = {
     "a0": (3.165, 3.15, 3.30, 3.31, 2.87),
     "cohesive_energy": (8.90, 6.82, 7.57, 8.10, 4.28),
-    "C11": (524, _, 237, _, 232),
-    "C12": (205, _, 122, _, 136),
-    "C44": (161, _, 28, _, 117),
-    "vacancy": (3.67, _, _, _, _),
+    "C11": (524, None, 237, None, 232),
+    "C12": (205, None, 122, None, 136),
+    "C44": (161, None, 28, None, 117),
+    "vacancy": (3.67, None, None, None, None),
 }
 _HCP_DFT = {
     "Re": {
@@ -73,9 +74,8 @@ def reference_values(symbol: str, structure: str) -> tuple[dict[str, float], dic
     if structure != "bcc" or symbol not in _BCC:
         return {}, {}
     column = _BCC.index(symbol)
-    tables: tuple[dict[str, tuple[float | None, ...]], ...] = _BCC_DFT, _BCC_EXPERIMENT  # type: ignore[assignment]
     dft, experiment = (
         {name: float(value) for name, row in table.items() if (value := row[column])}
-        for table in tables
+        for table in (_BCC_DFT, _BCC_EXPERIMENT)
     )
     return dft, experiment

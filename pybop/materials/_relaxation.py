@@ -48,7 +48,7 @@ def relax(
     """A relaxed copy and its energy. `strains` marks the free components of the cell."""
     atoms = atoms.copy()
     atoms.calc = calculator
-    system = UnitCellFilter(atoms, mask=strains) if strains else atoms
+    system = UnitCellFilter(atoms, mask=np.array(strains)) if strains else atoms
     if not optimiser(system).run(fmax, MAX_STEPS):
         left = np.linalg.norm(system.get_forces(), axis=1).max()
         raise NoResult(

@@ -112,7 +112,7 @@ def transformation_path(name: str, symbol: str, p: float, volume: float = 16.0) 
 
     def stretch(direction: tuple[int, int, int], factor: float) -> Floats:
         axis = np.array(direction) / np.linalg.norm(direction)
-        return np.eye(3) + (factor - 1) * np.outer(axis, axis)
+        return np.asarray(np.eye(3) + (factor - 1) * np.outer(axis, axis))
 
     deformation = {
         "tetragonal": stretch((0, 0, 1), p),

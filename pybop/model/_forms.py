@@ -77,8 +77,8 @@ def _polynomial(r: Floats, scale: float, root: float, power: float) -> Floats:
 def _exp_quadratic(r: Floats, *p: float) -> Floats:
     scale, decay, bend, length = np.reshape(p, (-1, 4)).T
     x = r[..., None] - length
-    terms: Floats = scale * np.exp(-x * (decay + bend * x))
-    return terms.sum(axis=-1)
+    terms = scale * np.exp(-x * (decay + bend * x))
+    return np.asarray(terms.sum(axis=-1))
 
 
 @form("exp_polynomial", Kind.INTEGRAL, (6, 7, 8), breaks=lambda p: (p[1] * p[2],))
@@ -99,8 +99,8 @@ def _exp_polynomial(r: Floats, *p: float) -> Floats:
 @form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), linear=_every_third)
 def _sum_exp(r: Floats, *triples: float) -> Floats:
     scale, decay, power = np.reshape(triples, (-1, 3)).T
-    terms: Floats = scale * np.exp(-decay * r[..., None] ** power)
-    return terms.sum(axis=-1)
+    terms = scale * np.exp(-decay * r[..., None] ** power)
+    return np.asarray(terms.sum(axis=-1))
 
 
 @form("screenedpowerlaw", Kind.INTEGRAL, (6, 7))
@@ -133,8 +133,8 @@ _SPLINE: dict[str, Any] = {
 @form("pp_spline", Kind.PAIR, range(2, 61, 2), **_SPLINE)
 def _cubic_spline(r: Floats, *p: float) -> Floats:
     scale, knot = np.reshape(p, (2, -1))
-    terms: Floats = scale * np.maximum(knot - r[..., None], 0) ** 3
-    return terms.sum(axis=-1)
+    terms = scale * np.maximum(knot - r[..., None], 0) ** 3
+    return np.asarray(terms.sum(axis=-1))
 
 
 @form("pp_powerfraction", Kind.PAIR, breaks=lambda p: p[:1], linear=lambda p: (1,))

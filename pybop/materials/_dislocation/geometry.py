@@ -117,7 +117,7 @@ class Geometry:
     def field(self, points: Floats) -> Floats:
         """Volterra's displacement at (x, y), with its cut along -x."""
         flat = np.column_stack([points, np.zeros(len(points))])
-        return np.real(self._solution.displacement(flat)).reshape(-1, 3)
+        return np.reshape(np.real(self._solution.displacement(flat)), (-1, 3))
 
     def displacement(self, points: Floats, spread: float = 0.0) -> Floats:
         """Of lattice sites, by a core spread over that width of its glide plane."""

@@ -79,7 +79,7 @@ def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
         atoms = deformed(start, strain)
         atoms.calc = cell.strained(stress * compliance)
         for converged in optimiser(atoms).irun(FORCE_TOLERANCE, MAX_STEPS):
-            unstrained = deformed(atoms, np.linalg.inv(strain))
+            unstrained = deformed(atoms, np.asarray(np.linalg.inv(strain), float))
             if np.linalg.norm(locate(cell, cell.whole(unstrained)) - home) > 0.7 * geometry.valley:
                 return None
             if converged:
