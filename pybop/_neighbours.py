@@ -1,5 +1,7 @@
 """A list of pairs for any ASE cell, kept while the atoms stay within its skin."""
 
+from itertools import product
+
 import numpy as np
 from ase import Atoms
 from ase.geometry import complete_cell, minkowski_reduce
@@ -12,6 +14,8 @@ from .model._values import Floats
 SKIN = 0.6  # A
 MAX_NEIGHBOURS = 5000  # per atom; a structure in nanometres has a hundred thousand
 _SKEWED = 2.0  # product of the edges over the volume; fcc's primitive cell has 1.41
+_FARTHEST = 1e8  # A; beyond it, rounding would move an atom by more than 1e-8 A
+_FLAT = 1e4  # a grid's cubes over those of a cube of its shortest edge
 
 
 class PairList:
@@ -26,6 +30,8 @@ class PairList:
         """Rebuild the pairs if need be. Returns the positions and the cell that they refer to."""
         if not (finite := np.isfinite(atoms.positions).all(axis=1)).all():
             raise ValueError(describe(Status.BAD_POSITION, [int(finite.argmin())], 0, 0))
+        if (far := np.abs(atoms.positions) > _FARTHEST).any():
+            raise ValueError(f"atom {far.argmax() // 3} is over {_FARTHEST:g} A from the origin")
         cell = _periodic_cell(atoms)
         if not self._still_valid(atoms, cell):
             self._rebuild(atoms, cell)
@@ -60,12 +66,42 @@ class PairList:
         wrapped = atoms.positions - wraps @ reduced
         reach = self._cutoff + self._skin
         _check_density(wrapped, reduced, atoms.pbc, reach)
-        search = NeighborList(cutoff=reach, full_list=False, sorted=False, n_threads=1)
-        ends, images = search.compute(wrapped, reduced, atoms.pbc, "PS", copy=False)
-        self.pairs = np.empty((len(ends), 5), dtype=np.int32)
-        self.pairs[:, :2], self.pairs[:, 2:] = ends, images
+        self.pairs = _search(wrapped, reduced, atoms.pbc, reach)
         self._pbc, self._cell, self._positions = tuple(atoms.pbc), cell, atoms.positions.copy()
         self._reduction, self._wraps = reduction, wraps
+
+
+def _heights(cell: Floats) -> Floats:
+    return np.asarray(1 / np.linalg.norm(np.linalg.inv(cell), axis=0))
+
+
+def _search(
+    positions: Floats, cell: Floats, pbc: NDArray[np.bool_], reach: float
+) -> NDArray[np.int32]:
+    spans = np.ptp(positions @ np.linalg.inv(cell), axis=0) if len(positions) else 0
+    grid = np.maximum(1, _heights(cell) * np.where(pbc, 1, spans) / reach)
+    if grid.prod() > _FLAT * grid.min() ** 3:  # vesin 0.6 divides by zero on these
+        return _search_in_trees(positions, cell, pbc, reach)
+    search = NeighborList(cutoff=reach, full_list=False, sorted=False, n_threads=1)
+    ends, images = search.compute(positions, cell, pbc, "PS", copy=False)
+    pairs = np.empty((len(ends), 5), dtype=np.int32)
+    pairs[:, :2], pairs[:, 2:] = ends, images
+    return pairs
+
+
+def _search_in_trees(
+    positions: Floats, cell: Floats, pbc: NDArray[np.bool_], reach: float
+) -> NDArray[np.int32]:
+    from scipy.spatial import KDTree  # slow to import, and rarely needed
+
+    tree, counts = KDTree(positions), np.ceil(reach / _heights(cell)).astype(int) * pbc
+    found = [np.pad(tree.query_pairs(reach, output_type="ndarray"), ((0, 0), (0, 3)))]
+    for image in product(*(range(-count, count + 1) for count in counts)):
+        if image > (0, 0, 0):
+            other = KDTree(positions + np.array(image) @ cell)
+            near = tree.sparse_distance_matrix(other, reach, output_type="ndarray")
+            found.append(np.column_stack([near["i"], near["j"], np.tile(image, (len(near), 1))]))
+    return np.vstack(found).astype(np.int32)
 
 
 def _periodic_cell(atoms: Atoms) -> Floats:
@@ -82,8 +118,7 @@ def _periodic_cell(atoms: Atoms) -> Floats:
 
 def _check_density(positions: Floats, cell: Floats, pbc: NDArray[np.bool_], reach: float) -> None:
     """Refuse a structure whose list would not fit in memory, from the atoms per cube of `reach`."""
-    heights = 1 / np.linalg.norm(np.linalg.inv(cell), axis=0)
-    images = np.prod(np.maximum(1, reach / heights[pbc]))
+    images = np.prod(np.maximum(1, reach / _heights(cell)[pbc]))
     crowd = len(positions)
     if 4 * crowd * images > MAX_NEIGHBOURS:
         cubes = np.floor(positions / reach) % 2**17 @ 2.0 ** np.array([0, 17, 34])

@@ -68,6 +68,7 @@ def test_what_a_structure_file_cannot_hold(tmp_path):
         ("W 0.45", "Wo 0.45", "line 8: 'Wo' is not a chemical symbol"),
         (" 0.52 F F T", "", "line 8: expected an element, three coordinates"),
         ("F F T", "F T", "line 8: expected an element"),
+        ("0.52", "-1e308", "line 8: a coordinate is over"),
         ("0.52", "NaN", "line 8: 'NaN' is not a finite number"),
         ("F F T", "\nmagnetisation = true\n0 0 2", "line 9: .* 1 lines for 2 atoms"),
         ("F F T", "\nmagnetisation = T\n0 0 2\n0 0 2 0 0 1 0 0 0", "line 11: .* only if all are 0"),
@@ -89,8 +90,11 @@ def test_reference_folder_runs_unchanged(pybop, folder, monkeypatch):
     Path().chmod(0o755)
     report = pybop("run")
     first = report.get("initial_energy", report["energy"])
-    logged = Log(folder).value("U_binding_total")
-    assert first / report["atoms"] == pytest.approx(logged / report["atoms"], abs=1e-7)
+    if report["task"] == "md":  # its log has no energies, and its table has four decimals
+        logged, tolerance = np.loadtxt(next(folder.glob("*.erg.dat")))[0, 2], 5e-5
+    else:
+        logged, tolerance = Log(folder).value("U_binding_total") / report["atoms"], 1e-7
+    assert first / report["atoms"] == pytest.approx(logged, abs=tolerance)
     assert all(path.read_bytes() == Path(path.name).read_bytes() for path in folder.iterdir())
     if report["task"] != "energy" and (finals := list(folder.glob("*final.bx"))):
         ours, theirs = read(next(Path().glob("*/final.bx"))), read(finals[0])

@@ -209,6 +209,7 @@ def test_no_atoms():
         ),
         (Atoms("W2", [(0, 0, 0), (0, 0, np.nan)]), ValueError, "position of atom 1 is not finite"),
         (Atoms("W", pbc=True), ValueError, "periodic cell vectors are zero or parallel"),
+        (Atoms("W2", [(0, 0, 0), (0, 1e15, 0)]), ValueError, "atom 1 is over 1e.08 A from"),
         (Atoms("W", cell=[np.inf, 3, 3], pbc=True), ValueError, "cell is not finite"),
         (Atoms("W", magmoms=[np.nan]), ValueError, "moments are not finite"),
         (Atoms("W", magmoms=[(1, 0, 1)]), ValueError, "non-collinear"),

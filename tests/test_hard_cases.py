@@ -149,3 +149,15 @@ def test_random_cluster(seed):
         if np.linalg.norm(positions - new, axis=1).min() > 2.3:
             positions = np.vstack([positions, new])
     assert_converged(attach(Atoms(f"W{len(positions)}", positions)), sweeps=250)
+
+
+@pytest.mark.parametrize("pbc", [(0, 0, 0), (0, 0, 1), (1, 1, 1)])
+@pytest.mark.parametrize("far", [(1e4, 1e4, 0), (1e7, 0, 0)])
+def test_wide_and_flat_structure(far, pbc):
+    def with_a_stray_atom(position):
+        atoms = crystal(repeat=(2, 2, 1)) + Atoms("W", [position])
+        atoms.cell, atoms.pbc = np.array([2, 2, 0]) * position + (30, 30, 3.166), pbc
+        return attach(atoms, scftol=1e-9)
+
+    wide, narrow = with_a_stray_atom(far), with_a_stray_atom((20, 20, 0))
+    assert wide.get_forces() == pytest.approx(narrow.get_forces(), abs=1e-7)

@@ -15,6 +15,7 @@ from ..model._entries import Entry, parse_entry, uncommented
 from ..model._errors import suggestion
 from ..model._values import Floats, number, read_lines, switch
 
+_LARGEST = 1e8
 _CELL_KEYS = ("alat", "a1", "a2", "a3")
 # Each is followed by one line an atom. The last four only restart BOPfox's own integrator.
 _SECTIONS = (
@@ -68,6 +69,8 @@ def _atom(row: Entry) -> tuple[str, list[float], list[bool]]:
         position = list(map(number, row.words[1:4]))
         if len(position) < 3 or not re.fullmatch("([TF]{3})?", flags):
             raise ModelError("expected an element, three coordinates, and perhaps three of T and F")
+        if max(map(abs, position)) > _LARGEST:
+            raise ModelError(f"a coordinate is over {_LARGEST:g}")
     return symbol, position, [flag == "T" for flag in flags or "FFF"]
 
 
