@@ -1,7 +1,6 @@
 """The model that a fit starts from: a given one, a canonical one, or a mixture of elements."""
 
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from ase.data import atomic_masses, atomic_numbers
 from ..model import Bond, Cutoff, Element, Function, Model, Settings, load_model
 from ..model._parameters import INTEGRALS
 from ..model._values import number
-from ._parameters import CUTOFFS, assign, select, with_lines
+from ._mixing import mixed
+from ._parameters import assign, select, with_lines
 from ._toml import Table
 
 # Lengths are in units of the nearest-neighbour distance.
@@ -50,7 +50,7 @@ def starting_model(table: Table) -> Model:
     if not models:
         raise table.error("[start] needs 'potential' or 'canonical'")
     with table.blamed("potential"):
-        model = _mixed(models)
+        model = mixed(models)
     renames, settings, changes = table.table("rename"), table.table("settings"), table.table("set")
     for old in renames.keys:
         with renames.blamed(old):
@@ -106,41 +106,6 @@ def _canonical(symbol: str, table: Table) -> Model:
     )
     settings = Settings(bandwidth="smooth")
     return Model(name=symbol, elements=(element,), bonds=(bond,), settings=settings)
-
-
-def _mixed(models: list[Model]) -> Model:
-    """With a bond between any two elements of different models, the mean of their own."""
-    bonds = [bond for model in models for bond in model.bonds]
-    for one, other in combinations(models, 2):
-        if one.settings != other.settings:
-            raise ValueError(f"the models '{one.name}' and '{other.name}' differ in their settings")
-        bonds += [
-            _mean_bond(one.bond(a, a), other.bond(b, b)) for a in one.symbols for b in other.symbols
-        ]
-    elements = tuple(element for model in models for element in model.elements)
-    return replace(models[0], elements=elements, bonds=tuple(bonds))
-
-
-def _mean_bond(one: Bond, other: Bond) -> Bond:
-    def mean(first: Any, second: Any) -> Any:
-        shapes = [[(key, f.name, len(f.parameters)) for key, f in own] for own in (first, second)]
-        if shapes[0] != shapes[1]:
-            raise ValueError(f"{one.symbols[0]} and {other.symbols[0]} differ in functional form")
-        lines = []
-        for (key, f), (_, g) in zip(first, second, strict=True):
-            parameters = (np.array(f.parameters) + g.parameters) / 2
-            if f.name == "pp_zbl":
-                parameters[:2] = f.parameters[0], g.parameters[0]
-            # The factor and the power of an embedding belong to each element's own bond.
-            kept = 3 if f.name == "emb_power_gaussian" else None
-            lines.append((key, Function(f.name, tuple(parameters[:kept]))))
-        return tuple(lines)
-
-    cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
-    first, second = one.symbols[0], other.symbols[0]
-    electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())
-    repulsions = mean(one.repulsions, other.repulsions)
-    return replace(electronic._between(first, second), repulsions=repulsions, **cutoffs)
 
 
 def _renamed(model: Model, old: str, new: str) -> Model:

@@ -73,7 +73,7 @@ def _polynomial(r: Floats, scale: float, root: float, power: float) -> Floats:
     return scale * np.power(r - root, power)
 
 
-@form("exp_quadratic", Kind.INTEGRAL, (4, 8, 12), linear=lambda p: range(0, len(p), 4))
+@form("exp_quadratic", Kind.INTEGRAL, range(4, 25, 4), linear=lambda p: range(0, len(p), 4))
 def _exp_quadratic(r: Floats, *p: float) -> Floats:
     scale, decay, bend, length = np.reshape(p, (-1, 4)).T
     x = r[..., None] - length

@@ -1,7 +1,6 @@
 """Finding a potential by its path or its name."""
 
 import os
-from importlib import resources
 from pathlib import Path
 
 from ._errors import ModelError, suggestion
@@ -12,7 +11,10 @@ Potential = str | os.PathLike[str] | Model
 
 
 def shipped_folder() -> Path:
-    return Path(str(resources.files("pybop.potentials")))
+    """Inside the package, or beside it in a checkout. There it must not be a package itself, which
+    would hide the `potentials` that atomman imports."""
+    package = Path(__file__).parent.parent
+    return (package if (package / "potentials").is_dir() else package.parent) / "potentials"
 
 
 def shipped_potentials() -> list[str]:

@@ -1,1 +1,0 @@
-"""The potentials that ship with pybop."""

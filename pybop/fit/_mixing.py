@@ -1,0 +1,69 @@
+"""An alloy from the models of its elements, as the start of a fit."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..model import Bond, Function, Model
+from ._parameters import CUTOFFS
+
+# Each element keeps these densities in slots of its own, and so sees a neighbour of another element
+# as it would one of its own.
+_OWN_DENSITY = "emb_power_gaussian"
+
+
+def mixed(models: list[Model]) -> Model:
+    """With a bond between any two elements of different models, the mean of their own."""
+    stride = max((slot for m in models for bond in m.bonds for slot, _ in bond.repulsions), default=0)
+    bonds = [_shifted(bond, k * stride) for k, model in enumerate(models) for bond in model.bonds]
+    for (j, one), (k, other) in combinations(enumerate(models), 2):
+        if one.settings != other.settings:
+            raise ValueError(f"the models '{one.name}' and '{other.name}' differ in their settings")
+        bonds += [
+            _mean_bond(_shifted(one.bond(a, a), j * stride), _shifted(other.bond(b, b), k * stride))
+            for a in one.symbols
+            for b in other.symbols
+        ]
+    elements = tuple(element for model in models for element in model.elements)
+    return replace(models[0], elements=elements, bonds=tuple(bonds))
+
+
+def _shifted(bond: Bond, offset: int) -> Bond:
+    lines = ((slot + offset * (f.name == _OWN_DENSITY), f) for slot, f in bond.repulsions)
+    return replace(bond, repulsions=tuple(lines))
+
+
+def _mean_function(one: Function, other: Function) -> Function:
+    """The exact mean where the form is a sum of terms, and else that of the parameters."""
+    both = np.array([one.parameters, other.parameters])
+    if one.name == "exp_quadratic":
+        parameters = both.reshape(-1, 4) * (0.5, 1, 1, 1)
+    elif one.name == "pp_spline":
+        parameters = np.hstack(both.reshape(2, 2, -1)) * [[0.5], [1]]
+    else:
+        parameters = both.mean(axis=0)
+    if one.name == "pp_zbl":
+        parameters[:2] = both[:, 0]
+    return Function(one.name, tuple(parameters.ravel()))
+
+
+def _mean_bond(one: Bond, other: Bond) -> Bond:
+    def mean(first: Any, second: Any) -> Any:
+        shared = [[(key, f) for key, f in own if f.name != _OWN_DENSITY] for own in (first, second)]
+        shapes = [[(key, f.name, len(f.parameters)) for key, f in own] for own in shared]
+        if shapes[0] != shapes[1]:
+            raise ValueError(f"{one.symbols[0]} and {other.symbols[0]} differ in functional form")
+        return tuple((key, _mean_function(f, g)) for (key, f), (_, g) in zip(*shared, strict=True))
+
+    densities = tuple(
+        (slot, Function(f.name, f.parameters[:3]))  # the factor and power stay with the element
+        for slot, f in (*one.repulsions, *other.repulsions)
+        if f.name == _OWN_DENSITY
+    )
+    cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
+    electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())
+    repulsions = mean(one.repulsions, other.repulsions) + densities
+    between = electronic._between(one.symbols[0], other.symbols[0])
+    return replace(between, repulsions=repulsions, **cutoffs)
