@@ -1,8 +1,8 @@
-"""The tables of docs/potentials.md. Results are kept in --folder, so a second run only prints."""
+"""The bcc tables of docs/potentials.md. Results stay in --folder, so a second run only prints."""
 
 import argparse
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 from peers import PEERS, peer
+from tables import bold, print_table
 
 from pybop import BOP
 from pybop._journal import NewFolder, open_journal
@@ -29,22 +30,15 @@ COLUMNS = {
     **{f"surface_{plane}": (f"({plane})", ".2f") for plane in ("100", "110", "111", "112")},
     **{f"unstable_fault_{plane}": (f"fault {plane}", ".2f") for plane in ("110", "112")},
 }
+TITLES = {r".* \w{3,4}_Test": "binary alloys, at rest", ".* Multinary_Test": "NbMoTaW, hot"}
 # The held-out groups of each recipe, and the target for the force error in eV/A.
 HELD_OUT = {
     "W": {"W_li2020 Test": 0.15, "W_szlachta dislocation_quadrupole": 0.08},
     "Mo": {"Mo_mlearn Test": 0.30, "Mo_li2020 Test": None},
     "Nb": {"Nb_li2020 Test": 0.20},
     "Ta": {"Ta_li2020 Test": 0.20},
-    "NbMoTaW": {r".* \w\w\w\w?_Test": 0.20, ".* Multinary_Test": 0.20},
+    "NbMoTaW": dict.fromkeys(TITLES, 0.20),
 }
-
-
-def print_table(rows: Iterable[Sequence[object]]) -> None:
-    for index, row in enumerate(rows):
-        print("| " + " | ".join(map(str, row)).replace("<", "\\<") + " |", flush=True)
-        if not index:
-            print("|" + "---|" * len(row))
-    print()
 
 
 def shipped_for(symbol: str) -> list[str]:
@@ -63,15 +57,12 @@ def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[
         found = study_dislocation(crystal, calculator, peierls=True, output=output).values
     except CalculationFailed:
         return ["no result"] * 2
-    shape = found["core"] if found["core"] == "compact" else f"**{found['core']}**"
+    shape = bold(found["core"], found["core"] != "compact")
     if "peierls_barrier" not in found:
         return [shape, "no result"]
     height, (low, high) = 1000 * found["peierls_barrier"], BARRIERS.get(symbol, (0, np.inf))
-    text = f"{height:.0f}" + ", two humps" * (not found["single_hump"])
-    return [
-        shape,
-        text if 0.85 * low <= height <= 1.15 * high and found["single_hump"] else f"**{text}**",
-    ]
+    met = 0.85 * low <= height <= 1.15 * high and found["single_hump"]
+    return [shape, bold(f"{height:.0f}" + ", two humps" * (not found["single_hump"]), not met)]
 
 
 def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[str]:
@@ -83,14 +74,12 @@ def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[st
     dft, cells = reference_values(symbol, "bcc")[0], [name]
     for key, (_, style) in COLUMNS.items():
         text = format(values[key], style) if key in values else "no result"
-        cells.append(
-            f"**{text}**" if key in dft and missed(key, values.get(key, 0), dft[key]) else text
-        )
+        cells.append(bold(text, key in dft and missed(key, values.get(key, 0), dft[key])))
     lowest = min(
         (key for key in values if key.startswith("energy_")),
         key=lambda k: values[k] - 1e-4 * (k == "energy_bcc"),
     )
-    stable = "bcc" if lowest == "energy_bcc" else f"**{lowest.removeprefix('energy_')}**"
+    stable = bold(lowest.removeprefix("energy_"), lowest != "energy_bcc")
     stable += "" if values.get("phonon_lowest", -1) > 0 else ", **imaginary phonons**"
     return [*cells, stable, *core_cells(symbol, crystal, calculator, folder)]
 
@@ -136,19 +125,8 @@ def force_rows(options: argparse.Namespace) -> Iterator[list[str]]:
             others = ", ".join(
                 f"{label} {error:.3f}" for label, error in errors.items() if label != name
             )
-            title = (
-                pattern
-                if "*" not in pattern
-                else "equiatomic alloy"
-                if "Multi" in pattern
-                else "binary alloys"
-            )
-            yield [
-                title,
-                target or "",
-                f"**{ours:.3f}**" if ours > (target or 9) else f"{ours:.3f}",
-                others,
-            ]
+            title = TITLES.get(pattern, f"`{pattern}`")
+            yield [title, target or "", bold(f"{ours:.3f}", ours > (target or np.inf)), others]
 
 
 if __name__ == "__main__":

@@ -35,8 +35,8 @@ needs_reference = pytest.mark.skipif(
 
 
 def crystal(symbol="W", repeat=2, rattle=0.08, vacancy=False, seed=1):
-    if symbol == "Re":
-        atoms = bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat(repeat)
+    if symbol in ("Re", "Ti"):
+        atoms = bulk(symbol, a=2.786, c=4.479, orthorhombic=True).repeat(repeat)
     else:
         atoms = bulk(symbol, "bcc", a=LATTICE[symbol], cubic=True).repeat(repeat)
     if vacancy:

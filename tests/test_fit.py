@@ -16,6 +16,7 @@ from helpers import ROOT, alloy, alloy_model, attach, crystal
 from pybop import BOP
 from pybop.fit import RecipeError, _stages, fit_potential
 from pybop.fit._data import cover
+from pybop.fit._mixing import mixed
 from pybop.fit._parameters import parameters_of
 from pybop.fit._problem import Problem
 from pybop.fit._recipe import read_recipe
@@ -183,6 +184,17 @@ def test_starting_guesses(recipe):
     assert dict(dimer.bonds[0].integrals)["ddPi"].parameters == (45.9, 1.52, 1.08)
     mixed = start(canonical + "canonical.Mo = { electrons = 4, distance = 2.5 }").bond("Mo", "W")
     assert (mixed.rcut, mixed.repulsions[0][1].parameters[:2]) == (pytest.approx(3.9), (74, 42))
+
+
+def test_mixing_an_element_with_its_copy_changes_nothing(recipe):
+    tungsten = load_model("W")
+    copy = 'potential = "W"\nrename.W = "Mo"'
+    text = TARGETS.replace('potential = "W_Cak2014"', copy).replace(
+        'elements = "W"', 'elements = "Mo"'
+    )
+    mixture = mixed([tungsten, read_recipe(recipe(text=text), None).model])
+    pure, both = attach(crystal(), tungsten, scftol=1e-8), attach(alloy(), mixture, scftol=1e-8)
+    assert both.get_forces() == pytest.approx(pure.get_forces(), abs=1e-6)
 
 
 def test_test_splits_are_never_trained_on(recipe, data):

@@ -72,8 +72,8 @@ def compare(model: Model, source: Source, offsets: dict[str, float]) -> list[Com
         counts = np.array([[s.atoms.symbols.count(e) for e in model.symbols] for s in known])
         shifts = np.array([offsets.get(symbol, 0.0) for symbol in model.symbols])
         missing = [symbol not in offsets for symbol in model.symbols]
-        energies = np.array([predicted[s.name]["energy"][0] for s in known])
-        left = np.array([s.energy for s in known]) - energies - counts @ shifts
+        energies = np.array([[s.energy, predicted[s.name]["energy"]] for s in known])[..., 0]
+        left = energies[:, 0] - energies[:, 1] - counts @ shifts
         sizes = counts.sum(axis=1)
         shifts[missing] = np.linalg.lstsq(counts[:, missing] / sizes[:, None], left / sizes)[0]
         for sample, shift in zip(known, counts @ shifts, strict=True):

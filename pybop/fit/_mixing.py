@@ -16,7 +16,9 @@ _OWN_DENSITY = "emb_power_gaussian"
 
 def mixed(models: list[Model]) -> Model:
     """With a bond between any two elements of different models, the mean of their own."""
-    stride = max((slot for m in models for bond in m.bonds for slot, _ in bond.repulsions), default=0)
+    stride = max(
+        (slot for m in models for bond in m.bonds for slot, _ in bond.repulsions), default=0
+    )
     bonds = [_shifted(bond, k * stride) for k, model in enumerate(models) for bond in model.bonds]
     for (j, one), (k, other) in combinations(enumerate(models), 2):
         if one.settings != other.settings:
