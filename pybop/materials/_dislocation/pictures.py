@@ -44,7 +44,8 @@ def differential_displacements(
     middles = patch.positions[first, :2] + bonds / 2
 
     figure, (axes,) = panels(size=(5.5, 4.6))
-    colours = patch.positions[:, 2] if len(set(patch.numbers)) == 1 else patch.numbers
+    heights = (patch.positions[:, 2] / geometry.period + 0.01) % 1
+    colours = heights if len(set(patch.numbers)) == 1 else patch.numbers
     axes.scatter(*patch.positions[:, :2].T, c=colours, cmap="Greys", edgecolors="k", s=60)
     shown = abs(relative) > 0.03
     style = {"pivot": "middle", "angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
