@@ -77,7 +77,9 @@ def test_circuit_closes_and_the_cell_has_no_gaps_or_overlaps(label, boundary):
         far &= cell.distances(centre) > 3.5 * geometry.size
     perfect = np.sort(neighbor_list("d", geometry.unit, 3.0))[0]
     reach = {"bcc": 1.39}.get(label.split()[0], 1.2) * perfect
-    first, lengths = neighbor_list("id", cell.base, reach)
+    inside = cell.base.copy()
+    inside.center()  # ASE's search is quadratic in the atoms outside the cell
+    first, lengths = neighbor_list("id", inside, reach)
     assert lengths[far[first]].min() > 0.92 * perfect
     assert set(np.bincount(first)[far]) == {14 if "bcc" in label else 12}
 
@@ -130,7 +132,9 @@ def test_screw_with_its_barrier_continues_in_lammps(pybop):
     assert {"displacements.png", "nye.png", "peierls_barrier.png"} < {
         p.name for p in folder.iterdir()
     }
-    assert np.sum(~read(folder / "dislocation.extxyz").arrays["fixed"]) == report["free_atoms"]
+    relaxed = read(folder / "dislocation.extxyz")
+    assert np.sum(~relaxed.arrays["fixed"]) == report["free_atoms"]
+    assert relaxed.info["core_origin"] == pytest.approx(relaxed.cell.lengths()[:2] / 2, abs=2)
     command = [BIN / "lmp", "-in", "dislocation.lmp"]
     log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
     assert float(re.search(r"Force max component initial, final = (\S+)", log)[1]) < 0.002

@@ -37,6 +37,8 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
     plain = atoms.copy()
     plain.set_array("fixed", ~cell.free)
     plain.set_array("displacement", atoms.positions - cell.lattice.positions)
+    plain.center(axis=np.flatnonzero(~atoms.pbc).tolist())
+    plain.info["core_origin"] = (plain.positions - atoms.positions)[0, :2]
     write(folder / "dislocation.extxyz", plain)
 
     # An atom type for each element, held or free, in the skin or not, and each starting moment.
@@ -47,9 +49,8 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
     labels = list(zip(~cell.free, atoms.symbols, styled, moments, strict=True))
     types = sorted(set(labels))
     stand_ins = chemical_symbols[1 : len(types) + 1]  # ASE numbers types by symbol
-    typed = Atoms([stand_ins[types.index(label)] for label in labels], atoms.positions)
+    typed = Atoms([stand_ins[types.index(label)] for label in labels], plain.positions)
     typed.cell, typed.pbc = atoms.cell, atoms.pbc
-    typed.center(axis=np.flatnonzero(~atoms.pbc).tolist())
     write(folder / "dislocation.data", typed, format="lammps-data", specorder=stand_ins)
 
     held, elements, names, starts = zip(*types, strict=True)

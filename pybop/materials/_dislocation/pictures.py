@@ -19,6 +19,16 @@ def _cutoff(cell: Cell) -> float:
     return float(_NEAREST * neighbor_list("d", cell.geometry.unit, reach).min())
 
 
+def _boxed(atoms: Atoms) -> Atoms:
+    """Inside a box that is periodic along z alone; atoms outside one overload ASE's bins."""
+    boxed: Atoms = atoms.copy()
+    boxed.pbc = False, False, True
+    boxed.cell = [*np.ptp(boxed.positions[:, :2], axis=0) + 2, boxed.cell[2, 2]]
+    boxed.positions[:, :2] -= boxed.positions[:, :2].min(axis=0) - 1
+    boxed.wrap()
+    return boxed
+
+
 def _frame(axes: Any, cell: Cell, place: Floats, half_width: float) -> None:
     axes.set(xlabel="x (A)", ylabel="y (A)", aspect="equal")
     axes.set(xlim=place[0] + np.array([-1, 1]) * half_width)
@@ -33,8 +43,7 @@ def differential_displacements(
     geometry, sites = cell.geometry, cell.lattice.positions
     inside = cell.distances(place) < 1.4 * half_width
     patch = cell.lattice[inside]
-    patch.pbc = False, False, True
-    first, second, bonds = neighbor_list("ijD", patch, _cutoff(cell))
+    first, second, bonds = neighbor_list("ijD", _boxed(patch), _cutoff(cell))
     once = (first < second) & (np.linalg.norm(bonds[:, :2], axis=1) > 0.1)
     first, second, bonds = first[once], second[once], bonds[once, :2]
     slips = (atoms.positions - sites)[inside] @ geometry.burgers / geometry.size**2
@@ -63,11 +72,7 @@ def nye_tensor(cell: Cell, atoms: Atoms) -> Floats:
     cutoff, unit = _cutoff(cell), cell.geometry.unit
     owners, bonds = neighbor_list("iD", unit, cutoff)
     # atomman sees only the nearest image, so the cell must be thicker than two cut-offs.
-    thick = atoms.repeat((1, 1, int(2 * cutoff / cell.geometry.period) + 1))
-    thick.pbc = False, False, True
-    thick.cell = [*np.ptp(thick.positions[:, :2], axis=0) + 2, thick.cell[2, 2]]
-    thick.positions[:, :2] -= thick.positions[:, :2].min(axis=0) - 1
-    thick.wrap()
+    thick = _boxed(atoms.repeat((1, 1, int(2 * cutoff / cell.geometry.period) + 1)))
     system = atomman.System(
         atoms=atomman.Atoms(pos=thick.positions),
         box=atomman.Box(vects=thick.cell.array),
