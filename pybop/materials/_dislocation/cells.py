@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...calculator import BOP
 from ...model._values import Floats
 from .._structures import deformed
-from .geometry import Geometry
+from .geometry import Geometry, turns
 from .surface import SKIN, NeutralSurface, surface_reach
 
 BOUNDARIES = ("flexible", "fixed", "quadrupole")
@@ -103,7 +103,8 @@ class Cylinder(Cell):
         axis: float = 0.0,
     ) -> None:
         super().__init__(geometry, calculator, radius)
-        outer = radius + surface_reach(geometry, calculator)
+        step = abs(geometry.burgers[0])  # which an edge part cuts into the surface
+        outer = radius + surface_reach(geometry, calculator) + step
         self.lattice, self.cores = geometry.disc(outer, axis), [(np.zeros(2), 1)]
         self.lattice.cell = [2 * outer + _VACUUM] * 2 + [geometry.period]
         self.base = self.lattice.copy()
@@ -126,7 +127,8 @@ class Cylinder(Cell):
             self.inner.neutralise(self.base, ring, bulk_charges)
 
     def displacement(self, glide: float, spread: float = 0.0) -> Floats:
-        return self.geometry.displacement(self.lattice.positions[:, :2] - (glide, 0), spread)
+        points = self.geometry.slid(self.lattice.positions[:, :2] - (glide, 0), turns)
+        return self.geometry.spread_field(points, spread)
 
 
 class Quadrupole(Cell):
@@ -154,18 +156,31 @@ class Quadrupole(Cell):
         self.base.positions = self.lattice.positions + self.displacement(0.0)
 
     def displacement(self, glide: float, spread: float = 0.0) -> Floats:
-        cell, sites = self.lattice.cell.array[:2, :2], self.lattice.positions[:, :2]
-        corner = sites[np.argmin(sites.sum(axis=1))]
-        points = np.vstack([sites, corner + cell, corner]) - (glide, 0)
+        sites, moved = self.lattice.positions[:, :2], np.array([glide, 0])
+        cell = self.lattice.cell.array[:2, :2]
         images = np.array(list(product(range(-_IMAGES, _IMAGES + 1), repeat=2))) @ cell
-        around = (points - images[:, None]).reshape(-1, 2)
-        dipoles = self.geometry.displacement(around, spread)
-        dipoles -= self.geometry.displacement(around - self._dipole, spread)
-        total = dipoles.reshape(len(images), -1, 3).sum(axis=0)
+
+        def dipoles(points: Floats) -> Floats:
+            around = (points - moved - images[:, None]).reshape(-1, 2)
+            fields = self.geometry.spread_field(around, spread)
+            fields -= self.geometry.spread_field(around - self._dipole, spread)
+            total: Floats = fields.reshape(len(images), -1, 3).sum(axis=0)
+            return total
+
         # The sum converges only up to a linear term, which periodicity fixes.
-        error = np.linalg.solve(cell, total[-3:-1] - total[-1])
-        moves: Floats = total[:-3] - sites @ error + self.lattice.positions @ self._plastic
+        corner = sites[np.argmin(sites.sum(axis=1))]
+        error = np.linalg.solve(cell, dipoles(corner + cell) - dipoles(corner[None]))
+        points = self.geometry.slid(sites, lambda p: self._turns(p - moved, images))
+        moves: Floats = dipoles(points) - points @ error + self.lattice.positions @ self._plastic
         return moves
+
+    def _turns(self, points: Floats, images: Floats) -> Floats:
+        """The angle that all dipoles subtend, less its linear term: periodic, in whole turns."""
+        cell, start = self.lattice.cell.array[:2, :2], points[np.argmin(points.sum(axis=1))]
+        around = np.vstack([points, start + cell, start]) - images[:, None]
+        total = (turns(around) - turns(around - self._dipole)).sum(axis=0)
+        periodic: Floats = total[:-3] - points @ np.linalg.solve(cell, total[-3:-1] - total[-1])
+        return periodic
 
 
 def build_cell(

@@ -1,5 +1,6 @@
 """A dislocation in its own frame: z along the line, y normal to the glide plane."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -105,7 +106,7 @@ class Geometry:
 
         matrix = full_3x3x3x3_to_Voigt_6x6(self.stiffness)
         # Stroh's method fails on the double roots of an isotropic plane; this splits them.
-        matrix *= 1 + 1e-4 * np.diag([1, 2, 3, 5, 8, 13])
+        matrix *= 1 + 1e-5 * np.diag([1, 2, 3, 5, 8, 13])
         constants = atomman.ElasticConstants(Cij=np.where(abs(matrix) > 1e-4, matrix, 0))
         return atomman.defect.Stroh(constants, self.burgers)
 
@@ -119,15 +120,19 @@ class Geometry:
         flat = np.column_stack([points, np.zeros(len(points))])
         return np.reshape(np.real(self._solution.displacement(flat)), (-1, 3))
 
-    def displacement(self, points: Floats, spread: float = 0.0) -> Floats:
-        """Of lattice sites, by a core spread over that width of its glide plane."""
+    def spread_field(self, points: Floats, spread: float) -> Floats:
+        """Of a core spread over that width of its glide plane."""
         offsets = np.linspace(-spread / 2, spread / 2, 6 if spread else 1)
-        shift = np.zeros((len(points), 2))
-        # The field belongs to where a site ends up, so that the two faces of the cut fit.
-        for _ in range(1 if self.is_screw else 8):
-            moves: Floats = np.mean([self.field(points + shift - (x, 0)) for x in offsets], axis=0)
-            shift[:, 0] += 0.6 * (self.burgers[0] * _turns(points + shift) - shift[:, 0])
+        moves: Floats = np.mean([self.field(points - (x, 0)) for x in offsets], axis=0)
         return moves
+
+    def slid(self, sites: Floats, share: Callable[[Floats], Floats]) -> Floats:
+        """Sites after their share of the slip along x. With the field taken there, and not where
+        they started, the two faces of the cut fit."""
+        points = sites.copy()
+        for _ in range(0 if self.is_screw else 7):
+            points[:, 0] += 0.6 * (sites[:, 0] + self.burgers[0] * share(points) - points[:, 0])
+        return points
 
     def block(self, low: Floats, high: Floats) -> Atoms:
         """The lattice sites with low <= (x, y) < high, one period thick."""
@@ -174,6 +179,6 @@ class Geometry:
         return np.vstack([gradient.reshape(2, 3), np.zeros(3)])
 
 
-def _turns(points: Floats) -> Floats:
-    turns: Floats = np.arctan2(points[:, 1], points[:, 0]) / (2 * np.pi)
-    return turns
+def turns(points: Floats) -> Floats:
+    angles: Floats = np.arctan2(points[..., 1], points[..., 0]) / (2 * np.pi)
+    return angles
