@@ -3,11 +3,13 @@
 import re
 import subprocess
 from functools import cache
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
 import pytest
 from ase.calculators.emt import EMT
+from ase.calculators.lammpslib import LAMMPSlib
 from ase.io import read
 from ase.neighborlist import neighbor_list
 from helpers import BIN, sp_model
@@ -142,6 +144,15 @@ def test_screw_with_its_barrier_continues_in_lammps(pybop):
     periodic = pybop("dislocation", "W", "--boundary", "quadrupole", "--radius", 10, "--peierls")
     for key in "peierls_barrier", "core_energy":
         assert periodic[key] == pytest.approx(report[key], rel=0.1)
+
+
+def test_cylinder_with_a_lammps_potential():
+    potential = resources.files("lammps") / "share/lammps/potentials/W_zhou.eam.alloy"
+    commands = ["pair_style eam/alloy", f'pair_coeff * * "{potential}" W']
+    calculator = LAMMPSlib(lmpcmds=commands, atom_types={"W": 1}, keep_alive=True)
+    found = study_dislocation(find_crystal(calculator, "W"), calculator, radius=9).values
+    assert found["core"] == "degenerate"  # as with most EAM potentials
+    assert found["burgers_circuit"] == pytest.approx(found["burgers_vector"], abs=1e-6)
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from bopfox_files import RUNS
+from bopfox_logs import RUNS
 from helpers import alloy_model, needs_reference
 from hypothesis import given
 from hypothesis import strategies as st

@@ -91,6 +91,23 @@ class Cell(BaseCalculator):
         self.results = {"energy": energy, "free_energy": energy, "forces": forces[self.free]}
 
 
+class _Centred(BaseCalculator):
+    """Moves the axis to the middle of the cell: LAMMPS, for one, loses atoms that lie outside."""
+
+    def __init__(self, calculator: BaseCalculator) -> None:
+        super().__init__()
+        self._calculator = calculator
+        self.implemented_properties = list(calculator.implemented_properties)
+
+    def calculate(
+        self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str] = all_changes
+    ) -> None:
+        moved = atoms.copy()
+        moved.positions[:, :2] += atoms.cell.lengths()[:2] / 2
+        for name in properties:
+            self.results[name] = self._calculator.get_property(name, moved)
+
+
 class Cylinder(Cell):
     """Its axis lies at x = `axis`, and its shell has the field of a core there."""
 
@@ -121,7 +138,9 @@ class Cylinder(Cell):
             amplitudes[:, ring[self.free]] = fit[:-3].reshape(6 * _ORDERS, -1, 3)
             modes = geometry.decaying_modes(points[~self.free], _ORDERS)
             self._follow = modes, amplitudes.reshape(6 * _ORDERS, -1)
-        if isinstance(calculator, BOP) and not calculator.model.settings.chargeneutrality:
+        if not isinstance(calculator, BOP):
+            self.inner = _Centred(calculator)
+        elif not calculator.model.settings.chargeneutrality:
             bulk_charges = calculator.get_charges(geometry.unit)[self.lattice.arrays["site"]]
             self.inner = NeutralSurface(calculator, self.base, distances > outer - SKIN)
             self.inner.neutralise(self.base, ring, bulk_charges)
