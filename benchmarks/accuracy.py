@@ -70,8 +70,8 @@ def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[st
     calculator = peer(symbol, name) if is_peer else BOP(name, scftol=1e-5)
     folder = str(options.folder / f"{symbol}-{name}")
     crystal, also = find_crystal(calculator, symbol), ["phonons", "interstitial 111", "structure *"]
-    values = compute_properties(crystal, calculator, also=also, output=NewFolder(folder)).values
-    dft, cells = reference_values(symbol, "bcc")[0], [name]
+    found = compute_properties(crystal, calculator, also=also, output=NewFolder(folder))
+    values, dft, cells = found.values, reference_values(symbol, "bcc")[0], [name]
     for key, (_, style) in COLUMNS.items():
         text = format(values[key], style) if key in values else "no result"
         cells.append(bold(text, key in dft and missed(key, values.get(key, 0), dft[key])))
@@ -80,6 +80,7 @@ def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[st
         key=lambda k: values[k] - 1e-4 * (k == "energy_bcc"),
     )
     stable = bold(lowest.removeprefix("energy_"), lowest != "energy_bcc")
+    stable += "?" * any(step.startswith("structure") for step in found.failures)
     stable += "" if values.get("phonon_lowest", -1) > 0 else ", **imaginary phonons**"
     return [*cells, stable, *core_cells(symbol, crystal, calculator, folder)]
 
