@@ -186,6 +186,7 @@ def test_results_reach_extended_xyz(tmp_path):
 def test_ctrl_c_interrupts_the_kernel():
     # This tolerance is never met, so only the signal can end the evaluation.
     atoms = attach(crystal("W", 3), scftol=1e-300, scfsteps=10**6)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         atoms.get_potential_energy()
