@@ -13,6 +13,7 @@ from ase.neighborlist import neighbor_list
 from pybop import BOP
 from pybop._journal import OutputError
 from pybop.materials import (
+    Crystal,
     NoResult,
     _measurements,
     _relaxation,
@@ -21,7 +22,7 @@ from pybop.materials import (
     find_crystal,
     transformation_path,
 )
-from pybop.materials._orientation import parse_indices
+from pybop.materials._orientation import oriented_cell, parse_indices
 from pybop.materials._structures import _PROTOTYPES
 
 
@@ -144,3 +145,18 @@ def test_structure_has_its_symmetry_and_packing(name):
 )
 def test_spellings_of_indices(text):
     assert np.array_equal(parse_indices(text), [0.5, -0.5, 0.5])
+
+
+def test_relaxed_sites_keep_the_plane_of_a_fault():
+    """The prism planes of D019 have two kinds of wide gap, which are equal at the ideal sites."""
+    ideal, aluminium = build_crystal("D019", ("Ti", "Al"), 16.8), []
+    for change in -0.02, 0, 0.02:
+        atoms = ideal.copy()
+        for index in np.flatnonzero(atoms.symbols == "Ti"):
+            bonds = atoms.get_distances(index, np.flatnonzero(atoms.symbols == "Al"), True, True)
+            nearest = bonds[abs(bonds[:, 2]) > 1][0]
+            atoms.positions[index, :2] += change * nearest[:2]
+        cell, _ = oriented_cell(Crystal(atoms, "D019", 0), "1-100")
+        aluminium.append(np.sort(cell.positions[cell.symbols == "Al", 1]))
+    assert aluminium[0] == pytest.approx(aluminium[1], abs=0.1)
+    assert aluminium[2] == pytest.approx(aluminium[1], abs=0.1)

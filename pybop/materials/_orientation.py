@@ -89,7 +89,7 @@ def oriented_cell(
     atoms.positions = (atoms.positions - atoms.positions[0]) @ axes.T
     layers = np.sort((atoms.positions[:, 1] + _ROUNDING) % cell[1, 1]) - _ROUNDING
     gaps = np.diff(layers, append=layers[0] + cell[1, 1])
-    widest = np.argmax(gaps > gaps.max() - _ROUNDING)
+    widest = np.argmax(gaps > 0.9 * gaps.max())  # so that relaxing a crystal keeps its plane
     atoms.positions[:, 1] -= layers[widest] + gaps[widest] / 2
     atoms.wrap()
     return atoms, axes
