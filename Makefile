@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	"$(BIN)/lmp" -in examples/tungsten_md.lmp
 
 test: $(VENV)/installed
-	"$(BIN)/pytest" $(ARGS)
+	"$(BIN)/pytest" --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed
 	"$(BIN)/ruff" check .

@@ -24,7 +24,7 @@ SNIPPETS = [
         re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.S | re.M)
     )
 ]
-SMALL = {"dislocation": ["--radius", "8"]}
+SMALL = {"dislocation": ["--boundary", "quadrupole", "--radius", "8"]}
 
 
 def run_shell(text):
