@@ -1,4 +1,4 @@
-"""The bcc tables of docs/potentials.md. Results stay in --folder, so a second run only prints."""
+"""The bcc tables of docs/potentials.md. A second run takes finished results from --folder."""
 
 import argparse
 import re
