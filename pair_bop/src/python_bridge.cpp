@@ -23,6 +23,23 @@ std::string setting(const char *compiled_in, const char *variable) {
   return value ? value : "";
 }
 
+// Python's own decoder follows the C locale until Python has started.
+std::wstring from_utf8(const std::string &bytes) {
+  std::wstring text;
+  for (size_t at = 0; at < bytes.size();) {
+    const unsigned char lead = bytes[at];
+    const size_t length = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : lead >= 0xC2 ? 2 : 1;
+    wchar_t code = lead & (0x7F >> length);
+    size_t taken = 1;
+    for (; taken < length && (bytes[at + taken] & 0xC0) == 0x80; ++taken)
+      code = code << 6 | (bytes[at + taken] & 0x3F);
+    const bool whole = length > 1 && taken == length;
+    text += whole ? code : lead < 0x80 ? lead : 0xDC00 + lead;  // Python's escape for a raw byte
+    at += whole ? length : 1;
+  }
+  return text;
+}
+
 // Returns what went wrong, if anything.
 std::string start_python() {
   static std::mutex starting;
@@ -42,11 +59,7 @@ std::string start_python() {
   setenv("OPENBLAS_NUM_THREADS", "1", 0);
   // As under `python -X utf8`: paths from LAMMPS are bytes, in whatever locale.
   setenv("PYTHONUTF8", "1", 0);
-  std::wstring *program = new std::wstring(executable.size(), L'\0');  // Python keeps the pointer
-  for (size_t i = 0; i < executable.size(); ++i) {
-    const unsigned char byte = executable[i];
-    (*program)[i] = byte < 128 ? byte : 0xDC00 + byte;  // Python's escape for a raw byte
-  }
+  const std::wstring *program = new std::wstring(from_utf8(executable));  // Python keeps the pointer
   python<void>("Py_SetProgramName", program->c_str());
   python<void>("Py_InitializeEx", 0);
   python<void *>("PyEval_SaveThread");
