@@ -50,6 +50,12 @@ def test_launcher(tmp_path, prefix, launcher):
     assert re.search("ERROR.*has no element Mo", failed.stdout)
 
 
+def test_environment_in_a_path_with_accents(tmp_path):
+    (environment := tmp_path / "un r\u00e9pertoire \u65e5").symlink_to(sys.prefix)
+    done = run([environment / "bin/python", BIN / "lmp"], tmp_path)
+    assert "energy -8.900009" in done.stdout, done
+
+
 @pytest.mark.slow
 def test_plugin_for_another_lammps(tmp_path):
     other = tmp_path / "other"
