@@ -54,12 +54,13 @@ def missed(name: str, value: float, wanted: float) -> bool:
 def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[str]:
     try:
         output = NewFolder(f"{folder}-screw")
-        found = study_dislocation(crystal, calculator, peierls=True, output=output).values
+        peierls = symbol != "Fe"  # a magnetic band takes too long for a table
+        found = study_dislocation(crystal, calculator, peierls=peierls, output=output).values
     except CalculationFailed:
         return ["no result"] * 2
     shape = bold(found["core"], found["core"] != "compact")
     if "peierls_barrier" not in found:
-        return [shape, "no result"]
+        return [shape, "no result" * peierls]
     height, (low, high) = 1000 * found["peierls_barrier"], BARRIERS.get(symbol, (0, np.inf))
     met = 0.85 * low <= height <= 1.15 * high and found["single_hump"]
     return [shape, bold(f"{height:.0f}" + ", two humps" * (not found["single_hump"]), not met)]

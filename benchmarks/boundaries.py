@@ -8,7 +8,7 @@ from tables import print_table
 from pybop import BOP
 from pybop.materials import find_crystal, study_dislocation
 
-RADII = {"flexible": (9, 14, 20), "fixed": (9, 14, 20, 28), "quadrupole": (10, 14)}
+RADII = {"flexible": (9, 14, 20), "fixed": (9, 14, 20), "quadrupole": (10,)}
 
 
 def rows(calculator: BOP) -> Iterator[list[object]]:

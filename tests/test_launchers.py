@@ -52,8 +52,11 @@ def test_launcher(tmp_path, prefix, launcher):
 
 def test_environment_in_a_path_with_accents(tmp_path):
     (environment := tmp_path / "un r\u00e9pertoire \u65e5").symlink_to(sys.prefix)
-    done = run([environment / "bin/python", BIN / "lmp"], tmp_path)
+    (tmp_path / "sitecustomize.py").write_text("import sys; print(ascii(sys.prefix), flush=True)")
+    done = run([environment / "bin/python", BIN / "lmp"], tmp_path, PYTHONPATH=str(tmp_path))
     assert "energy -8.900009" in done.stdout, done
+    # Once from the entry point, and once from inside LAMMPS.
+    assert done.stdout.count(ascii(str(environment))) == 2, done
 
 
 @pytest.mark.slow
