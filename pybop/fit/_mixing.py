@@ -43,7 +43,7 @@ def _mean_function(one: Function, other: Function) -> Function:
     if one.name == "exp_quadratic":
         parameters = both.reshape(-1, 4) * (0.5, 1, 1, 1)
     elif one.name == "pp_spline":
-        parameters = np.hstack(both.reshape(2, 2, -1)) * [[0.5], [1]]
+        parameters = np.hstack(list(both.reshape(2, 2, -1))) * [[0.5], [1]]
     else:
         parameters = both.mean(axis=0)
     if one.name == "pp_zbl":
