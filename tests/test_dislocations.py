@@ -187,6 +187,18 @@ def test_lost_cores_are_reported():
         core.check_cores(dipole, dipole.lattice)
 
 
+def test_ends_of_a_band_lie_in_two_valleys():
+    fixed, flexible = (
+        build_cell(boundary, geometry_of("bcc screw"), NoForces(), 9)
+        for boundary in ("fixed", "flexible")
+    )
+    dragged = np.array([1.39, 0])  # how a full step of 2.6 A looks inside a fixed shell of 20 A
+    peierls.check_valleys(fixed, dragged)
+    for cell, move in (flexible, dragged), (fixed, np.array([0.3, 0])):
+        with pytest.raises(NoResult, match="does not rest in two neighbouring valleys"):
+            peierls.check_valleys(cell, move)
+
+
 @pytest.mark.slow
 def test_partials_that_reach_the_boundary_give_no_number():
     with pytest.raises(NoResult, match="annihilated, or its cores moved away or spread"):

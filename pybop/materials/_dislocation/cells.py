@@ -30,6 +30,7 @@ class Cell(BaseCalculator):
     base: Atoms  # as elasticity displaces them
     free: NDArray[np.bool_]
     cores: list[tuple[Floats, int]]  # where each starts, and its sign
+    rigid = False  # whether a shell holds still
 
     def __init__(self, geometry: Geometry, calculator: BaseCalculator, radius: float) -> None:
         super().__init__()
@@ -127,7 +128,7 @@ class Cylinder(Cell):
         self.base = self.lattice.copy()
         self.base.positions += self.displacement(axis)
         distances = self.distances(np.array([axis, 0]))
-        self.free = distances < radius
+        self.free, self.rigid = distances < radius, not flexible
         ring = self.free & (distances > _MATCHED * radius)
         if flexible:
             points = (self.base.positions[:, :2] - (axis, 0)) / radius

@@ -6,6 +6,7 @@ import numpy as np
 from ase import Atoms, units
 
 from ..._journal import Journal, progress
+from ...model._values import Floats
 from .._relaxation import (
     FORCE_TOLERANCE,
     MAX_STEPS,
@@ -27,6 +28,16 @@ _FIRST_STRESS, _LEAST_STRESS, _MOST_STRESS = 0.01, 1e-4, 0.1
 _STRESS_TOLERANCE = 0.03
 
 
+def check_valleys(cell: Cell, move: Floats) -> None:
+    # A rigid shell drags the field that locates a core halfway to the axis.
+    valley, allowed = cell.geometry.valley, 0.65 if cell.rigid else 0.45
+    if np.linalg.norm(move - (valley, 0)) > allowed * valley:
+        raise NoResult(
+            "the core does not rest in two neighbouring valleys: its barrier is too low to "
+            "hold it against the boundary; try a larger radius"
+        )
+
+
 def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
     """Per dislocation and per length b of its line."""
     valley = cell.geometry.valley
@@ -36,11 +47,7 @@ def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
         for glide in 0, valley:
             relaxed.append(relax(cell.start(glide, spread), cell)[0])
             places.append(check_cores(cell, cell.whole(relaxed[-1]), glide))
-        if np.linalg.norm(places[1] - places[0] - (valley, 0)) > 0.45 * valley:
-            raise NoResult(
-                "the core does not rest in two neighbouring valleys: its barrier is too low to "
-                "hold it against the boundary; try a larger radius"
-            )
+        check_valleys(cell, places[1] - places[0])
         return straight_band(relaxed[0], relaxed[1], _IMAGES)
 
     band = [image.copy() for image in journal.once("ends of the band", ends)]
