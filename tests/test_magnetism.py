@@ -81,10 +81,10 @@ def test_moments_of_a_property_follow_their_atoms(lmp):
         fix moments all property/atom d_start
         set group all d_start 2.5
         set atom 3 d_start -2.5
-        velocity all set 225 60 0 units box
+        velocity all set 150 40 0 units box
         fix integrate all nve
     """)
-    lmp.use(IRON, "magmom d_start scftol 1e-8").record()("run 8")
+    lmp.use(IRON, "magmom d_start scftol 1e-8").record()("run 12")
     check(lmp, [2.5, 2.5, -2.5] + [2.5] * 13, dynamics=True)
     lmp("set atom 3 d_start 2.5\nrun 1")
     check(lmp, [2.5] * 16, dynamics=True)
