@@ -35,7 +35,7 @@ def survive(atoms: Atoms, potential: str, schedule: list[tuple[float, float]]) -
         for step, _ in enumerate(dynamics.irun(round(1000 * picoseconds / STEP))):
             sweeps.append(atoms.calc.get_convergence()["sweeps"])
             if step % 50 == 0:
-                closest = min(closest, neighbor_list("d", atoms, 3.0).min())
+                closest = min(closest, neighbor_list("d", atoms, 3.5).min())
     travel = np.median(np.linalg.norm(atoms.positions - start, axis=1))
     return (
         f"{len(atoms)} atoms, {kelvin:.0f} K: closest pair {closest:.2f} A, "

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import os
+import re
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -96,3 +97,8 @@ def _read(folder: Path) -> dict[str, Any]:
 
 def write_json(path: Path, report: object) -> None:
     path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def plain_name(name: str) -> str:
+    """Fit to be a file's name."""
+    return re.sub(r"[^\w.+-]+", "_", name)[-80:]

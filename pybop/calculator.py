@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import (
-    CalculationFailed,
-    SCFError,
-)
+from ase.calculators.calculator import CalculationFailed, SCFError
 from ase.data import atomic_numbers, chemical_symbols
 
 from ._model_calculator import ModelCalculator, collinear_moments, volume_of
 from ._neighbours import PairList
 from .kernel._engine import MEMORY_WIDTH
-from .kernel._failures import Status, describe
+from .kernel._failures import Status, describe_result
 from .kernel._hardware import thread_count
 from .kernel._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
 from .model import Model
@@ -120,9 +117,7 @@ class BOP(ModelCalculator):
             with_bonds,
         )
         if status != Status.OK:
-            culprits = [atom for atom in result["culprits"] if atom >= 0]
-            message = describe(status, culprits, result["measured"], result["limit"])
-            raise _ERRORS.get(Status(status), CalculationFailed)(message)
+            raise _ERRORS.get(Status(status), CalculationFailed)(describe_result(status, result))
         return result
 
     def _prepare(self, atoms: Atoms) -> Kernel:

@@ -26,7 +26,7 @@ from pybop.materials import (
     study_dislocation,
 )
 from pybop.materials._dislocation import core, peierls
-from pybop.materials._dislocation.cells import Cylinder, build_cell
+from pybop.materials._dislocation.cells import Cylinder, build_cell, centred
 from pybop.materials._dislocation.geometry import KINDS, Geometry
 from pybop.materials._dislocation.pictures import nye_tensor
 from pybop.materials._dislocation.surface import with_skin
@@ -79,9 +79,8 @@ def test_circuit_closes_and_the_cell_has_no_gaps_or_overlaps(label, boundary):
         far &= cell.distances(centre) > 3.5 * geometry.size
     perfect = np.sort(neighbor_list("d", geometry.unit, 3.0))[0]
     reach = {"bcc": 1.39}.get(label.split()[0], 1.2) * perfect
-    inside = cell.base.copy()
-    inside.center()  # ASE's search is quadratic in the atoms outside the cell
-    first, lengths = neighbor_list("id", inside, reach)
+    # ASE's search is quadratic in the atoms outside the cell.
+    first, lengths = neighbor_list("id", centred(cell.base), reach)
     assert lengths[far[first]].min() > 0.92 * perfect
     assert set(np.bincount(first)[far]) == {14 if "bcc" in label else 12}
 
@@ -150,9 +149,13 @@ def test_cylinder_with_a_lammps_potential():
     potential = resources.files("lammps") / "share/lammps/potentials/W_zhou.eam.alloy"
     commands = ["pair_style eam/alloy", f'pair_coeff * * "{potential}" W']
     calculator = LAMMPSlib(lmpcmds=commands, atom_types={"W": 1}, keep_alive=True)
-    found = study_dislocation(find_crystal(calculator, "W"), calculator, radius=9).values
-    assert found["core"] == "degenerate"  # as with most EAM potentials
-    assert found["burgers_circuit"] == pytest.approx(found["burgers_vector"], abs=1e-6)
+    found = study_dislocation(find_crystal(calculator, "W"), calculator, radius=9)
+    values, inside = found.values, found.atoms.get_scaled_positions(wrap=False)[:, :2]
+    assert values["core"] == "degenerate"  # as with most EAM potentials
+    assert values["burgers_circuit"] == pytest.approx(values["burgers_vector"], abs=1e-6)
+    assert 0 < inside.min() < inside.max() < 1
+    offsets = found.atoms.positions[:, :2] - found.atoms.info["core_origin"]
+    assert np.linalg.norm(offsets[~found.atoms.arrays["fixed"]], axis=1).max() < 9.2
 
 
 @pytest.mark.slow
@@ -203,6 +206,21 @@ def test_ends_of_a_band_lie_in_two_valleys():
 def test_partials_that_reach_the_boundary_give_no_number():
     with pytest.raises(NoResult, match="annihilated, or its cores moved away or spread"):
         study_dislocation(host("fcc")[0], EMT(), boundary="quadrupole", radius=9)
+
+
+def test_interrupted_relaxation_resumes_where_it_was_saved(tmp_path, monkeypatch, caplog):
+    crystal, calculator, _ = host("bcc")
+    small = {"boundary": "quadrupole", "radius": 7, "output": tmp_path}
+    caplog.set_level("INFO", "pybop")
+    monkeypatch.setattr(_relaxation, "_SAVED_EVERY", 3)
+    with monkeypatch.context() as patch:
+        patch.setattr(_relaxation, "MAX_STEPS", 3)
+        with pytest.raises(NoResult, match="did not converge"):
+            study_dislocation(crystal, calculator, **small)
+    assert study_dislocation(crystal, calculator, **small).values["core"] == "compact"
+    first, saved, resumed, *_ = map(float, re.findall(r"largest force (\S+)", caplog.text))
+    assert resumed == pytest.approx(saved, abs=2e-4)
+    assert resumed < first / 2
 
 
 def test_unconverged_searches_are_reported(monkeypatch):

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs="*",
         metavar="ANGLE",
-        help="the Peierls stress at these angles (default: -30 to 30 for a screw, else 0)",
+        help="the Peierls stress at these angles (default: -30 to 30 for --kind screw, else 0)",
     )
     add_output(parser)
 

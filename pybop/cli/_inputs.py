@@ -1,12 +1,11 @@
 """The arguments that several subcommands take."""
 
 import argparse
-import re
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._journal import Folder, NewFolder
+from .._journal import Folder, NewFolder, plain_name
 from ..model import Model, load_model
 from ._output import add_json_flag
 
@@ -76,7 +75,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def output_of(options: argparse.Namespace, *words: str) -> Folder:
-    folder: Folder = options.output or NewFolder(_plain("-".join(words)))
+    folder: Folder = options.output or NewFolder(plain_name("-".join(words)))
     return folder
 
 
@@ -87,7 +86,7 @@ def add_file_output(parser: argparse.ArgumentParser, what: str) -> None:
 
 def new_file(options: argparse.Namespace, default: str, *twins: str) -> Path:
     """Never a file that exists, unless the user says so; nor one with a suffix of `twins`."""
-    first: Path = options.output or Path(_plain(default))
+    first: Path = options.output or Path(plain_name(default))
     if first.suffix in twins:
         raise ValueError(f"{first} cannot end in {first.suffix}, which the file beside it takes")
     for number in count(1):
@@ -98,7 +97,3 @@ def new_file(options: argparse.Namespace, default: str, *twins: str) -> Path:
         if options.output:
             raise ValueError(f"{taken[0]} exists; choose another name, or give --overwrite")
     return path
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[^\w.+-]+", "_", name)[-80:]

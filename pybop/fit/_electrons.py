@@ -13,7 +13,7 @@ from ase.stress import voigt_6_to_full_3x3_strain
 from ..calculator import TO_VOIGT
 from ..kernel._compile import compile_model, jii_of
 from ..kernel._engine import MEMORY_WIDTH, Engine
-from ..kernel._failures import Status, describe
+from ..kernel._failures import Status, describe_result
 from ..kernel._hardware import INSTRUCTION_SETS, instruction_set, thread_count
 from ..kernel._kernel import PROPERTIES, count_spins
 from ..model import Model
@@ -71,7 +71,7 @@ class Electrons:
                 )
                 if status != Status.OK:
                     stopped.append(True)
-                    raise _failure(s, status, result)
+                    raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
                 stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
                 values = np.hstack([sum(result["terms"]), stress, result["forces"].ravel()])
                 results[k] = {**result, "levels": levels, "values": values}
@@ -121,12 +121,6 @@ class Electrons:
         change = moved - self.energy_slopes(state, parameters)[list(indices)]
         slopes: Floats = change / np.array(lengths)[:, None]
         return slopes
-
-
-def _failure(structure: Structure, status: int, result: dict[str, Any]) -> CalculationFailed:
-    culprits = [atom for atom in result["culprits"] if atom >= 0]
-    message = describe(status, culprits, result["measured"], result["limit"])
-    return CalculationFailed(f"{structure.name}: {message}")
 
 
 def has_adjoint(model: Model, parameter: Parameter) -> bool:

@@ -1,14 +1,13 @@
 """A fit from its recipe to its files."""
 
 import os
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._journal import Folder, Journal, open_journal, progress, write_json
+from .._journal import Folder, Journal, open_journal, plain_name, progress, write_json
 from ..model import Model, write_models
 from ._errors import check_stresses, compare, predict
 from ._labels import Sample
@@ -114,7 +113,7 @@ def _swept(recipe: Recipe, outcome: Outcome, factor: float, journal: Journal) ->
 def _write_model(journal: Journal, recipe: Recipe, model: Model) -> None:
     if not journal.folder:
         return
-    path = journal.folder / (re.sub(r"[^\w.+-]+", "_", model.name) + ".bx")
+    path = journal.folder / f"{plain_name(model.name)}.bx"
     write_models(path, model)
     notes = [f"DATA: {s.file_name} sha256 {s.checksum}" for s in recipe.sources]
     notes += [f"RECIPE: {line}".rstrip() for line in "\n".join(recipe.lines).strip().split("\n")]

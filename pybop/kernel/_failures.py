@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import Any
 
 
 class Status(IntEnum):
@@ -47,3 +48,9 @@ def describe(status: int, atoms: Sequence[int], measured: float, limit: float) -
     numbers = " and ".join(map(str, sorted(atoms)))
     named = f"atom{'s' * (len(atoms) > 1)} {numbers}"
     return _MESSAGES[Status(status)].format(atoms=named, measured=measured, limit=limit)
+
+
+def describe_result(status: int, result: dict[str, Any]) -> str:
+    """The same for what `Engine.evaluate` returns."""
+    culprits = [atom for atom in result["culprits"] if atom >= 0]
+    return describe(status, culprits, result["measured"], result["limit"])

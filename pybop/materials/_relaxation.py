@@ -1,6 +1,6 @@
 """Relaxations and saddle points that either converge or raise an error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from ase.filters import UnitCellFilter
 from ase.mep import NEB
 from ase.optimize import BFGS, FIRE, LBFGS
 
-from .._journal import progress
+from .._journal import Journal, progress
 from ..model._values import Floats
 
 FORCE_TOLERANCE = 2e-3  # eV/A
 MAX_STEPS = 600
+_SAVED_EVERY = 10  # steps
 _QUICK_STEPS = 80  # of a band, before its slower method takes over
 _STIFFNESS = 20.0  # eV/A^2, typical of a metal; ASE's 70 makes the first steps too short
 _SPRING = 5.0  # eV/A^2, as stiff as the crystal's soft modes
@@ -44,18 +45,39 @@ def relax(
     calculator: BaseCalculator,
     fmax: float = FORCE_TOLERANCE,
     strains: Sequence[int] | None = None,
+    each_step: Callable[[int, Atoms], None] | None = None,
 ) -> tuple[Atoms, float]:
     """A relaxed copy and its energy. `strains` marks the free components of the cell."""
     atoms = atoms.copy()
     atoms.calc = calculator
     system = UnitCellFilter(atoms, mask=np.array(strains)) if strains else atoms
-    if not optimiser(system).run(fmax, MAX_STEPS):
-        left = np.linalg.norm(system.get_forces(), axis=1).max()
-        raise NoResult(
-            f"the relaxation of {atoms.get_chemical_formula()} did not converge: a force of "
-            f"{left:.2g} eV/A is left after {MAX_STEPS} steps"
-        )
-    return atoms.copy(), float(atoms.get_potential_energy())
+    for step, converged in enumerate(optimiser(system).irun(fmax, MAX_STEPS)):
+        if converged:
+            return atoms.copy(), float(atoms.get_potential_energy())
+        if each_step:
+            each_step(step, atoms)
+    raise NoResult(
+        f"the relaxation of {atoms.get_chemical_formula()} did not converge: a force of "
+        f"{_largest_force(system):.2g} eV/A is left after {MAX_STEPS} steps"
+    )
+
+
+def relax_resumably(atoms: Atoms, calculator: BaseCalculator, journal: Journal, name: str) -> Atoms:
+    """For a large cell: shows its progress, and saves it under `name`."""
+    under_way = f"{name}, so far"
+
+    def save(step: int, moving: Atoms) -> None:
+        if step % _SAVED_EVERY == 0:
+            journal.save(under_way, moving.copy())
+            progress.info("  step %d: largest force %.4f eV/A", step, _largest_force(moving))
+
+    start = journal.get(under_way) or atoms
+    relaxed: Atoms = journal.once(name, lambda: relax(start, calculator, each_step=save)[0])
+    return relaxed
+
+
+def _largest_force(system: Any) -> float:
+    return float(np.linalg.norm(system.get_forces(), axis=1).max())
 
 
 class _Remembering(SinglePointCalculator):
@@ -86,7 +108,10 @@ def straight_band(first: Atoms, last: Atoms, images: int) -> list[Atoms]:
 
 
 def climb(
-    band: list[Atoms], calculator: BaseCalculator, fmax: float, each_step: Any = None
+    band: list[Atoms],
+    calculator: BaseCalculator,
+    fmax: float,
+    each_step: Callable[[], None] | None = None,
 ) -> tuple[Floats, Floats]:
     """Relax a nudged elastic band in place. Returns the share of its length at each image, and
     the energies above the first."""
@@ -100,7 +125,7 @@ def climb(
     ):
         least, best = np.inf, neb.get_positions()
         for step, converged in enumerate(search.irun(fmax, steps)):
-            force = np.linalg.norm(neb.get_forces(), axis=1).max()
+            force = _largest_force(neb)
             if step % 5 == 0:
                 progress.info("  band step %d: largest force %.4f eV/A", step, force)
             if converged:

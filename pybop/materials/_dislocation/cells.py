@@ -92,8 +92,16 @@ class Cell(BaseCalculator):
         self.results = {"energy": energy, "free_energy": energy, "forces": forces[self.free]}
 
 
+def centred(atoms: Atoms) -> Atoms:
+    """A copy with a cylinder in the middle of its cell, and not round the origin."""
+    moved: Atoms = atoms.copy()
+    moved.info["core_origin"] = np.where(atoms.pbc, 0, atoms.cell.lengths() / 2)[:2]
+    moved.positions[:, :2] += moved.info["core_origin"]
+    return moved
+
+
 class _Centred(BaseCalculator):
-    """Moves the axis to the middle of the cell: LAMMPS, for one, loses atoms that lie outside."""
+    """LAMMPS, for one, loses atoms that lie outside their cell."""
 
     def __init__(self, calculator: BaseCalculator) -> None:
         super().__init__()
@@ -103,10 +111,8 @@ class _Centred(BaseCalculator):
     def calculate(
         self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str] = all_changes
     ) -> None:
-        moved = atoms.copy()
-        moved.positions[:, :2] += atoms.cell.lengths()[:2] / 2
         for name in properties:
-            self.results[name] = self._calculator.get_property(name, moved)
+            self.results[name] = self._calculator.get_property(name, centred(atoms))
 
 
 class Cylinder(Cell):

@@ -9,7 +9,7 @@ from ase.io import write
 
 from ...calculator import BOP
 from ...model import write_models
-from .cells import Cell
+from .cells import Cell, centred
 from .surface import NeutralSurface
 
 _INPUT = """\
@@ -33,12 +33,16 @@ fix             hold shell setforce 0 0 0
 """
 
 
+def annotated(cell: Cell, atoms: Atoms) -> Atoms:
+    """The atoms as users get them."""
+    copy = centred(atoms)
+    copy.set_array("fixed", ~cell.free)
+    copy.set_array("displacement", atoms.positions - cell.lattice.positions)
+    return copy
+
+
 def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
-    plain = atoms.copy()
-    plain.set_array("fixed", ~cell.free)
-    plain.set_array("displacement", atoms.positions - cell.lattice.positions)
-    plain.center(axis=np.flatnonzero(~atoms.pbc).tolist())
-    plain.info["core_origin"] = (plain.positions - atoms.positions)[0, :2]
+    plain = annotated(cell, atoms)
     write(folder / "dislocation.extxyz", plain)
 
     # An atom type for each element, held or free, in the skin or not, and each starting moment.

@@ -13,7 +13,7 @@ from .._relaxation import (
     NoResult,
     climb,
     optimiser,
-    relax,
+    relax_resumably,
     straight_band,
 )
 from .._structures import deformed
@@ -41,16 +41,14 @@ def check_valleys(cell: Cell, move: Floats) -> None:
 def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
     """Per dislocation and per length b of its line."""
     valley = cell.geometry.valley
+    ends, places = [], []
+    for name, glide in ("first", 0), ("second", valley):
+        start = cell.start(glide, spread)
+        ends.append(relax_resumably(start, cell, journal, f"relaxing in the {name} valley"))
+        places.append(check_cores(cell, cell.whole(ends[-1]), glide))
+    check_valleys(cell, places[1] - places[0])
 
-    def ends() -> list[Atoms]:
-        relaxed, places = [], []
-        for glide in 0, valley:
-            relaxed.append(relax(cell.start(glide, spread), cell)[0])
-            places.append(check_cores(cell, cell.whole(relaxed[-1]), glide))
-        check_valleys(cell, places[1] - places[0])
-        return straight_band(relaxed[0], relaxed[1], _IMAGES)
-
-    band = [image.copy() for image in journal.once("ends of the band", ends)]
+    band = straight_band(ends[0], ends[1], _IMAGES)
     for image, saved in zip(band, journal.get("band") or band, strict=True):
         image.positions = saved.positions
 

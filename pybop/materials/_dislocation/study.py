@@ -1,6 +1,6 @@
 """A dislocation from its indices to its results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,10 +12,10 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
 from ..._journal import Folder, Journal, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
-from .._relaxation import relax
+from .._relaxation import relax_resumably
 from . import core, pictures
 from .cells import BOUNDARIES, Cell, build_cell
-from .export import export
+from .export import annotated, export
 from .geometry import Geometry, SlipSystem, slip_system
 from .peierls import barrier, critical_stress
 
@@ -26,7 +26,7 @@ _LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
 class Dislocation:
     """docs/dislocations.md has the names of the values and their units."""
 
-    atoms: Atoms  # relaxed, with the line along z and the glide plane normal to y
+    atoms: Atoms  # relaxed, as in dislocation.extxyz
     values: dict[str, Any]
     failures: dict[str, str] = field(default_factory=dict)  # these have no value
     folder: Path | None = None
@@ -67,7 +67,7 @@ def study_dislocation(
 
     cell = build_cell(boundary, geometry, calculator, radius)
     progress.info("%d atoms, %d of them free", len(cell.base), cell.free.sum())
-    relaxed = journal.once("relaxing the core", lambda: relax(cell.start(0, spread), cell)[0])
+    relaxed = relax_resumably(cell.start(0, spread), cell, journal, "relaxing the core")
     atoms = cell.whole(relaxed)
     if journal.folder:  # first, so that a core that has left can be looked at
         export(journal.folder, cell, atoms)
@@ -86,7 +86,7 @@ def study_dislocation(
         "atoms": len(atoms),
         "free_atoms": len(relaxed),
     }
-    found = Dislocation(atoms, values, folder=journal.folder)
+    found = Dislocation(annotated(cell, atoms), values, folder=journal.folder)
 
     def find_barrier() -> dict[str, Any]:
         between = build_cell(boundary, geometry, calculator, radius, geometry.valley / 2)
@@ -100,7 +100,7 @@ def study_dislocation(
             values.setdefault("peierls_stress", {})[f"{angle:g}"] = stress
             journal.save("angles", sorted({angle, *(journal.get("angles") or ())}))
     if journal.folder:
-        _write(journal.folder, found, cell)
+        _write(journal.folder, found, cell, atoms)
     return found
 
 
@@ -117,7 +117,7 @@ def _sizes(geometry: Geometry, radius: float | None, spread: float | None) -> tu
     return radius, spread
 
 
-def _attempt(found: Dislocation, journal: Journal, name: str, work: Any) -> Any:
+def _attempt(found: Dislocation, journal: Journal, name: str, work: Callable[[], object]) -> Any:
     try:
         return journal.once(name, work)
     except CalculationFailed as error:
@@ -126,11 +126,11 @@ def _attempt(found: Dislocation, journal: Journal, name: str, work: Any) -> Any:
         return None
 
 
-def _write(folder: Path, found: Dislocation, cell: Cell) -> None:
+def _write(folder: Path, found: Dislocation, cell: Cell, atoms: Atoms) -> None:
     values, place = found.values, np.array(found.values["core_position"])
     write_json(folder / "dislocation.json", found.as_dict())
     half_width = min(3 * cell.geometry.size + values["core_width"] / 2, cell.radius)
-    view = cell, found.atoms, place, half_width
+    view = cell, atoms, place, half_width
     pictures.differential_displacements(folder / "displacements.png", *view)
     pictures.nye_picture(folder / "nye.png", *view)
     if "peierls_profile" in values:
