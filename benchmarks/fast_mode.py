@@ -11,10 +11,11 @@ from ase.md.verlet import VelocityVerlet
 from pybop import BOP
 
 TEMPERATURE, STEP = 1000, 2 * units.fs
+# In smaller cells, the random walk of the energy is as large as the limit on its drift.
 CRYSTALS = {
-    "W_Cak2014": bulk("W", a=3.166, cubic=True).repeat(3),
-    "Ta_Cak2014": bulk("Ta", a=3.306, cubic=True).repeat(3),
-    "Re_Jenke2018": bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat((3, 2, 2)),
+    "W_Cak2014": bulk("W", a=3.166, cubic=True).repeat(5),
+    "Ta_Cak2014": bulk("Ta", a=3.306, cubic=True).repeat(5),
+    "Re_Jenke2018": bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat((5, 3, 4)),
 }
 
 

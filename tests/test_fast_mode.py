@@ -9,11 +9,13 @@ from helpers import attach, crystal, heat, liquid, with_bond
 
 from pybop.model import load_model
 
+STEP = 2 * units.fs
+
 
 def advance(atoms, steps):
     """The sweeps and the total energy of each step."""
     records = []
-    for _ in VelocityVerlet(atoms, 2 * units.fs).irun(steps):
+    for _ in VelocityVerlet(atoms, STEP).irun(steps):
         records.append((atoms.calc.get_convergence()["sweeps"], atoms.get_total_energy()))
     return np.array(records).T
 
@@ -39,6 +41,14 @@ def test_hot_crystal_with_a_vacancy(name):
     assert np.ptp(energies) / len(atoms) < 2e-4
 
 
+def test_levels_do_not_jump_at_kinks_of_the_band_estimate():
+    """In hot tantalum about one atom a step crosses a kink, and each jump drains energy."""
+    atoms = attach(heat(crystal("Ta", 3, rattle=0.01), 2000), "Ta_Cak2014", mode="fast")
+    advance(atoms, 20)
+    residuals = [atoms.calc._details["residuals"] for _ in VelocityVerlet(atoms, STEP).irun(30)]
+    assert np.diff(residuals, 2, axis=0).std() < 1.3e-3  # 2.1e-3 if they follow the sharp kinks
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("phase", ["liquid", "surface"])
 def test_liquid_and_surface(phase):
@@ -61,7 +71,7 @@ def jump(atoms):
 
 
 def step_back(atoms):
-    atoms.positions -= atoms.get_velocities() * 2 * units.fs
+    atoms.positions -= atoms.get_velocities() * STEP
 
 
 def strain(atoms):

@@ -186,9 +186,9 @@ cdef void add_band_slopes(
     ties.stiffness = w.tie_stiffness * presence * softness
     ties.stiffness *= 1 + species_of(w, atom).jii * softness
     ties.equal = spectrum.hopping * (1e-11 if w.quality == FINAL else 1e-5)
-    ties.slack = d.slack
+    ties.slack, ties.rounding, ties.near_kink = d.slack, d.rounding, d.near_kink
     band_adjoint(
         w.potential.bandwidth, &spectrum.chain, w.potential.moments,
         spectrum.hopping - WIDENING * (1 - presence), band_slopes[0], band_slopes[1], &ties, out,
     )
-    d.slack = ties.slack
+    d.slack, d.near_kink = ties.slack, ties.near_kink

@@ -7,6 +7,9 @@
 
 cdef double NARROWEST_BAND = 1e-9  # eV; for a shell without bonds
 cdef double SMOOTHING = 0.1  # eV; the width of the log-sum-exp that SMOOTH has in place of a max
+# In `mode fast`, levels that jump at a kink drain energy from the atoms. They follow a rounded
+# kink instead, which takes some five time steps to cross; the forces keep the sharp one.
+cdef double ROUNDING = 0.03  # eV, to each side
 
 cdef enum:
     EXTREMES = 3
@@ -18,6 +21,8 @@ cdef struct Ties:
     double stiffness  # eV per eV^2: how hard a gap between tied values moves their shares
     double equal  # eV: values closer than this are equal by symmetry
     double slack  # the largest energy by which a mixture falls short of its extreme
+    bint rounding  # share among the values within ROUNDING of the largest
+    bint near_kink  # whether there are any
 
 
 cdef inline int extreme_count(Bandwidth choice) noexcept nogil:
@@ -126,6 +131,12 @@ cdef void share_extreme(
     cdef int k, tied = 0
     for k in range(count):
         tied += values[k] >= best - ties.equal
+        ties.near_kink |= best - ROUNDING < values[k] < best - ties.equal
+    if ties.rounding:
+        for k in range(count):
+            shares[k] = (values[k] - best) / ROUNDING
+        project_on_simplex(shares, count)
+        return
     if not (convex and ties.guess):
         for k in range(count):
             shares[k] = 1.0 / tied if values[k] >= best - ties.equal else 0

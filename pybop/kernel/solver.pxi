@@ -175,7 +175,7 @@ cdef bint integrate_levels(Workspace* w) noexcept nogil:
     """The one sweep of `mode fast`. False if it failed, or left the levels too far off."""
     cdef Errors errors
     w.has_share_guess, w.solver.secant_count = False, 0
-    if not measure(w, BOND_ORDERS, DYNAMICS, False, &errors):
+    if not measure(w, TIME_STEP, DYNAMICS, False, &errors):
         return False
     find_step(w)
     if rescue_stranded(w):

@@ -191,7 +191,7 @@ cdef void weigh_atom(Workspace* w, Domain* d, Batch* batch, int first_shell) noe
 
 
 cdef void sweep_back(Workspace* w, Domain* d, Batch* batch, int spin) noexcept nogil:
-    """Form the adjoint fields, and add dU/d(level) of every member to the residuals."""
+    """Form the adjoint fields, and leave dU/d(level) of every member in `member_sums`."""
     cdef BlockOps* ops = &w.potential.ops[batch.precision]
     cdef Channel* channel = &batch.channels[spin]
     cdef void** forward = channel.krylov.forward
@@ -202,7 +202,6 @@ cdef void sweep_back(Workspace* w, Domain* d, Batch* batch, int spin) noexcept n
     cdef double ones[LANES]
     cdef Combination job
     cdef Term* term
-    cdef size_t member
     for lane in range(LANES):
         ones[lane] = 1
         turn_weights[lane] = channel.overlap[depth][lane]
@@ -233,9 +232,13 @@ cdef void sweep_back(Workspace* w, Domain* d, Batch* batch, int spin) noexcept n
         combine(w, d, batch, spin, &job)
         ops.overlap(adjoint[k], forward[k - 1], ones, d.cluster.within[k - 1], d.member_sums.data())
 
+
+cdef void add_residuals(Workspace* w, Domain* d, int spin) noexcept nogil:
+    cdef size_t member
+    cdef int site
     for member in range(d.members.size()):
-        k = site_of(d.keys[d.members[member]])
-        d.residuals[k * w.potential.spins + spin] += d.member_sums[member]
+        site = site_of(d.keys[d.members[member]])
+        d.residuals[site * w.potential.spins + spin] += d.member_sums[member]
 
 
 cdef void add_bond_orders(Workspace* w, Domain* d, Batch* batch) noexcept nogil:
@@ -255,32 +258,53 @@ cdef void add_bond_orders(Workspace* w, Domain* d, Batch* batch) noexcept nogil:
     )
 
 
-cdef void sweep_batch(
-    Workspace* w, Domain* d, int number, Quality quality, Batch* batch
-) noexcept nogil:
+cdef bint sweep_chains(Workspace* w, Domain* d, Batch* batch) noexcept nogil:
+    """False if a chain is too delicate for single precision."""
     cdef bint robust = True
-    cdef int spin, index
-    if not build_cluster(w, d, number, quality):
-        return
-    set_cluster_levels(w, d)
-    batch.precision = DOUBLE if quality == FINAL else SINGLE
+    cdef int spin
     start_batch(w, d, batch)
     for spin in range(w.potential.spins):
         sweep_out(w, d, batch, spin)
         robust &= find_chains(w, batch, spin)
-    if quality != FINAL and not robust:
-        sweep_batch(w, d, number, FINAL, batch)
-        return
+    return robust
 
+
+cdef void weigh_batch(Workspace* w, Domain* d, Batch* batch, bint rounding) noexcept nogil:
+    cdef int index
+    d.rounding, d.near_kink = rounding, False
     for index in range(batch.shell_count):
         if batch.shells[index].shell == 0:
             weigh_atom(w, d, batch, index)
+
+
+cdef void sweep_batch(
+    Workspace* w, Domain* d, int number, Quality quality, Batch* batch
+) noexcept nogil:
+    cdef int spin
+    if not build_cluster(w, d, number, quality):
+        return
+    set_cluster_levels(w, d)
+    batch.precision = DOUBLE if quality == FINAL else SINGLE
+    if not sweep_chains(w, d, batch) and quality != FINAL:
+        sweep_batch(w, d, number, FINAL, batch)
+        return
+
+    weigh_batch(w, d, batch, False)
     if w.goal == SPECTRA:
         return
+    cdef bint twice = w.goal == TIME_STEP and d.near_kink
     for spin in range(w.potential.spins):
         sweep_back(w, d, batch, spin)
-    if w.goal == BOND_ORDERS:
+        if not twice:
+            add_residuals(w, d, spin)
+    if w.goal != RESIDUALS:
         add_bond_orders(w, d, batch)
+    if twice:
+        sweep_chains(w, d, batch)  # the way back has overwritten the last field
+        weigh_batch(w, d, batch, True)
+        for spin in range(w.potential.spins):
+            sweep_back(w, d, batch, spin)
+            add_residuals(w, d, spin)
 
 
 cdef void sweep_part(void* workspace, int part) noexcept nogil:

@@ -33,6 +33,7 @@ cdef enum Goal:
     SPECTRA  # the chains alone
     RESIDUALS  # and dU/d(level)
     BOND_ORDERS  # and dU/d(block)
+    TIME_STEP  # the same, but the residuals see the band estimate's kinks rounded
 
 
 cdef cppclass Network:
@@ -59,6 +60,7 @@ cdef cppclass Domain:
     bint has_gradient[2]
     vector[double] residuals  # (sites, spins)
     double slack  # the largest of its atoms' Ties
+    bint rounding, near_kink  # as in Ties, for the batch at hand
     Failure failure
 
     # Scratch for one batch of sources.

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._page import Page, panels
 from ._crystal import Crystal
 from ._reference import SOURCES, reference_values
@@ -72,8 +74,12 @@ def _gammas(curves: Curves) -> Any:
 def _phonons(curves: Curves) -> Any:
     figure, (axes,) = panels(size=(7, 3.6))
     curve = curves["path"]
-    axes.plot(curve["distance"], curve["frequency"], color="tab:blue")
-    axes.set_xticks(curve["corners"], curve["labels"])
+    breaks = np.flatnonzero(np.diff(curve["distance"]) == 0) + 1  # where the path jumps
+    for part in np.split(np.column_stack([curve["distance"], curve["frequency"]]), breaks):
+        axes.plot(part[:, 0], part[:, 1:], color="tab:blue")
+    corners, names = np.array(curve["corners"]), np.array(curve["labels"])
+    ticks = np.unique(corners)
+    axes.set_xticks(ticks, ["|".join(names[corners == tick]) for tick in ticks])
     axes.set(ylabel="frequency (THz)", xlim=(0, curve["distance"][-1]))
     axes.grid(axis="x")
     return figure

@@ -55,7 +55,8 @@ def differential_displacements(
     figure, (axes,) = panels(size=(5.5, 4.6))
     heights = (patch.positions[:, 2] / geometry.period + 0.01) % 1
     colours = heights if len(set(patch.numbers)) == 1 else patch.numbers
-    axes.scatter(*patch.positions[:, :2].T, c=colours, cmap="Greys", edgecolors="k", s=60)
+    area = min(60, 8000 / half_width**2)  # of a marker, in square points
+    axes.scatter(*patch.positions[:, :2].T, c=colours, cmap="Greys", edgecolors="k", s=area)
     shown = abs(relative) > 0.03
     style = {"pivot": "middle", "angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
     axes.quiver(*middles[shown].T, *arrows[shown].T, color="tab:blue", **style)
@@ -88,6 +89,7 @@ def nye_picture(path: Path, cell: Cell, atoms: Atoms, place: Floats, half_width:
     density, (x, y) = nye_tensor(cell, atoms)[near], atoms.positions[near, :2].T
     limit = abs(density[:, [2, 0]]).max()
     figure, both = panels(2, size=(4.8, 4.2))
+    figure.set_layout_engine("compressed")  # keeps the labels of equal axes in view
     for axes, column, name in zip(both, (2, 0), ("screw", "edge"), strict=True):
         levels = np.linspace(-limit, limit, 22)
         filled = axes.tricontourf(x, y, density[:, column], levels=levels, cmap="RdBu_r")
