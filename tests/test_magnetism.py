@@ -10,6 +10,8 @@ from lammps_session import LammpsError, assert_equal, column
 from pybop import BOP
 
 IRON = "Fe_Madsen2011"
+# The levels round a flipped spin lie on kinks, where the energy is only as exact as scftol.
+SCFTOL = 1e-9
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,7 @@ def test_fast_mode():
 
 def check(lmp, starting_moments, dynamics=False):
     frame = lmp.frames()[-1]
-    fresh = lmp.fresh(frame)
+    fresh = lmp.fresh(frame, scftol=SCFTOL)
     fresh.set_initial_magnetic_moments(starting_moments)
     approximate = dynamics and lmp.mode == "fast"
     assert_equal(frame, fresh, approximate)
@@ -70,7 +72,7 @@ def check(lmp, starting_moments, dynamics=False):
 
 def test_moments_by_type(lmp):
     lmp.load(iron(), ["Fe", "Fe"])("set atom 1 type 2")
-    lmp.use(IRON, "magmom 2.5,-2.5 scftol 1e-8").record()("run 0")
+    lmp.use(IRON, f"magmom 2.5,-2.5 scftol {SCFTOL}").record()("run 0")
     check(lmp, [-2.5] + [2.5] * 15)
     lmp("set atom 1 type 1\nrun 1")
     check(lmp, [2.5] * 16, dynamics=True)
@@ -81,10 +83,10 @@ def test_moments_of_a_property_follow_their_atoms(lmp):
         fix moments all property/atom d_start
         set group all d_start 2.5
         set atom 3 d_start -2.5
-        velocity all set 150 40 0 units box
+        velocity all set 225 60 0 units box
         fix integrate all nve
     """)
-    lmp.use(IRON, "magmom d_start scftol 1e-8").record()("run 12")
+    lmp.use(IRON, f"magmom d_start scftol {SCFTOL}").record()("run 8")
     check(lmp, [2.5, 2.5, -2.5] + [2.5] * 13, dynamics=True)
     lmp("set atom 3 d_start 2.5\nrun 1")
     check(lmp, [2.5] * 16, dynamics=True)
