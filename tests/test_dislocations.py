@@ -145,10 +145,25 @@ def test_screw_with_its_barrier_continues_in_lammps(pybop):
         assert periodic[key] == pytest.approx(report[key], rel=0.1)
 
 
+def eam(name, symbol):
+    potential = resources.files("lammps") / f"share/lammps/potentials/{name}.eam.alloy"
+    commands = ["pair_style eam/alloy", f'pair_coeff * * "{potential}" {symbol}']
+    return LAMMPSlib(lmpcmds=commands, atom_types={symbol: 1}, keep_alive=True)
+
+
+def test_partials_that_the_boundary_holds_together_have_no_width(tmp_path):
+    calculator = eam("Cu_mishin1", "Cu")
+    crystal = find_crystal(calculator, "Cu")
+    held = study_dislocation(crystal, calculator, radius=12, output=tmp_path)
+    assert held.values["core"] == "dissociated"
+    assert not {"core_width", "core_energy"} & set(held.values)
+    assert "try a radius of 22 A" in held.failures["core width and energy"]
+    free = study_dislocation(crystal, calculator, radius=22).values
+    assert free["core_width"] == pytest.approx(13.9, rel=0.07)  # as in a radius of 45 A
+
+
 def test_cylinder_with_a_lammps_potential():
-    potential = resources.files("lammps") / "share/lammps/potentials/W_zhou.eam.alloy"
-    commands = ["pair_style eam/alloy", f'pair_coeff * * "{potential}" W']
-    calculator = LAMMPSlib(lmpcmds=commands, atom_types={"W": 1}, keep_alive=True)
+    calculator = eam("W_zhou", "W")
     found = study_dislocation(find_crystal(calculator, "W"), calculator, radius=9)
     values, inside = found.values, found.atoms.get_scaled_positions(wrap=False)[:, :2]
     assert values["core"] == "degenerate"  # as with most EAM potentials

@@ -20,6 +20,7 @@ from .geometry import Geometry, SlipSystem, slip_system
 from .peierls import barrier, critical_stress
 
 _LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
+_WIDEST = 0.75  # of the radius; the boundary then takes some 7 % off the width of a core
 
 
 @dataclass
@@ -87,6 +88,12 @@ def study_dislocation(
         "free_atoms": len(relaxed),
     }
     found = Dislocation(annotated(cell, atoms), values, folder=journal.folder)
+    if (width := values["core_width"]) > _WIDEST * radius:
+        del values["core_width"], values["core_energy"]
+        found.failures["core width and energy"] = (
+            f"the boundary holds the core together: it is {width:.0f} A wide in a radius of "
+            f"{radius:g} A; try a radius of {2 * width:.0f} A"
+        )
 
     def find_barrier() -> dict[str, Any]:
         between = build_cell(boundary, geometry, calculator, radius, geometry.valley / 2)
@@ -100,7 +107,7 @@ def study_dislocation(
             values.setdefault("peierls_stress", {})[f"{angle:g}"] = stress
             journal.save("angles", sorted({angle, *(journal.get("angles") or ())}))
     if journal.folder:
-        _write(journal.folder, found, cell, atoms)
+        _write(journal.folder, found, cell, atoms, width)
     return found
 
 
@@ -126,10 +133,10 @@ def _attempt(found: Dislocation, journal: Journal, name: str, work: Callable[[],
         return None
 
 
-def _write(folder: Path, found: Dislocation, cell: Cell, atoms: Atoms) -> None:
+def _write(folder: Path, found: Dislocation, cell: Cell, atoms: Atoms, width: float) -> None:
     values, place = found.values, np.array(found.values["core_position"])
     write_json(folder / "dislocation.json", found.as_dict())
-    half_width = min(3 * cell.geometry.size + values["core_width"] / 2, cell.radius)
+    half_width = min(3 * cell.geometry.size + width / 2, cell.radius)
     view = cell, atoms, place, half_width
     pictures.differential_displacements(folder / "displacements.png", *view)
     pictures.nye_picture(folder / "nye.png", *view)
