@@ -1,6 +1,7 @@
 """The accuracy of `mode fast`: a crystal with a vacancy at 1,000 K, with steps of 2 fs."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 from ase import Atoms, units
@@ -9,6 +10,7 @@ from ase.md.bussi import Bussi
 from ase.md.verlet import VelocityVerlet
 
 from pybop import BOP
+from pybop.model import load_model
 
 TEMPERATURE, STEP = 1000, 2 * units.fs
 # In smaller cells, the random walk of the energy is as large as the limit on its drift.
@@ -19,16 +21,18 @@ CRYSTALS = {
 }
 
 
-def measure(atoms: Atoms, potential: str, picoseconds: float) -> str:
-    rng = np.random.default_rng(0)
+def measure(atoms: Atoms, potential: str, options: argparse.Namespace) -> str:
+    model, rng = load_model(potential), np.random.default_rng(options.seed)
+    if options.smooth:
+        model = replace(model, bonds=[replace(bond, d2cut=0.5) for bond in model.bonds])
     speed = np.sqrt(2 * TEMPERATURE * units.kB / atoms.get_masses()[0])
     velocities = rng.normal(0, speed, (len(atoms), 3))
     atoms.set_velocities(velocities - velocities.mean(axis=0))
-    atoms.calc, exact = BOP(potential, mode="fast"), BOP(potential)
+    atoms.calc, exact = BOP(model, mode="fast"), BOP(model)
     Bussi(atoms, STEP, TEMPERATURE, taut=50 * units.fs, rng=rng).run(200)
 
     energies, sweeps, temperatures, errors = [], [], [], []
-    for step, _ in enumerate(VelocityVerlet(atoms, STEP).irun(round(500 * picoseconds))):
+    for step, _ in enumerate(VelocityVerlet(atoms, STEP).irun(round(500 * options.picoseconds))):
         energies.append(1e3 * atoms.get_total_energy() / len(atoms))
         sweeps.append(atoms.calc.get_convergence()["sweeps"])
         temperatures.append(atoms.get_temperature())
@@ -46,6 +50,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CRYSTALS, default=list(CRYSTALS))
     parser.add_argument("--picoseconds", type=float, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--smooth", action="store_true", help="take out the step at r2cut")
     options = parser.parse_args()
     for name in options.only:
-        print(measure(CRYSTALS[name][1:], name, options.picoseconds), flush=True)
+        print(measure(CRYSTALS[name][1:], name, options), flush=True)

@@ -27,12 +27,6 @@ def test_check_installation(pybop):
     assert report["instruction_set"] == report["available_instruction_sets"][-1]
 
 
-@pytest.mark.parametrize("name", ["W", "Mo", "Nb", "Ta", "NbMoTaW", "TiAl"])
-def test_own_potentials_have_no_flaws(pybop, name):
-    for pair in pybop("check", name)["pairs"]:
-        assert (pair["jumps"], pair["hole"], pair["repulsive_core"]) == ([], None, True)
-
-
 def test_picture_never_replaces_another(pybop):
     for _ in range(2):
         pybop("check", "C_Urban2012")

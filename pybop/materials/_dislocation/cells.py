@@ -1,7 +1,8 @@
 """The three ways to hold a dislocation: a fixed shell, a flexible one, and a periodic array."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -182,29 +183,19 @@ class Quadrupole(Cell):
         self.base.positions = self.lattice.positions + self.displacement(0.0)
 
     def displacement(self, glide: float, spread: float = 0.0) -> Floats:
-        sites, moved = self.lattice.positions[:, :2], np.array([glide, 0])
-        cell = self.lattice.cell.array[:2, :2]
+        sites = self.lattice.positions[:, :2] - (glide, 0)
+        points = self.geometry.slid(sites, lambda p: self._periodic(turns, p, p))
+        field = partial(self.geometry.spread_field, spread=spread)
+        moves: Floats = self._periodic(field, points, sites)
+        return moves + self.lattice.positions @ self._plastic
+
+    def _periodic(self, field: Callable[[Floats], Floats], points: Floats, sites: Floats) -> Floats:
+        """The sum of one core's `field` over all dipoles. It converges only up to a linear term,
+        which periodicity at a corner of `sites` fixes."""
+        cell, corner = self.lattice.cell.array[:2, :2], sites[np.argmin(sites.sum(axis=1))]
         images = np.array(list(product(range(-_IMAGES, _IMAGES + 1), repeat=2))) @ cell
-
-        def dipoles(points: Floats) -> Floats:
-            around = (points - moved - images[:, None]).reshape(-1, 2)
-            fields = self.geometry.spread_field(around, spread)
-            fields -= self.geometry.spread_field(around - self._dipole, spread)
-            total: Floats = fields.reshape(len(images), -1, 3).sum(axis=0)
-            return total
-
-        # The sum converges only up to a linear term, which periodicity fixes.
-        corner = sites[np.argmin(sites.sum(axis=1))]
-        error = np.linalg.solve(cell, dipoles(corner + cell) - dipoles(corner[None]))
-        points = self.geometry.slid(sites, lambda p: self._turns(p - moved, images))
-        moves: Floats = dipoles(points) - points @ error + self.lattice.positions @ self._plastic
-        return moves
-
-    def _turns(self, points: Floats, images: Floats) -> Floats:
-        """The angle that all dipoles subtend, less its linear term: periodic, in whole turns."""
-        cell, start = self.lattice.cell.array[:2, :2], points[np.argmin(points.sum(axis=1))]
-        around = np.vstack([points, start + cell, start]) - images[:, None]
-        total = (turns(around) - turns(around - self._dipole)).sum(axis=0)
+        around = (np.vstack([points, corner + cell, corner]) - images[:, None]).reshape(-1, 2)
+        total = np.sum(np.split(field(around) - field(around - self._dipole), len(images)), axis=0)
         periodic: Floats = total[:-3] - points @ np.linalg.solve(cell, total[-3:-1] - total[-1])
         return periodic
 
