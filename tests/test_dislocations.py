@@ -182,6 +182,19 @@ def test_twinning_is_the_easier_sense():
     assert 1 < found.values["peierls_stress"]["-25"] < found.values["peierls_stress"]["25"] < 6
 
 
+def test_stress_ends_when_the_second_core_of_a_dipole_moves(monkeypatch):
+    def second_core_leaves(cell, atoms, index):
+        looks.append(index)
+        return np.array([3.0 * (index == 1 and len(looks) > 2), 0])
+
+    looks, calculator = [], eam("W_zhou", "W")
+    monkeypatch.setattr(peierls, "locate", second_core_leaves)
+    found = study_dislocation(
+        find_crystal(calculator, "W"), calculator, boundary="quadrupole", stress_angles=[0]
+    )
+    assert "the stress is below" in found.failures["Peierls stress at 0 degrees"]
+
+
 @pytest.mark.parametrize(("shift", "shape"), [(0, "compact"), (0.3, "degenerate")])
 def test_shape_of_a_screw_core(shift, shape):
     cell = Cylinder(geometry_of("bcc screw"), NoForces(), 14, flexible=False)

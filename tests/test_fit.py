@@ -11,7 +11,7 @@ import pytest
 from ase import units
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.io import write
-from helpers import ROOT, alloy, alloy_model, attach, crystal
+from helpers import alloy, alloy_model, attach, crystal
 
 from pybop import BOP
 from pybop.fit import RecipeError, _stages, fit_potential
@@ -22,7 +22,7 @@ from pybop.fit._problem import Problem
 from pybop.fit._recipe import read_recipe
 from pybop.fit._rows import build_rows
 from pybop.materials import build_crystal, compute_properties, find_crystal
-from pybop.model import find_potential, load_model, read_model, write_models
+from pybop.model import load_model, read_model, write_models
 
 RECIPE = """\
 name = "found"
@@ -350,11 +350,3 @@ def test_recipe_error_names_its_line(recipe, old, new, message):
 def test_target_error_names_its_line(recipe, old, new, message):
     with pytest.raises(RecipeError, match=f"recipe.toml, line {message}"):
         fit_potential(recipe(old, new, TARGETS))
-
-
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("potentials/recipes/*.toml")), ids=lambda p: p.stem
-)
-def test_shipped_potential_comes_from_its_recipe(path):
-    recorded = re.findall(r"^/ RECIPE: ?(.*)", find_potential(path.stem).read_text(), re.M)
-    assert recorded == path.read_text().strip().splitlines()

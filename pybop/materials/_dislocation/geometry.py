@@ -169,13 +169,17 @@ class Geometry:
         powers = [np.linalg.matrix_power(first, n + 1)[:, :3] for n in range(orders)]
         return np.concatenate(powers, axis=2)
 
-    def shear(self, angle: float) -> Floats:
-        """The strain of a unit stress along b, on the plane turned by `angle` degrees about the
-        line. It is the matrix that row vectors are multiplied by, and leaves the line as it is."""
+    def unit_stress(self, angle: float) -> Floats:
+        """A shear along b, on the plane turned by `angle` degrees about the line."""
         plane = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle)), 0])
-        stress = np.outer(plane, self.burgers / self.size)
+        half = np.outer(plane, self.burgers / self.size)
+        return np.asarray(half + half.T)
+
+    def shear(self, angle: float) -> Floats:
+        """The strain of that stress, as the matrix that row vectors are multiplied by. It leaves
+        the line as it is."""
         planar = self.stiffness[:2, :, :2, :].reshape(6, 6)
-        gradient = np.linalg.lstsq(planar, (stress + stress.T)[:2].ravel(), rcond=1e-8)[0]
+        gradient = np.linalg.lstsq(planar, self.unit_stress(angle)[:2].ravel(), rcond=1e-8)[0]
         return np.vstack([gradient.reshape(2, 3), np.zeros(3)])
 
 

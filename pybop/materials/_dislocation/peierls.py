@@ -72,10 +72,15 @@ def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
     }
 
 
+def _places(cell: Cell, free_atoms: Atoms) -> Floats:
+    atoms = cell.whole(free_atoms)
+    return np.array([locate(cell, atoms, core) for core in range(len(cell.cores))])
+
+
 def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
-    """The least shear stress in GPa that moves the core out of its valley."""
+    """The least shear stress in GPa that moves a core out of its valley."""
     geometry = cell.geometry
-    compliance, home = geometry.shear(angle), locate(cell, cell.whole(relaxed))
+    compliance, homes = geometry.shear(angle), _places(cell, relaxed)
     modulus = 1 / (np.linalg.norm(compliance + compliance.T) / 2**0.5)
 
     def rest(stress: float, start: Atoms) -> Atoms | None:
@@ -85,7 +90,9 @@ def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
         atoms.calc = cell.strained(stress * compliance)
         for converged in optimiser(atoms).irun(FORCE_TOLERANCE, MAX_STEPS):
             unstrained = deformed(atoms, np.asarray(np.linalg.inv(strain), float))
-            if np.linalg.norm(locate(cell, cell.whole(unstrained)) - home) > 0.7 * geometry.valley:
+            # Either core of a dipole may go first, and so unload the other.
+            glides = np.linalg.norm(_places(cell, unstrained) - homes, axis=1)
+            if glides.max() > 0.7 * geometry.valley:
                 return None
             if converged:
                 return unstrained
@@ -103,4 +110,9 @@ def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
         else:
             moves = stress
         stress = (holds + moves) / 2 if np.isfinite(moves) else 1.5 * holds
-    return float((holds + moves) / 2 / units.GPa)
+    felt = holds
+    if relaxed.pbc.all():  # cores that lean forward relieve some of a periodic cell's strain
+        loaded = deformed(relaxed, np.eye(3) + holds * compliance)
+        loaded.calc = cell.inner
+        felt = np.sum(loaded.get_stress(voigt=False) * geometry.unit_stress(angle)) / 2
+    return float((felt + (moves - holds) / 2) / units.GPa)
