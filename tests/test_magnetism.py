@@ -79,14 +79,15 @@ def test_moments_by_type(lmp):
 
 
 def test_moments_of_a_property_follow_their_atoms(lmp):
-    lmp.load(iron(), before="atom_modify sort 1 1.0")("""
+    steps = 8 if lmp.mode == "fast" else 2  # `mode fast` needs six to fill its history
+    lmp.load(iron(), before="atom_modify sort 1 1.0")(f"""
         fix moments all property/atom d_start
         set group all d_start 2.5
         set atom 3 d_start -2.5
-        velocity all set 225 60 0 units box
+        velocity all set {1800 / steps} {480 / steps} 0 units box
         fix integrate all nve
     """)
-    lmp.use(IRON, f"magmom d_start scftol {SCFTOL}").record()("run 8")
+    lmp.use(IRON, f"magmom d_start scftol {SCFTOL}").record()(f"run {steps}")
     check(lmp, [2.5, 2.5, -2.5] + [2.5] * 13, dynamics=True)
     lmp("set atom 3 d_start 2.5\nrun 1")
     check(lmp, [2.5] * 16, dynamics=True)

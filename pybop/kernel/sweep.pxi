@@ -292,7 +292,8 @@ cdef void sweep_batch(
     weigh_batch(w, d, batch, False)
     if w.goal == SPECTRA:
         return
-    cdef bint twice = w.goal == TIME_STEP and d.near_kink
+    # Moments are so soft that a rounded kink would move them by some 0.01 Bohr magnetons.
+    cdef bint twice = w.goal == TIME_STEP and d.near_kink and w.potential.spins == 1
     for spin in range(w.potential.spins):
         sweep_back(w, d, batch, spin)
         if not twice:
@@ -302,9 +303,8 @@ cdef void sweep_batch(
     if twice:
         sweep_chains(w, d, batch)  # the way back has overwritten the last field
         weigh_batch(w, d, batch, True)
-        for spin in range(w.potential.spins):
-            sweep_back(w, d, batch, spin)
-            add_residuals(w, d, spin)
+        sweep_back(w, d, batch, 0)
+        add_residuals(w, d, 0)
 
 
 cdef void sweep_part(void* workspace, int part) noexcept nogil:
