@@ -177,10 +177,10 @@ def test_cylinder_with_a_lammps_potential():
 def test_twinning_is_the_easier_sense():
     crystal, calculator, _ = host("bcc")
     found = study_dislocation(
-        crystal, calculator, boundary="quadrupole", radius=8, stress_angles=(-25, 0)
+        crystal, calculator, boundary="quadrupole", radius=10, stress_angles=(-30, 0)
     )
     # By Schmid's law, the stress would be least at 0 degrees.
-    assert 1 < found.values["peierls_stress"]["-25"] < found.values["peierls_stress"]["0"] < 6
+    assert 1 < found.values["peierls_stress"]["-30"] < found.values["peierls_stress"]["0"] < 6
 
 
 def test_stress_ends_when_the_second_core_of_a_dipole_moves(monkeypatch):

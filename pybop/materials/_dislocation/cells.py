@@ -186,8 +186,8 @@ class Quadrupole(Cell):
         sites = self.lattice.positions[:, :2] - (glide, 0)
         points = self.geometry.slid(sites, lambda p: self._periodic(turns, p, p))
         field = partial(self.geometry.spread_field, spread=spread)
-        moves: Floats = self._periodic(field, points, sites)
-        return moves + self.lattice.positions @ self._plastic
+        plastic: Floats = self.lattice.positions @ self._plastic
+        return self._periodic(field, points, sites) + plastic
 
     def _periodic(self, field: Callable[[Floats], Floats], points: Floats, sites: Floats) -> Floats:
         """The sum of one core's `field` over all dipoles. It converges only up to a linear term,
