@@ -1,5 +1,7 @@
 """What the potentials fitted here promise, so that a refit cannot lose it."""
 
+import re
+
 import pytest
 from helpers import ROOT, crystal
 
@@ -17,12 +19,12 @@ def test_no_flaws(pybop, name):
         assert (pair["jumps"], pair["hole"], pair["repulsive_core"]) == ([], None, True)
 
 
-@pytest.mark.parametrize("name", OWN)
-def test_file_ends_with_the_shipped_recipe(name):
-    mark, lines = "/ RECIPE:", find_potential(name).read_text().splitlines()
-    recorded = [line.removeprefix(mark).strip() for line in lines if line.startswith(mark)]
-    recipe = (ROOT / "potentials" / "recipes" / f"{name}.toml").read_text()
-    assert recorded == [line.strip() for line in recipe.splitlines()]
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("potentials/recipes/*.toml")), ids=lambda p: p.stem
+)
+def test_shipped_potential_comes_from_its_recipe(path):
+    recorded = re.findall(r"^/ RECIPE: ?(.*)", find_potential(path.stem).read_text(), re.M)
+    assert recorded == path.read_text().strip().splitlines()
 
 
 @pytest.mark.parametrize("symbol", METALS)
