@@ -1,1 +1,50 @@
 """The force kernel that ASE and LAMMPS share. Private: its names may change in any release."""
+
+from ._compile import COINCIDENT, CompiledModel, compile_model, integral_table, jii_of
+from ._engine import (
+    INTERFACE_VERSION,
+    MEMORY_WIDTH,
+    Engine,
+    canonical_moments,
+    key_steps,
+    two_centre_blocks,
+    two_centre_gradients,
+)
+from ._failures import Status, describe, describe_result
+from ._filling import free_atom_energy, free_occupations
+from ._flaws import PairFlaws, find_flaws
+from ._hardware import INSTRUCTION_SETS, available_instruction_sets, instruction_set, thread_count
+from ._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
+from ._tables import look_up
+
+__all__ = [
+    "COINCIDENT",
+    "INSTRUCTION_SETS",
+    "INTERFACE_VERSION",
+    "MEMORY_WIDTH",
+    "PROPERTIES",
+    "TERMS",
+    "CompiledModel",
+    "Engine",
+    "Kernel",
+    "PairFlaws",
+    "Status",
+    "available_instruction_sets",
+    "canonical_moments",
+    "compile_model",
+    "count_spins",
+    "describe",
+    "describe_result",
+    "find_flaws",
+    "free_atom_energy",
+    "free_occupations",
+    "instruction_set",
+    "integral_table",
+    "jii_of",
+    "key_steps",
+    "look_up",
+    "parse_mode",
+    "thread_count",
+    "two_centre_blocks",
+    "two_centre_gradients",
+]
