@@ -1,0 +1,78 @@
+"""Work that release 0.1.0 left unfinished goes on from where it stopped."""
+
+import json
+import logging
+import shutil
+
+import pytest
+from released import DATA, run_dislocation, run_properties, stored
+
+from pybop.fit import fit_potential
+from pybop.model import read_model
+
+WORK = stored("work.json")
+
+
+@pytest.fixture
+def resume(tmp_path, caplog):
+    """Run some work in a folder that holds the release's checkpoint of it."""
+
+    def run(name, work):
+        shutil.copy(DATA / f"checkpoint_{name}.json", tmp_path / "checkpoint.json")
+        with caplog.at_level(logging.INFO, "pybop"):
+            result = work(tmp_path)
+        return result, json.loads((tmp_path / "checkpoint.json").read_text())["entries"]
+
+    return run
+
+
+def first_report(caplog, words):
+    return next(record.args for record in caplog.records if words in record.msg)
+
+
+def assert_close(found, expected, tolerance):
+    """Through nested results, of which `found` may have more."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_close(found[key], value, tolerance)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_close(*pair, tolerance)
+    elif isinstance(expected, str):
+        assert found == expected
+    else:
+        assert found == pytest.approx(expected, rel=tolerance, abs=tolerance)
+
+
+def test_properties_resume(resume, caplog):
+    saved = stored("checkpoint_properties.json")["entries"]
+    found, entries = resume("properties", run_properties)
+    assert {name: entries[name] for name in saved} == saved
+    assert "slip 112" in caplog.messages and not set(saved) & set(caplog.messages)
+    assert_close(found.values, WORK["properties"]["values"], 1e-4)
+
+
+def test_dislocation_resumes_within_its_relaxation(resume, caplog):
+    found, _ = resume("dislocation", run_dislocation)
+    _, force = first_report(caplog, "largest force")
+    assert force == pytest.approx(WORK["dislocation"]["last_report"][1], abs=1e-4)
+    assert_close(found.values, WORK["dislocation"]["values"], 2e-3)
+
+
+def test_fit_resumes_within_its_stage(resume, caplog):
+    saved = stored("checkpoint_fit.json")["entries"]
+    fit, entries = resume("fit", lambda folder: fit_potential(DATA / "recipe.toml", output=folder))
+    assert first_report(caplog, "loss") == pytest.approx(WORK["fit"]["last_report"], rel=1e-6)
+    finished = [name for name in saved if name != "stage 2"]
+    assert finished == ["stage 1", "stage 2: relaxing the targets' cells"]
+    assert all(entries[name] == saved[name] for name in finished)
+    assert not set(finished) & set(caplog.messages)
+    assert_close(fit.report, WORK["fit"]["values"], 1e-4)
+
+
+@pytest.mark.slow
+def test_recipe_gives_the_same_fit_from_its_start():
+    fit, released = fit_potential(DATA / "recipe.toml"), read_model(DATA / "fitted.bx")
+    for field in "name", "citation", "validity", "settings", "symbols":
+        assert getattr(fit.model, field) == getattr(released, field)
+    assert_close(fit.report, WORK["unbroken fit"]["values"], 1e-4)
