@@ -13,10 +13,9 @@ from peers import PEERS, peer
 from tables import bold, print_table
 
 from pybop import BOP
-from pybop._journal import NewFolder, open_journal
-from pybop.fit._recipe import read_recipe
-from pybop.materials import compute_properties, find_crystal, study_dislocation
-from pybop.materials._reference import reference_values
+from pybop._output import NewFolder, open_journal
+from pybop.fit import read_recipe
+from pybop.materials import compute_properties, find_crystal, reference_values, study_dislocation
 from pybop.model import load_model, shipped_potentials
 
 RECIPES = Path(__file__).parent.parent / "potentials" / "recipes"

@@ -8,11 +8,16 @@ from typing import Any
 from tables import bold, print_table
 
 from pybop import BOP
-from pybop.materials import Crystal, build_crystal, compute_properties, find_crystal
-from pybop.materials._crystal import elastic_constants
-from pybop.materials._defects import shifted, slip_of
-from pybop.materials._phonons import phonons
-from pybop.materials._reference import reference_values
+from pybop.materials import (
+    Crystal,
+    build_crystal,
+    compute_properties,
+    elastic_constants,
+    find_crystal,
+    named_defect,
+    phonons,
+    reference_values,
+)
 
 RECIPE = Path(__file__).parent.parent / "potentials" / "recipes" / "TiAl.toml"
 
@@ -35,9 +40,7 @@ def measured(name: str, crystal: Crystal, calculator: BOP) -> float:
         other = build_crystal(name.removeprefix("energy_"), ("Ti", "Al"), crystal.volume)
         return find_crystal(calculator, other).energy - crystal.energy
     if name.startswith("shift"):
-        _, plane, vector = name.split()
-        fault = shifted(crystal, plane, slip_of(crystal, plane, vector))
-        return fault.relaxed(calculator, crystal)[1]
+        return named_defect(crystal, name).relaxed(calculator, crystal)[1]
     a, _, c = crystal.cell.cell.lengths()
     return {"a": a, "c_over_a": c / a, "cohesive_energy": -crystal.energy}[name]
 

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from pybop import BOP
-from pybop.kernel._hardware import available_instruction_sets
+from pybop.kernel import available_instruction_sets
 
 Row = tuple[str, float, str]  # what, the value, its target
 SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"

@@ -4,11 +4,30 @@ import ctypes
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ._environment import installed_file, shared_libpython
 
+if TYPE_CHECKING:
+    from ._build import BuildError as BuildError
+    from ._build import Target as Target
+    from ._build import build_plugin as build_plugin
+    from ._build import wheel_target as wheel_target
+    from ._diagnosis import diagnose as diagnose
+
+# Only this is public. The other names serve the `pybop` command.
 __all__ = ["plugin_folder"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: every rank of every LAMMPS run imports this package.
+    if name in ("BuildError", "Target", "build_plugin", "wheel_target"):
+        return getattr(import_module("._build", __name__), name)
+    if name == "diagnose":
+        return import_module("._diagnosis", __name__).diagnose
+    raise AttributeError(f"module 'pair_bop' has no attribute '{name}'")
 
 
 def plugin_folder() -> str:

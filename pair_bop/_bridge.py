@@ -6,13 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from pybop.kernel._engine import INTERFACE_VERSION
-from pybop.kernel._failures import describe
-from pybop.kernel._hardware import thread_count
-from pybop.kernel._kernel import Kernel, count_spins, parse_mode
-from pybop.model import ModelError, find_potential, load_model
-from pybop.model._settings import parse_setting
-from pybop.model._values import number
+from pybop.kernel import INTERFACE_VERSION, Kernel, count_spins, describe, parse_mode, thread_count
+from pybop.model import ModelError, find_potential, load_model, number, parse_setting
 
 Reply = dict[str, object]
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from pybop.kernel._hardware import available_instruction_sets
+from pybop.kernel import available_instruction_sets
 from pybop.model import ModelError
 
 seeds = st.integers(0, 2**31)

@@ -11,7 +11,7 @@ from ase.io import write
 from ase.neighborlist import neighbor_list
 
 from pybop import BOP
-from pybop._journal import OutputError
+from pybop._output import OutputError
 from pybop.materials import (
     Crystal,
     NoResult,

@@ -20,7 +20,7 @@ from scipy.spatial.transform import Rotation
 
 from pybop import BOP
 from pybop.electronic import LocalElectrons, TightBinding
-from pybop.kernel._hardware import available_instruction_sets
+from pybop.kernel import available_instruction_sets
 from pybop.model import Bond, Cutoff, Element, Function, Model, Settings, write_models
 from pybop.model._parameters import INTEGRALS
 

@@ -10,10 +10,17 @@ from ase import Atoms, units
 from ase.constraints import FixAtoms, FixCartesian
 from ase.data import atomic_numbers
 
-from ..model import ModelError
-from ..model._entries import Entry, parse_entry, uncommented
-from ..model._errors import suggestion
-from ..model._values import Floats, number, read_lines, switch
+from ..model import (
+    Entry,
+    Floats,
+    ModelError,
+    number,
+    parse_entry,
+    read_lines,
+    suggestion,
+    switch,
+    uncommented,
+)
 
 _LARGEST = 1e8
 _CELL_KEYS = ("alat", "a1", "a2", "a3")

@@ -8,9 +8,9 @@ from importlib import import_module, metadata
 
 from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError
 
-from pair_bop._build import BuildError
+from pair_bop import BuildError
 
-from .._journal import progress
+from .._output import progress
 
 __all__ = ["main"]
 

@@ -4,7 +4,7 @@ import argparse
 import shutil
 from pathlib import Path
 
-from pair_bop._build import BuildError, Target, build_plugin, wheel_target
+from pair_bop import BuildError, Target, build_plugin, wheel_target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

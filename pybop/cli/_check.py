@@ -7,12 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from pair_bop._diagnosis import diagnose
+from pair_bop import diagnose
 
-from ..kernel._flaws import PairFlaws, find_flaws
-from ..kernel._hardware import available_instruction_sets, instruction_set, thread_count
-from ..model import Model
-from ..model._registry import Kind
+from .._output import panels, save_figure
+from ..kernel import (
+    PairFlaws,
+    available_instruction_sets,
+    find_flaws,
+    instruction_set,
+    thread_count,
+)
+from ..model import Kind, Model
 from ._inputs import add_file_output, add_potential, model_of, new_file
 from ._output import finish
 
@@ -49,8 +54,6 @@ def _check_potential(options: argparse.Namespace) -> int:
 
 
 def _plot(path: Path, model: Model) -> None:
-    from .._page import panels, save_figure
-
     figure, panel = panels(3 * max(len(model.bonds), 1))
     for row, bond in enumerate(model.bonds):
         integrals, pairs, densities = panel[3 * row : 3 * row + 3]

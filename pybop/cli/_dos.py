@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .._output import panels, save_figure
 from ._inputs import (
     add_crystal,
     add_file_output,
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from ..calculator import BOP
-    from ..electronic._comparison import compare_with_exact
+    from ..electronic import compare_with_exact
 
     model = model_of(options)
     path = new_file(options, f"{model.name}-dos.png")
@@ -44,8 +45,6 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
-    from .._page import panels, save_figure
-
     figure, axes = panels(1 + ("bop_dos" in report), size=(5, 3.6))
     for spin, exact in enumerate(report["exact_dos"]):
         signed = [-value if spin else value for value in exact]

@@ -15,8 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..fit import fit_potential
-    from ..fit._report import error_table, target_table
+    from ..fit import error_table, fit_potential, target_table
 
     output = output_of(options, options.recipe.stem, "fit")
     fit = fit_potential(

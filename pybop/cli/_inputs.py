@@ -1,11 +1,11 @@
 """The arguments that several subcommands take."""
 
 import argparse
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._journal import Folder, NewFolder, plain_name
+from .._io import read_structures
+from .._output import Folder, NewFolder, numbered, plain_name
 from ..model import Model, load_model
 from ._output import add_json_flag
 
@@ -44,8 +44,7 @@ def add_crystal(parser: argparse.ArgumentParser) -> None:
 
 def structure_file(options: argparse.Namespace) -> Any:
     """The last frame of --structure, or None unless that is a file."""
-    from .._structure_files import read_structures
-    from ..materials._crystal import LATTICES
+    from ..materials import LATTICES
 
     if not options.structure or options.structure.lower() in LATTICES:
         return None
@@ -89,8 +88,7 @@ def new_file(options: argparse.Namespace, default: str, *twins: str) -> Path:
     first: Path = options.output or Path(plain_name(default))
     if first.suffix in twins:
         raise ValueError(f"{first} cannot end in {first.suffix}, which the file beside it takes")
-    for number in count(1):
-        path = first.with_stem(first.stem + f"-{number}" * (number > 1))
+    for path in map(first.with_stem, numbered(first.stem)):
         taken = [p for p in (path, *map(path.with_suffix, twins)) if p.exists()]
         if options.overwrite or not taken:
             break

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model._values import Floats
+from .._io import read_structures
+from .._output import panels, save_figure
+from ..model import Floats
 from ._inputs import add_file_output, new_file
 from ._output import add_json_flag, finish
 
@@ -23,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from ase.io import write
 
-    from .._structure_files import read_structures
     from ..electronic import map_descriptors
 
     frames = read_structures(options.structure)
@@ -46,8 +47,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _plot(path: Path, points: Floats, shells: str) -> None:
-    from .._page import panels, save_figure
-    from ..electronic._landmarks import reference_paths, reference_points
+    from ..electronic import reference_paths, reference_points
 
     figure, (axes,) = panels(size=(8, 5.5))
     axes.plot(

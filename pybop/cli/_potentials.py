@@ -3,8 +3,7 @@
 import argparse
 import textwrap
 
-from ..model import read_model, shipped_potentials
-from ..model._lookup import shipped_folder
+from ..model import read_model, shipped_folder, shipped_potentials
 from ._output import add_json_flag, print_json
 
 

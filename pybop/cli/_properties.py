@@ -18,8 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from ..calculator import BOP
-    from ..materials import compute_properties
-    from ..materials._property_page import property_table
+    from ..materials import compute_properties, property_table
 
     calculator = BOP(model_of(options))
     crystal, name = crystal_of(options, calculator), calculator.model.name

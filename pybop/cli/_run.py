@@ -5,7 +5,8 @@ from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
-from .._journal import open_journal, progress, write_json
+from .._io import read_structures
+from .._output import open_journal, progress, write_json
 from ._inputs import add_output, add_potential, model_of, output_of
 from ._output import finish
 
@@ -33,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _from_options(options: argparse.Namespace) -> Any:
-    from .._structure_files import read_structures
-    from .._tasks import Task
-    from ..bopfox._infox import Run, read_run
+    from .._run import Run, Task, read_run
 
     if options.structure:
         task = Task("relax" if options.freedom else "force")
@@ -51,7 +50,7 @@ def _from_options(options: argparse.Namespace) -> Any:
 
 
 def run(options: argparse.Namespace) -> int:
-    from .._tasks import perform
+    from .._run import perform
 
     given = _from_options(options)
     changes = {key: getattr(options, key) for key in _FIELDS if getattr(options, key) is not None}

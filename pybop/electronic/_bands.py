@@ -8,11 +8,8 @@ import numpy as np
 from ase.calculators.calculator import CalculationFailed, SCFError
 from scipy import linalg, optimize, special
 
-from ..kernel._compile import jii_of
-from ..kernel._failures import Status, describe
-from ..kernel._filling import free_atom_energy, free_occupations
-from ..model import Settings
-from ..model._values import Floats
+from ..kernel import Status, describe, free_atom_energy, free_occupations, jii_of
+from ..model import Floats, Settings
 from ._hamiltonian import Hamiltonian, Matrix
 
 _RESPONSE = 0.2  # electrons per orbital and eV in a metal, which scales the first steps

@@ -6,7 +6,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import CalculationFailed
 
-from .._journal import progress
+from .._output import progress
 from ..calculator import BOP
 from ..model import Model
 from ._local import LocalElectrons

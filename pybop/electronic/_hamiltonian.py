@@ -7,12 +7,16 @@ from ase import Atoms
 from numpy.typing import NDArray
 
 from .._neighbours import PairList
-from ..kernel import _engine
-from ..kernel._compile import COINCIDENT, integral_table
-from ..kernel._failures import Status, describe
-from ..kernel._tables import look_up
-from ..model import Model
-from ..model._values import Floats
+from ..kernel import (
+    COINCIDENT,
+    Status,
+    describe,
+    integral_table,
+    look_up,
+    two_centre_blocks,
+    two_centre_gradients,
+)
+from ..model import Floats, Model
 
 Matrix = NDArray[np.complex128] | Floats
 MAX_ORBITALS = 12000  # a dense complex matrix of this size takes 2.3 GB
@@ -78,7 +82,7 @@ class Hamiltonian:
         return out.reshape(2, -1, 27)
 
     def _blocks(self, family: str, vectors: Floats) -> Floats:
-        return _engine.two_centre_blocks(self._integrals(family)[0], vectors)
+        return two_centre_blocks(self._integrals(family)[0], vectors)
 
     def _add_crystal_fields(self) -> None:
         fields = np.zeros((len(self._present), 9, 9))
@@ -120,7 +124,7 @@ class Hamiltonian:
         weights = np.zeros(self._used.shape)
         weights[self._used] = bond_orders
         values, slopes = self._integrals("integrals")
-        gradients = _engine.two_centre_gradients(values, slopes, self._vectors, weights)
+        gradients = two_centre_gradients(values, slopes, self._vectors, weights)
         forces = np.zeros((len(self._present), 3))
         np.add.at(forces, self._ends[:, 0], gradients)
         np.subtract.at(forces, self._ends[:, 1], gradients)

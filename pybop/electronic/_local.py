@@ -7,8 +7,7 @@ from ase import Atoms
 from numpy.typing import ArrayLike, NDArray
 
 from ..calculator import BOP
-from ..model._parameters import INTEGRALS
-from ..model._values import Floats
+from ..model import INTEGRALS, Floats
 
 
 @dataclass(frozen=True)

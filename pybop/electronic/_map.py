@@ -4,8 +4,8 @@ import numpy as np
 from ase import Atoms
 
 from .._neighbours import PairList
-from ..kernel import _engine
-from ..model._values import Floats
+from ..kernel import canonical_moments, key_steps
+from ..model import Floats
 
 # Angular momenta, and the ratios of the integrals by (l, l', |m|).
 _CANONICAL: dict[str, tuple[list[int], dict[tuple[int, int, int], float]]] = {
@@ -59,7 +59,7 @@ def _typical_spacing(atoms: Atoms) -> float:
 def _moments(atoms: Atoms, shells: str, sources: np.ndarray, radius: float) -> Floats:
     pair_list = PairList(radius, skin=0)
     ends, vectors = pair_list.within_cutoff(atoms)
-    steps = _engine.key_steps(pair_list.pairs)
+    steps = key_steps(pair_list.pairs)
     order = np.argsort(ends.T.ravel(), kind="stable")
     starts = np.searchsorted(ends.T.ravel()[order], np.arange(len(atoms) + 1))
     vectors = np.concatenate([vectors, -vectors])[order]
@@ -67,7 +67,7 @@ def _moments(atoms: Atoms, shells: str, sources: np.ndarray, radius: float) -> F
     integrals = np.zeros((3, 3, 3))
     for key, ratio in ratios.items():
         integrals[key] = ratio
-    return _engine.canonical_moments(
+    return canonical_moments(
         momenta,
         integrals.ravel(),
         starts,

@@ -14,12 +14,9 @@ from ase.spectrum.band_structure import BandStructure
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import ArrayLike
 
-from .._model_calculator import ModelCalculator, collinear_moments, volume_of
-from ..calculator import BOP
-from ..kernel._kernel import count_spins
-from ..model import Model, ModelError
-from ..model._settings import electronic_temperature
-from ..model._values import Floats
+from ..calculator import BOP, ModelCalculator, collinear_moments, volume_of
+from ..kernel import count_spins
+from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
 from ._hamiltonian import Hamiltonian
 

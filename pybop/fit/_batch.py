@@ -9,12 +9,10 @@ from ase import Atoms
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._model_calculator import collinear_moments, volume_of
 from .._neighbours import PairList
-from ..kernel._compile import COINCIDENT, compile_model
-from ..kernel._engine import Engine
-from ..model import Cutoff, Element, Model
-from ..model._values import Floats
+from ..calculator import collinear_moments, volume_of
+from ..kernel import COINCIDENT, Engine, compile_model
+from ..model import Cutoff, Element, Floats, Model
 
 _VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
 

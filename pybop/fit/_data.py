@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from ase import Atoms
 
-from .._journal import progress
-from .._structure_files import read_structures
+from .._io import read_structures
+from .._output import progress
 from ..electronic import map_descriptors
-from ..model._errors import suggestion
+from ..model import suggestion
 from ._labels import KEYS, QUANTITIES, Sample, check_stress_against_volume, labelled
 from ._parameters import matches
 from ._toml import Table

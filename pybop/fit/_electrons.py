@@ -11,13 +11,20 @@ from ase.calculators.calculator import CalculationFailed
 from ase.stress import voigt_6_to_full_3x3_strain
 
 from ..calculator import TO_VOIGT
-from ..kernel._compile import compile_model, jii_of
-from ..kernel._engine import MEMORY_WIDTH, Engine
-from ..kernel._failures import Status, describe_result
-from ..kernel._hardware import INSTRUCTION_SETS, instruction_set, thread_count
-from ..kernel._kernel import PROPERTIES, count_spins
-from ..model import Model
-from ..model._values import Floats
+from ..kernel import (
+    INSTRUCTION_SETS,
+    MEMORY_WIDTH,
+    PROPERTIES,
+    Engine,
+    Status,
+    compile_model,
+    count_spins,
+    describe_result,
+    instruction_set,
+    jii_of,
+    thread_count,
+)
+from ..model import Floats, Model
 from ._batch import Batch, Structure
 from ._parameters import Parameter, assign, parameters_of
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import Model
-from ..model._values import Floats
+from ..model import Floats, Model
 from ._batch import Batch
 from ._data import Source
 from ._electrons import Electrons

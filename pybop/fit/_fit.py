@@ -7,7 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._journal import Folder, Journal, open_journal, plain_name, progress, write_json
+from .._output import Folder, Journal, open_journal, plain_name, progress, write_json
 from ..model import Model, write_models
 from ._errors import check_stresses, compare, predict
 from ._labels import Sample

@@ -8,7 +8,7 @@ import numpy as np
 from ase import Atoms, units
 from ase.stress import full_3x3_to_voigt_6_stress
 
-from ..model._values import Floats
+from ..model import Floats
 
 QUANTITIES = ("energy", "forces", "stress")
 _NAMES = {

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ..kernel._compile import jii_of
-from ..model import Bond, Element, Function, Model
-from ..model._errors import suggestion
+from ..kernel import jii_of
+from ..model import Bond, Element, Function, Model, suggestion
 
 _ELEMENT_FIELDS = {"valenceElectrons": "electrons", "Jii": "jii", "StonerIntegral": "stoner"}
 _LEVELS = "onsiteLevels"

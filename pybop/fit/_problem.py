@@ -8,9 +8,8 @@ import numpy as np
 from ase.calculators.calculator import CalculationFailed
 from scipy import linalg, optimize
 
-from .._journal import progress
-from ..model import Model, ModelError
-from ..model._values import Floats
+from .._output import progress
+from ..model import Floats, Model, ModelError
 from ._batch import slot_alone
 from ._electrons import Electrons, State, has_adjoint
 from ._parameters import Parameter, assign, parameters_of

@@ -5,9 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model import Model
-from ..model._values import read_lines
-from ..model._writer import check_name
+from ..model import Model, check_name, read_lines
 from ._data import Group, Source, load_source
 from ._labels import QUANTITIES
 from ._parameters import CUTOFFS, Parameter, matches, select

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._page import Page, panels
+from .._output import Page, panels
 from ._errors import SPLITS, Comparison
 from ._recipe import Recipe
 

@@ -7,8 +7,7 @@ import numpy as np
 from ase import Atoms, units
 from scipy import sparse
 
-from ..model import Model
-from ..model._values import Floats
+from ..model import Floats, Model
 from ._batch import Batch
 from ._labels import QUANTITIES, Sample
 from ._recipe import Recipe, Stage

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
-from .._journal import Journal, progress
+from .._output import Journal, progress
 from ..calculator import BOP
-from ..materials._relaxation import relax
+from ..materials import relax
 from ..model import Model
 from ._parameters import assign, parameters_of
 from ._problem import Point, Problem

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from ase.data import atomic_masses, atomic_numbers
 
-from ..model import Bond, Cutoff, Element, Function, Model, Settings, load_model
-from ..model._parameters import INTEGRALS
-from ..model._values import number
+from ..model import INTEGRALS, Bond, Cutoff, Element, Function, Model, Settings, load_model, number
 from ._mixing import mixed
 from ._parameters import assign, select, with_lines
 from ._toml import Table

@@ -9,23 +9,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from ase import Atoms, units
-from ase.constraints import FixedMode
 
-from ..materials import Crystal, build_crystal
-from ..materials import _defects as defects
-from ..materials._crystal import LATTICES, primitive_cell, strained
-from ..materials._dislocation.cells import Quadrupole
-from ..materials._dislocation.geometry import KINDS, Geometry
-from ..materials._relaxation import WHOLE_CELL, keeping_symmetry
-from ..materials._structures import structure_name
-from ..model import Model
-from ..model._errors import suggestion
+from ..materials import (
+    LATTICES,
+    WHOLE_CELL,
+    Crystal,
+    build_crystal,
+    held_screws,
+    keeping_symmetry,
+    named_defect,
+    primitive_cell,
+    strained,
+    structure_name,
+)
+from ..model import Model, suggestion
 from ._toml import Table
 
 Terms = tuple[tuple[str, int, float], ...]  # a probe, what of it, and a coefficient
 ENERGY = -1  # in place of a stress's component
 _STRAIN = 4e-3
-_QUADRUPOLE_RADIUS = 3.54  # Burgers vectors: the usual cell of 135 atoms
 _KINDS = (
     "C11",
     "cohesive_energy",
@@ -141,48 +143,18 @@ class _CrystalTargets:
                 raise ValueError("the two structures differ in composition")
             atoms = primitive_cell(crystal._like(other))
             return self._excess(key, Probe(keeping_symmetry(atoms), WHOLE_CELL), 1 / len(atoms))
-        defect = self._defect(key)
+        if (defect := named_defect(crystal, key)) is None:
+            raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
         return self._excess(key, Probe(defect.atoms, defect.strains, True), defect.scale)
-
-    def _defect(self, key: str) -> defects.Defect:
-        crystal, (kind, _, name) = self._crystal, key.rpartition("_")
-        if key == "vacancy":
-            return defects.vacancy(crystal)
-        if kind == "surface":
-            return defects.surface(crystal, name)
-        if kind == "interstitial" and name in defects.INTERSTITIALS.get(crystal.structure, ()):
-            return defects.interstitial(crystal, name)
-        if kind == "fault" and name in defects.STACKINGS.get(crystal.structure, ()):
-            return defects.stacking_fault(crystal, name)
-        if kind == "unstable_fault" and name in defects.SLIPS.get(crystal.structure, ()):
-            return defects.shifted(crystal, name, defects.slip_of(crystal, name) / 2)
-        if len(words := key.split()) == 3 and words[0] == "shift":
-            return defects.shifted(crystal, words[1], defects.slip_of(crystal, *words[1:]))
-        raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
 
     def _peierls(self, value: float, tolerance: float) -> Terms:
         """Both screws of a small quadrupole, held half-way to the next valley. A second target, at
         a quarter of the way, asks for a single hump."""
         c11, c12, c44 = (self._wanted.numbers(name, [2])[0] for name in ("C11", "C12", "C44"))
         elastic = np.diag([c11 - c12] * 3 + [c44] * 3) + np.pad(np.full((3, 3), c12), (0, 3))
-        geometry = Geometry(self._crystal, KINDS["bcc"]["screw"], elastic)
-        cell = Quadrupole(geometry, None, _QUADRUPOLE_RADIUS * geometry.size)  # type: ignore[arg-type]
-        first, move = (
-            cell.displacement(0),
-            cell.displacement(geometry.valley) - cell.displacement(0),
-        )
 
         def held(share: float) -> tuple[str, int, float]:
-            atoms = cell.start() if not share else cell.base.copy()
-            if share:
-                atoms.positions = cell.lattice.positions + first + share * move
-            for centre, _ in cell.cores if share else ():
-                near = (
-                    cell.distances(centre + np.array([geometry.valley / 2, 0]))
-                    < 1.2 * geometry.size
-                )
-                mode = (move - move[near].mean(axis=0)) * near[:, None] * (0, 0, 1)
-                atoms.constraints.append(FixedMode(mode))
+            atoms = held_screws(self._crystal, elastic, share)
             name = self._probe(f"screws at {share}", Probe(atoms, None, True))
             return name, ENERGY, 0.5 if share else -0.5
 

@@ -7,9 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..model import ModelError
-from ..model._errors import suggestion
-from ..model._values import integer, number, read_lines
+from ..model import ModelError, integer, number, read_lines, suggestion
 
 Place = tuple[str | int, ...]
 _REQUIRED: Any = object()

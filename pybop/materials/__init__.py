@@ -1,12 +1,27 @@
 """Crystals, their defects and their dislocations, with any ASE calculator."""
 
+from ._crystal import LATTICES as LATTICES
 from ._crystal import Crystal, elastic_constants, find_crystal
+from ._crystal import primitive_cell as primitive_cell
+from ._crystal import strained as strained
+from ._defects import named_defect as named_defect
 from ._dislocation.geometry import SlipSystem
+from ._dislocation.held_screws import held_screws as held_screws
 from ._dislocation.study import Dislocation, study_dislocation
+from ._phonons import phonons as phonons
 from ._properties import Properties, compute_properties
+from ._property_page import property_table as property_table
+from ._reference import reference_values as reference_values
+from ._relaxation import WHOLE_CELL as WHOLE_CELL
 from ._relaxation import NoResult
+from ._relaxation import keeping_symmetry as keeping_symmetry
+from ._relaxation import optimiser as optimiser
+from ._relaxation import relax as relax
+from ._structures import PATHS as PATHS
 from ._structures import build_crystal, transformation_path
+from ._structures import structure_name as structure_name
 
+# Only these are public. The other names serve pybop's own packages.
 __all__ = [
     "Crystal",
     "Dislocation",

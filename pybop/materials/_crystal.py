@@ -14,8 +14,8 @@ from ase.data import atomic_numbers, reference_states
 from ase.geometry import minkowski_reduce
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from .._model_calculator import ModelCalculator
-from ..model._values import Floats
+from ..calculator import ModelCalculator
+from ..model import Floats
 from ._relaxation import WHOLE_CELL, NoResult, relax
 from ._structures import at_volume, build_crystal, deformed, structure_name
 

@@ -10,7 +10,7 @@ from ase.calculators.calculator import BaseCalculator
 from ase.constraints import FixCartesian
 from ase.geometry import get_duplicate_atoms
 
-from ..model._values import Floats
+from ..model import Floats
 from ._crystal import Crystal
 from ._orientation import Indices, direction, oriented_cell
 from ._relaxation import ALONG_Y, keeping_symmetry, relax
@@ -127,6 +127,25 @@ def stacking_fault(crystal: Crystal, name: str) -> Defect:
     scaled = [(site, layer / len(letters), site) for layer, site in enumerate(sites)]
     atoms = Atoms([unit[0].symbol] * len(letters), scaled_positions=scaled, cell=cell, pbc=True)
     return _planar(crystal._like(atoms), count, None)
+
+
+def named_defect(crystal: Crystal, key: str) -> Defect | None:
+    """The cell of a property such as "surface_110", or of a fault such as "shift 111 1/6[11-2]".
+    None if this crystal has no such defect."""
+    kind, _, name = key.rpartition("_")
+    if key == "vacancy":
+        return vacancy(crystal)
+    if kind == "surface":
+        return surface(crystal, name)
+    if kind == "interstitial" and name in INTERSTITIALS.get(crystal.structure, ()):
+        return interstitial(crystal, name)
+    if kind == "fault" and name in STACKINGS.get(crystal.structure, ()):
+        return stacking_fault(crystal, name)
+    if kind == "unstable_fault" and name in SLIPS.get(crystal.structure, ()):
+        return shifted(crystal, name, slip_of(crystal, name) / 2)
+    if len(words := key.split()) == 3 and words[0] == "shift":
+        return shifted(crystal, words[1], slip_of(crystal, *words[1:]))
+    return None
 
 
 def sigma5_boundaries(crystal: Crystal) -> Iterator[Defect]:

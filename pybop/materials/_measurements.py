@@ -9,7 +9,7 @@ from ase import Atoms
 from ase.calculators.calculator import BaseCalculator
 from scipy.interpolate import CubicSpline
 
-from .._journal import progress
+from .._output import progress
 from . import _defects as defects
 from ._crystal import Crystal, clamped_constants, elastic_constants, named_constants, primitive_cell
 from ._orientation import oriented_cell

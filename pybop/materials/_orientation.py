@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from ase import Atoms
 
-from ..model._values import Floats
+from ..model import Floats
 from ._crystal import Crystal
 
 Indices = str | Sequence[float]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
-from .._journal import Folder, open_journal, progress, write_json
+from .._output import Folder, open_journal, progress, write_json
 from ._crystal import Crystal
 from ._measurements import measurements
 from ._property_page import write_page

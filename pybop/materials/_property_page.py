@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._page import Page, panels
+from .._output import Page, panels
 from ._crystal import Crystal
 from ._reference import SOURCES, reference_values
 from ._structures import PATHS

@@ -12,8 +12,8 @@ from ase.filters import UnitCellFilter
 from ase.mep import NEB
 from ase.optimize import BFGS, FIRE, LBFGS
 
-from .._journal import Journal, progress
-from ..model._values import Floats
+from .._output import Journal, progress
+from ..model import Floats
 
 FORCE_TOLERANCE = 2e-3  # eV/A
 MAX_STEPS = 600

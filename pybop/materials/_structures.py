@@ -7,7 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.spacegroup import crystal
 
-from ..model._values import Floats
+from ..model import Floats
 
 _IDEAL = (8 / 3) ** 0.5  # c / a of close packing
 

@@ -1,13 +1,33 @@
 """What a potential is, and how it is read, written and found."""
 
 from ._cutoffs import Cutoff
+from ._entries import Entry as Entry
+from ._entries import parse_entry as parse_entry
+from ._entries import uncommented as uncommented
 from ._errors import ModelError, ModelWarning
+from ._errors import suggestion as suggestion
 from ._lookup import find_potential, load_model, shipped_potentials
+from ._lookup import shipped_folder as shipped_folder
+from ._parameters import INTEGRALS as INTEGRALS
 from ._parameters import Bond, Element, Function, Model
 from ._reader import read_model, read_models
+from ._registry import Kind as Kind
+from ._settings import BANDWIDTHS as BANDWIDTHS
+from ._settings import GLOBAL_KEYS as GLOBAL_KEYS
 from ._settings import Settings
+from ._settings import electronic_temperature as electronic_temperature
+from ._settings import has_effect as has_effect
+from ._settings import one_of as one_of
+from ._settings import parse_setting as parse_setting
+from ._values import Floats as Floats
+from ._values import integer as integer
+from ._values import number as number
+from ._values import read_lines as read_lines
+from ._values import switch as switch
+from ._writer import check_name as check_name
 from ._writer import write_models
 
+# Only these are public. The other names serve pybop's own packages.
 __all__ = [
     "Bond",
     "Cutoff",

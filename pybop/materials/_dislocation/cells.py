@@ -11,7 +11,7 @@ from ase.calculators.calculator import BaseCalculator, all_changes
 from numpy.typing import NDArray
 
 from ...calculator import BOP
-from ...model._values import Floats
+from ...model import Floats
 from .._structures import deformed
 from .geometry import Geometry, turns
 from .surface import SKIN, NeutralSurface, surface_reach

@@ -7,7 +7,7 @@ from ase.geometry import minkowski_reduce
 from scipy.optimize import least_squares
 
 from ...calculator import BOP
-from ...model._values import Floats
+from ...model import Floats
 from .._relaxation import NoResult
 from .cells import Cell
 

@@ -9,7 +9,7 @@ import numpy as np
 from ase import Atoms, units
 from matscipy.elasticity import Voigt_6x6_to_full_3x3x3x3, full_3x3x3x3_to_Voigt_6x6
 
-from ...model._values import Floats
+from ...model import Floats
 from .._crystal import Crystal
 from .._orientation import Indices, direction, oriented_cell
 from .._relaxation import NoResult

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from ase import Atoms, units
 
-from ..._journal import Journal, progress
-from ...model._values import Floats
+from ..._output import Journal, progress
+from ...model import Floats
 from .._relaxation import (
     FORCE_TOLERANCE,
     MAX_STEPS,

@@ -7,8 +7,8 @@ import numpy as np
 from ase import Atoms
 from ase.neighborlist import neighbor_list
 
-from ..._page import panels, save_figure
-from ...model._values import Floats
+from ..._output import panels, save_figure
+from ...model import Floats
 from .cells import Cell
 
 _NEAREST = 1.2  # times the nearest distance: the first shell, and bcc's second

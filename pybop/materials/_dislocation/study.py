@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
-from ..._journal import Folder, Journal, open_journal, progress, write_json
+from ..._output import Folder, Journal, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
 from .._relaxation import relax_resumably
 from . import core, pictures

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.optimize import newton
 
 from ...calculator import BOP
-from ...model import Model
-from ...model._values import Floats
+from ...model import Floats, Model
 from .._relaxation import NoResult
 from .geometry import Geometry
 

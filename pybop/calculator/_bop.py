@@ -10,14 +10,20 @@ from ase import Atoms
 from ase.calculators.calculator import CalculationFailed, SCFError
 from ase.data import atomic_numbers, chemical_symbols
 
+from .._neighbours import PairList
+from ..kernel import (
+    MEMORY_WIDTH,
+    PROPERTIES,
+    TERMS,
+    Kernel,
+    Status,
+    count_spins,
+    describe_result,
+    parse_mode,
+    thread_count,
+)
+from ..model import Floats, Model
 from ._model_calculator import ModelCalculator, collinear_moments, volume_of
-from ._neighbours import PairList
-from .kernel._engine import MEMORY_WIDTH
-from .kernel._failures import Status, describe_result
-from .kernel._hardware import thread_count
-from .kernel._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
-from .model import Model
-from .model._values import Floats
 
 TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property

@@ -8,13 +8,25 @@ from typing import Any
 
 from ase import Atoms
 
-from .._tasks import FREEDOMS, TASKS, Task
-from ..model import Model, ModelError, Settings, read_model
-from ..model._entries import Entry, parse_entry
-from ..model._errors import suggestion
-from ..model._settings import GLOBAL_KEYS, has_effect, one_of, parse_setting
-from ..model._values import integer, number, read_lines, switch
-from ._structure import read_bopfox
+from ..bopfox import read_bopfox
+from ..model import (
+    GLOBAL_KEYS,
+    Entry,
+    Model,
+    ModelError,
+    Settings,
+    has_effect,
+    integer,
+    number,
+    one_of,
+    parse_entry,
+    parse_setting,
+    read_lines,
+    read_model,
+    suggestion,
+    switch,
+)
+from ._tasks import FREEDOMS, TASKS, Task
 
 _FILES = {"modelfile": "models.bx", "strucfile": "structures.bx"}
 # A key of infox.bx: the task that it steers, the field of Task, and its reader.

@@ -9,8 +9,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, PropertyNotImplementedError, all_changes
 
-from .model import Model, load_model
-from .model._values import Floats
+from ..model import Floats, Model, load_model
 
 
 class ModelCalculator(Calculator):

@@ -10,11 +10,11 @@ from ase.filters import UnitCellFilter
 from ase.io import write
 from ase.md.verlet import VelocityVerlet
 
-from ._journal import progress
-from .bopfox import write_bopfox
-from .calculator import BOP
-from .materials._relaxation import optimiser
-from .model import Model
+from .._output import progress
+from ..bopfox import write_bopfox
+from ..calculator import BOP
+from ..materials import optimiser
+from ..model import Model
 
 TASKS = ("energy", "force", "relax", "md")
 FREEDOMS = ("atomic", "cell", "full")

@@ -6,8 +6,6 @@ import tempfile
 from pathlib import Path
 
 from ase import Atoms
-from ase.io import read
-from ase.io.formats import get_compression, open_with_compression
 
 
 def read_structures(file: str | os.PathLike[str]) -> list[Atoms]:
@@ -25,6 +23,10 @@ def read_structures(file: str | os.PathLike[str]) -> list[Atoms]:
 
 
 def _read(path: Path) -> list[Atoms]:
+    # Not at the top: ase.io loads this package while it is itself half imported.
+    from ase.io import read
+    from ase.io.formats import get_compression, open_with_compression
+
     name, compression = get_compression(path.name)
     if not compression:
         return list(read(path, ":", do_not_split_by_at_sign=True))

@@ -5,10 +5,11 @@ import io
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
-from matplotlib.text import Text
+# Matplotlib is slow to import, so it is loaded by the first figure.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
@@ -22,13 +23,17 @@ img { max-width: 100% }
 
 def panels(count: int = 1, columns: int = 3, size: tuple[float, float] = (4.2, 3.3)) -> Any:
     """A figure with `count` panels, and their axes."""
+    from matplotlib.figure import Figure
+
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def save_figure(figure: Figure, target: Path | io.BytesIO) -> None:
+def save_figure(figure: "Figure", target: Path | io.BytesIO) -> None:
+    from matplotlib.text import Text
+
     for text in figure.findobj(Text):
         text.set_parse_math(False)  # a name from a user's file is not a formula
     figure.savefig(target, dpi=100)
@@ -65,7 +70,7 @@ class Page:
             self._parts.append(f"<tr>{cells}</tr>")
         self._parts.append("</table>")
 
-    def figure(self, title: str, figure: Figure) -> None:
+    def figure(self, title: str, figure: "Figure") -> None:
         self.heading(title)
         save_figure(figure, picture := io.BytesIO())
         encoded = base64.b64encode(picture.getvalue()).decode()

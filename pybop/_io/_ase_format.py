@@ -1,4 +1,4 @@
-"""Makes BOPfox's structure files known to ASE, which loads this on every import of ase.io."""
+"""Makes BOPfox's structure files known to ASE, through an entry point in pyproject.toml."""
 
 from ase.utils.plugins import ExternalIOFormat
 

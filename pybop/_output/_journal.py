@@ -1,16 +1,15 @@
 """A folder of results that long work fills as it goes, and resumes from."""
 
 import hashlib
-import json
 import logging
 import os
-import re
 from collections.abc import Callable
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ase.io.jsonio import decode, encode
+
+from ._files import numbered
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.json"
@@ -32,7 +31,7 @@ def open_journal(output: Folder, overwrite: bool, *identity: object) -> "Journal
     key = hashlib.sha256(encode(list(identity)).encode()).hexdigest()[:16]
     if not isinstance(output, NewFolder):
         return Journal(output, key, overwrite)
-    folders = (Path(output + f"-{number}" * (number > 1)) for number in count(1))
+    folders = map(Path, numbered(output))
     return Journal(
         next(f for f in folders if not f.exists() or _read(f).get("key") == key), key, overwrite
     )
@@ -93,12 +92,3 @@ def _read(folder: Path) -> dict[str, Any]:
     if newer:
         raise OutputError(f"{path} has format {saved['format']}, newer than this pybop reads")
     return saved
-
-
-def write_json(path: Path, report: object) -> None:
-    path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def plain_name(name: str) -> str:
-    """Fit to be a file's name."""
-    return re.sub(r"[^\w.+-]+", "_", name)[-80:]

@@ -1,0 +1,20 @@
+"""What long work leaves behind: its progress, checkpoints, figures and pages."""
+
+from ._files import numbered, plain_name, write_json
+from ._journal import Folder, Journal, NewFolder, OutputError, open_journal, progress
+from ._page import Page, panels, save_figure
+
+__all__ = [
+    "Folder",
+    "Journal",
+    "NewFolder",
+    "OutputError",
+    "Page",
+    "numbered",
+    "open_journal",
+    "panels",
+    "plain_name",
+    "progress",
+    "save_figure",
+    "write_json",
+]
