@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import Bond, Element, Function, Model, ModelError
-from ..model._registry import Kind
-from ..model._settings import BANDWIDTHS
-from ..model._values import Floats
+from ..model import BANDWIDTHS, Bond, Element, Floats, Function, Kind, Model, ModelError
 from ._filling import contour, damping, free_atom_energy, free_occupations
 from ._tables import tabulate
 

@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import Element, Settings
-from ..model._values import Floats
+from ..model import Element, Floats, Settings
 
 # The trapezoid rule on z = pi kT sinh(u + i pi / 4), midway between the real axis and the poles of
 # the Fermi function, has an error of exp(-pi^2 / (2 step)).

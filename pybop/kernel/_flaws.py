@@ -5,8 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..model import Bond, Cutoff, Model
-from ..model._registry import Kind
+from ..model import Bond, Cutoff, Kind, Model
 from ._compile import COINCIDENT, compile_model
 from ._holes import dimer_curves, find_hole
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..model._values import Floats
+from ..model import Floats
 from . import _engine
 from ._compile import COINCIDENT, CompiledModel
 from ._failures import Status

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model._values import Floats
+from ..model import Floats
 
 ORDER = 8  # coefficients per interval; TABLE_ORDER in potential.pxi
 _GROWTH = 1.015  # from knot to knot, before refinement
