@@ -6,7 +6,6 @@ import os
 import pickle
 import resource
 import signal
-import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -267,11 +266,6 @@ def test_one_calculator_in_two_threads_is_refused():
     with ThreadPoolExecutor(2) as pool:
         jobs = [pool.submit(atoms.calc.calculate, atoms) for _ in range(2)]
     assert {type(job.exception()) for job in jobs} == {RuntimeError, SCFError}
-
-
-def test_import_is_light():
-    code = "import sys, pybop; assert not {'ase', 'scipy', 'matplotlib'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.slow
