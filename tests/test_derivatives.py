@@ -25,6 +25,7 @@ TIGHT = {"scftol": 1e-10}
 REPULSIONS = {
     "pp_exponential": ("pair", (900, 2.9)),
     "pp_sum7exp": ("pair", (6e4, 4.7, 0.86, -3, 0.5, 2)),
+    "pp_sum_exp": ("pair", (6e4, 4.7, 0.86, -3, 0.5, 2)),
     "pp_spline4": ("pair", (-0.3, 1.4, -2.9, 7.3, 4.5, 4, 3.3, 3.1)),
     "pp_spline5": ("pair", (-0.6, 1.3, 2.7, 1.6, 15, 4.4, 4.1, 3.15, 2.8, 2.6)),
     "pp_powerfraction": ("pair", (2.9, 80, 4, 1.5)),

@@ -4,14 +4,8 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-import numpy as np
-
 from ..model import Bond, Function, Model
 from ._parameters import CUTOFFS
-
-# Each element keeps these densities in slots of its own, and so sees a neighbour of another element
-# as it would one of its own.
-_OWN_DENSITY = "emb_power_gaussian"
 
 
 def mixed(models: list[Model]) -> Model:
@@ -32,37 +26,29 @@ def mixed(models: list[Model]) -> Model:
     return replace(models[0], elements=elements, bonds=tuple(bonds))
 
 
+def _is_own_density(function: Function) -> bool:
+    return function._form.own_density is not None
+
+
 def _shifted(bond: Bond, offset: int) -> Bond:
-    lines = ((slot + offset * (f.name == _OWN_DENSITY), f) for slot, f in bond.repulsions)
+    """Each element keeps its densities in slots of its own, and so sees a neighbour of another
+    element as it would one of its own."""
+    lines = ((slot + offset if _is_own_density(f) else slot, f) for slot, f in bond.repulsions)
     return replace(bond, repulsions=tuple(lines))
-
-
-def _mean_function(one: Function, other: Function) -> Function:
-    """The exact mean where the form is a sum of terms, and else that of the parameters."""
-    both = np.array([one.parameters, other.parameters])
-    if one.name == "exp_quadratic":
-        parameters = both.reshape(-1, 4) * (0.5, 1, 1, 1)
-    elif one.name == "pp_spline":
-        parameters = np.hstack(list(both.reshape(2, 2, -1))) * [[0.5], [1]]
-    else:
-        parameters = both.mean(axis=0)
-    if one.name == "pp_zbl":
-        parameters[:2] = both[:, 0]
-    return Function(one.name, tuple(parameters.ravel()))
 
 
 def _mean_bond(one: Bond, other: Bond) -> Bond:
     def mean(first: Any, second: Any) -> Any:
-        shared = [[(key, f) for key, f in own if f.name != _OWN_DENSITY] for own in (first, second)]
+        shared = [[(key, f) for key, f in own if not _is_own_density(f)] for own in (first, second)]
         shapes = [[(key, f.name, len(f.parameters)) for key, f in own] for own in shared]
         if shapes[0] != shapes[1]:
             raise ValueError(f"{one.symbols[0]} and {other.symbols[0]} differ in functional form")
-        return tuple((key, _mean_function(f, g)) for (key, f), (_, g) in zip(*shared, strict=True))
+        return tuple((key, f._mean_with(g)) for (key, f), (_, g) in zip(*shared, strict=True))
 
     densities = tuple(
-        (slot, Function(f.name, f.parameters[:3]))  # the factor and power stay with the element
+        (slot, Function(f.name, f.parameters[: f._form.own_density]))
         for slot, f in (*one.repulsions, *other.repulsions)
-        if f.name == _OWN_DENSITY
+        if _is_own_density(f)
     )
     cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
     electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())

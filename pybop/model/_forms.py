@@ -6,13 +6,15 @@ array, or one per part for a many-body repulsion. docs/file-format.md has the fo
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ._cutoffs import binomial_window, quintic_tail
 from ._errors import ModelError, ModelWarning
-from ._registry import Kind, Parameters, form
+from ._means import Parameters, mean_of_nuclei, mean_of_oscillators, mean_of_splines, mean_of_terms
+from ._registry import Kind, form
 from ._values import Floats
 
 
@@ -33,8 +35,12 @@ def _none(_: Parameters) -> Sequence[int]:
     return ()
 
 
-def _every_third(p: Parameters) -> Sequence[int]:
-    return range(0, len(p), 3)
+def _sum_of_terms(per_term: int) -> dict[str, Any]:
+    """The traits of a sum whose terms have so many parameters each, the height first."""
+    return {
+        "linear": lambda p: range(0, len(p), per_term),
+        "mean": partial(mean_of_terms, per_term=per_term),
+    }
 
 
 @form("exponential", Kind.INTEGRAL)
@@ -73,7 +79,7 @@ def _polynomial(r: Floats, scale: float, root: float, power: float) -> Floats:
     return scale * np.power(r - root, power)
 
 
-@form("exp_quadratic", Kind.INTEGRAL, range(4, 25, 4), linear=lambda p: range(0, len(p), 4))
+@form("exp_quadratic", Kind.INTEGRAL, range(4, 25, 4), **_sum_of_terms(4))
 def _exp_quadratic(r: Floats, *p: float) -> Floats:
     scale, decay, bend, length = np.reshape(p, (-1, 4)).T
     x = r[..., None] - length
@@ -94,9 +100,10 @@ def _exp_polynomial(r: Floats, *p: float) -> Floats:
 
 
 @form("exponential_e", Kind.INTEGRAL, (3,))
-@form("sum7exp", Kind.INTEGRAL, range(3, 22, 3), linear=_every_third)
-@form("sum_exp", Kind.INTEGRAL, range(3, 22, 3), linear=_every_third)
-@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), linear=_every_third)
+@form("sum7exp", Kind.INTEGRAL, range(3, 22, 3), longer="sum_exp", **_sum_of_terms(3))
+@form("sum_exp", Kind.INTEGRAL, range(3, 43, 3), **_sum_of_terms(3))
+@form("pp_sum7exp", Kind.PAIR, range(3, 22, 3), longer="pp_sum_exp", **_sum_of_terms(3))
+@form("pp_sum_exp", Kind.PAIR, range(3, 43, 3), **_sum_of_terms(3))
 def _sum_exp(r: Floats, *triples: float) -> Floats:
     scale, decay, power = np.reshape(triples, (-1, 3)).T
     terms = scale * np.exp(-decay * r[..., None] ** power)
@@ -124,6 +131,8 @@ def _gsp_with_tail(r: Floats, *p: float) -> Floats:
 _SPLINE: dict[str, Any] = {
     "breaks": lambda p: p[len(p) // 2 :],
     "linear": lambda p: range(len(p) // 2),
+    "mean": mean_of_splines,
+    "longer": "pp_spline",
 }
 
 
@@ -152,7 +161,7 @@ def _pair_yukawa(r: Floats, scale: float, decay: float) -> Floats:
     return _exponential(r, scale, decay) / r
 
 
-@form("pp_osc", Kind.PAIR, linear=lambda p: (0, 1, 3))
+@form("pp_osc", Kind.PAIR, linear=lambda p: (0, 1, 3), mean=mean_of_oscillators)
 def _oscillator(r: Floats, offset: float, spring: float, length: float, slope: float) -> Floats:
     return offset + spring * (r - length) ** 2 + slope * r
 
@@ -162,7 +171,9 @@ def _check_zbl(p: Parameters) -> None:
     _require(0 <= p[2] < p[3], f"the taper must start before its end, not {p[2:]}")
 
 
-@form("pp_zbl", Kind.PAIR, breaks=lambda p: p[2:], linear=_none, check=_check_zbl)
+@form(
+    "pp_zbl", Kind.PAIR, breaks=lambda p: p[2:], linear=_none, check=_check_zbl, mean=mean_of_nuclei
+)
 def _zbl(r: Floats, first: float, second: float, start: float, end: float) -> Floats:
     """The universal screened repulsion of Ziegler, Biersack and Littmark, tapered to zero."""
     x = r * (first**0.23 + second**0.23) / 0.46850
@@ -185,6 +196,7 @@ def _check_power_gaussian(p: Parameters) -> None:
     outer=lambda p: (0, p[3], p[4]) if p[3:] else None,
     linear=lambda p: range(3, len(p) - 1),
     check=_check_power_gaussian,
+    own_density=3,  # the factor and the power stay with the element
 )
 def _shell_density(r: Floats, weight: float, centre: float, width: float) -> Floats:
     return weight * np.exp(-(((r - centre) / width) ** 2))

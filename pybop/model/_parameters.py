@@ -73,6 +73,14 @@ class Function:
             parameters[index] *= factor
         return Function(self.name, tuple(parameters))
 
+    def _mean_with(self, other: "Function") -> "Function":
+        """Of two lines of one form, in the way that the form names."""
+        form = self._form
+        parameters = form.mean(self.parameters, other.parameters)
+        if form.longer and len(parameters) not in form.counts:
+            return Function(form.longer, parameters)
+        return Function(form.name, parameters)
+
     def __call__(self, r: ArrayLike) -> Floats:
         """Values at the distances `r`, without the cut-off; one row per part if it has several."""
         code = self._form.radial.__code__

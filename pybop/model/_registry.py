@@ -7,8 +7,8 @@ from enum import Enum
 from typing import Any, TypeVar
 
 from ._errors import ModelError, suggestion
+from ._means import Parameters, mean_of_parameters
 
-Parameters = tuple[float, ...]
 Radial = TypeVar("Radial", bound=Callable[..., Any])
 
 
@@ -35,6 +35,13 @@ class Form:
     # The parameters in which, taken together, an integral or a repulsion's energy is linear.
     linear: Callable[[Parameters], Sequence[int]] = lambda p: (0,)
     check: Callable[[Parameters], None] = lambda p: None
+    # The line of a bond between two elements, from the lines of their own bonds.
+    mean: Callable[[Parameters, Parameters], Parameters] = mean_of_parameters
+    # The form with the same formula that takes over when that line has too many terms.
+    longer: str | None = None
+    # Set for a density that is never averaged: each element keeps its own in an alloy. This is
+    # how many of its parameters a bond between two elements repeats.
+    own_density: int | None = None
 
 
 FORMS: dict[str, Form] = {}
