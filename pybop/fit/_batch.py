@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._neighbours import PairList
 from ..calculator import collinear_moments, volume_of
-from ..kernel import COINCIDENT, Engine, compile_model
+from ..kernel import COINCIDENT, Engine, compile_model, count_spins
 from ..model import Cutoff, Element, Floats, Model
 
 _VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
@@ -58,6 +58,15 @@ class Batch:
         self._energy_rows = np.repeat([s.energy.start for s in every], sizes)
         self._from_slopes = sparse.block_diag([_from_slopes(s) for s in every], format="csr")
         self._of_slot = lru_cache(maxsize=600)(self._repel)
+
+    def spins(self, model: Model) -> list[int]:
+        """Of each structure, as a calculator counts them: from its own elements and moments."""
+        kinds = [(frozenset(s.symbols), bool(s.moments.any())) for s in self.structures]
+        counts = {
+            (symbols, has_moments): count_spins(model.subset(symbols), has_moments)[0]
+            for symbols, has_moments in set(kinds)
+        }
+        return [counts[kind] for kind in kinds]
 
     def repulsion(self, model: Model, slot: int | None = None) -> Floats:
         """Of one slot, or of all. Each is kept, since a fit changes few at a time."""

@@ -18,7 +18,6 @@ from ..kernel import (
     Engine,
     Status,
     compile_model,
-    count_spins,
     describe_result,
     instruction_set,
     jii_of,
@@ -45,7 +44,6 @@ class Electrons:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self._levels = [np.zeros((s.size, MEMORY_WIDTH)) for s in batch.structures]
-        self._magnetic = any(structure.moments.any() for structure in batch.structures)
 
     def solve(self, model: Model) -> State:
         """Later calls start from the levels of this one."""
@@ -62,18 +60,21 @@ class Electrons:
     ) -> list[dict[str, Any]]:
         bare = replace(model, bonds=tuple(replace(bond, repulsions=()) for bond in model.bonds))
         bare = bare.with_settings(scfsteps=min(model.settings.scfsteps, _MOST_SWEEPS))
-        compiled = compile_model(bare, count_spins(bare, self._magnetic)[0], fast=False)
+        spins = self.batch.spins(bare)
+        compiled = {count: compile_model(bare, count, fast=False) for count in set(spins)}
         results: list[Any] = [None] * len(indices)
         stopped: list[bool] = []
 
         def work(share: Sequence[int]) -> None:
-            engine = Engine(compiled, INSTRUCTION_SETS.index(instruction_set()))
+            instructions = INSTRUCTION_SETS.index(instruction_set())
+            engines = {count: Engine(each, instructions) for count, each in compiled.items()}
             for k in share:
                 if stopped:
                     return
                 s, levels = self.batch.structures[indices[k]], self._levels[indices[k]].copy()
                 positions, cell = geometries[k] if geometries else (s.positions, s.cell)
-                status, result = engine.evaluate(
+                own_spins = spins[indices[k]]
+                status, result = engines[own_spins].evaluate(
                     positions, s.elements, cell, s.pairs, s.moments, levels, False, 1, with_bonds
                 )
                 if status != Status.OK:
@@ -81,7 +82,7 @@ class Electrons:
                     raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
                 stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
                 values = np.hstack([sum(result["terms"]), stress, result["forces"].ravel()])
-                results[k] = {**result, "levels": levels, "values": values}
+                results[k] = {**result, "levels": levels, "values": values, "spins": own_spins}
 
         # Dealt out by size, the same way each time, so that a fit repeats exactly.
         order = sorted(range(len(indices)), key=lambda k: -self.batch.structures[indices[k]].size)
@@ -182,7 +183,8 @@ def _energy_slopes(
             columns.append((bond_energies(changed, parameter.owner) - base[parameter.owner]) / step)
             continue
         element = model.element(parameter.owner[0])
-        cost = element.levels[0] + jii_of(element, 2 if element.stoner else 1) * excess
+        jii = np.array([jii_of(element, result["spins"]) for result in results])[atom_owner]
+        cost = element.levels[0] + jii * excess
         by_atom = {
             "valenceElectrons": multipliers - cost,
             "Jii": excess**2 / 2,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ..kernel import jii_of
+from ..kernel import count_spins, jii_of
 from ..model import Bond, Element, Function, Model, suggestion
 
 _ELEMENT_FIELDS = {"valenceElectrons": "electrons", "Jii": "jii", "StonerIntegral": "stoner"}
@@ -37,9 +37,8 @@ def _lines(bond: Bond) -> dict[str, Function]:
     return dict(bond.integrals) | {f"rep{slot}": function for slot, function in bond.repulsions}
 
 
-def _every(model: Model) -> Iterator[tuple[Parameter, float]]:
+def _every(model: Model, spins: int) -> Iterator[tuple[Parameter, float]]:
     for element in model.elements:
-        spins = 2 if element.stoner else 1
         values = element.electrons, jii_of(element, spins), element.stoner
         for key, value in zip(_ELEMENT_FIELDS, values, strict=True):
             yield Parameter((element.symbol,), key), value
@@ -54,8 +53,10 @@ def _every(model: Model) -> Iterator[tuple[Parameter, float]]:
                 yield Parameter(bond.symbols, key, index, index in linear), value
 
 
-def parameters_of(model: Model) -> dict[Parameter, float]:
-    return dict(_every(model))
+def parameters_of(model: Model, spins: int | None = None) -> dict[Parameter, float]:
+    """A Jii that the model leaves out depends on the number of spins. By default that is the
+    number for a structure with all elements and with starting moments."""
+    return dict(_every(model, spins or count_spins(model, has_moments=True)[0]))
 
 
 def matches(name: str, pattern: str) -> bool:

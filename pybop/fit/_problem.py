@@ -49,7 +49,8 @@ class Problem:
             p for p, (low, high) in stage.free.items() if p.linear and high - low == np.inf
         ]
         self.free = [parameter for parameter in stage.free if parameter not in self._linear]
-        values, origins = parameters_of(model), parameters_of(origin)
+        spins = max(rows.batch.spins(model))  # a free Jii starts from the default that was in use
+        values, origins = parameters_of(model, spins), parameters_of(origin, spins)
         self._low, self._high = np.reshape([stage.free[p] for p in self.free], (-1, 2)).T
         self._start = np.array([values[parameter] for parameter in self.free])
         for parameter, low, high in zip(self.free, self._low, self._high, strict=True):

@@ -66,12 +66,9 @@ def _record(point: Point, rows: Rows, steps: int) -> dict[str, Any]:
     }
 
 
-def _outcome(model: Model, record: dict[str, Any]) -> Outcome:
-    values = {
-        p: record["values"][str(p)]
-        for p, old in parameters_of(model).items()
-        if record["values"][str(p)] != old
-    }
+def _outcome(model: Model, stage: Stage, record: dict[str, Any]) -> Outcome:
+    # The free ones alone: for a Jii that the model leaves out, the record holds only a default.
+    values = {parameter: record["values"][str(parameter)] for parameter in stage.free}
     return Outcome(assign(model, values), record["offsets"], record["loss"], record["shares"])
 
 
@@ -81,9 +78,9 @@ def run_stage(recipe: Recipe, stage: Stage, model: Model, name: str, journal: Jo
         unusable = set(relax_probes(recipe, model, name, journal))
     saved = journal.get(name)
     if saved and saved.get("done"):
-        return _outcome(model, saved)
+        return _outcome(model, stage, saved)
     before = saved["steps"] if saved else 0
-    start = _outcome(model, saved).model if saved else model
+    start = _outcome(model, stage, saved).model if saved else model
     rows = build_rows(recipe, start, stage, unusable)
     atoms = sum(structure.size for structure in rows.batch.structures)
     progress.info("%s: %d parameters, %d atoms", name, len(stage.free), atoms)
@@ -94,4 +91,4 @@ def run_stage(recipe: Recipe, stage: Stage, model: Model, name: str, journal: Jo
 
     Problem(rows, stage, start, recipe.model).minimise(stage.steps - before, improved)
     journal.save(name, {**journal.get(name), "done": True})
-    return _outcome(model, journal.get(name))
+    return _outcome(model, stage, journal.get(name))
