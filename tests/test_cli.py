@@ -8,8 +8,11 @@ from ase import Atoms
 from ase.io import read, write
 from helpers import attach, crystal, iron
 
+from pybop._run._tasks import FREEDOMS, TASKS
 from pybop.cli import main
 from pybop.electronic import map_descriptors
+from pybop.electronic._map import _CANONICAL
+from pybop.materials._dislocation.cells import BOUNDARIES
 from pybop.model import shipped_potentials
 
 pytestmark = pytest.mark.usefixtures("pybop")
@@ -118,3 +121,19 @@ def test_error_is_one_line(capsys):
 def test_build_plugin_names_what_is_missing(capsys, arguments, message):
     assert main(["build-plugin", *arguments]) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "choices"),
+    [
+        ("run", "--task", TASKS),
+        ("run", "--relax", FREEDOMS),
+        ("dislocation", "--boundary", BOUNDARIES),
+        ("map", "--shells", _CANONICAL),
+    ],
+)
+def test_choices_are_those_of_the_library(command, flag, choices, capsys):
+    """The command spells them out, so that it starts without importing the science."""
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert f"{flag} {{{','.join(choices)}}}" in capsys.readouterr().out

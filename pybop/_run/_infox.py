@@ -119,9 +119,9 @@ def _with_settings(model: Model, entries: dict[str, Entry]) -> Model:
         if has_effect(entry.name) and not slack:
             del entries[entry.name]
     settings = replace(model.settings, **changes)
-    steps = (
-        settings.scfsteps if settings.scfsteps <= 1 else max(settings.scfsteps, defaults.scfsteps)
-    )
+    steps = settings.scfsteps
+    if settings._self_consistent:
+        steps = max(steps, defaults.scfsteps)
     tightened = replace(settings, scfsteps=steps, scftol=min(settings.scftol, defaults.scftol))
     return replace(model, settings=tightened)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._output import panels, save_figure
+from ..model import MAX_MOMENTS
 from ._inputs import (
     add_crystal,
     add_file_output,
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--moments",
         type=int,
         default=16,
-        choices=range(3, 21),
+        choices=range(3, MAX_MOMENTS + 1),
         metavar="N",
         help="the most to try (default: 16)",
     )
@@ -48,10 +49,12 @@ def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
     figure, axes = panels(1 + ("bop_dos" in report), size=(5, 3.6))
     for spin, exact in enumerate(report["exact_dos"]):
         signed = [-value if spin else value for value in exact]
-        axes[0].fill_between(report["energies"], signed, color="0.8", label="exact" * (not spin))
+        label = "exact" if spin == 0 else None
+        axes[0].fill_between(report["energies"], signed, color="0.8", label=label)
     for spin, dos in enumerate(report.get("bop_dos", ())):
         signed = [-value if spin else value for value in dos]
-        axes[0].plot(report["energies"], signed, "C0", label=f"{moments} moments" * (not spin))
+        label = f"{moments} moments" if spin == 0 else None
+        axes[0].plot(report["energies"], signed, "C0", label=label)
     axes[0].axvline(0, color="k", linewidth=0.5)
     axes[0].set(xlabel="energy above the Fermi level (eV)", ylabel="states per eV and atom")
     axes[0].legend()

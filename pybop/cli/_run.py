@@ -1,7 +1,7 @@
 """Run a BOPfox folder, or evaluate, relax or move a structure with a potential."""
 
 import argparse
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from ._inputs import add_output, add_potential, model_of, output_of
 from ._output import finish
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
-_FIELDS = ("name", "freedom", "fmax", "steps", "timestep", "temperature", "every")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +52,8 @@ def run(options: argparse.Namespace) -> int:
     from .._run import perform
 
     given = _from_options(options)
-    changes = {key: getattr(options, key) for key in _FIELDS if getattr(options, key) is not None}
+    flags = {field.name: getattr(options, field.name) for field in fields(given.task)}
+    changes = {key: value for key, value in flags.items() if value is not None}
     task, folder = replace(given.task, **changes), None
     if given.ignored:
         progress.warning("not acted on: %s", ", ".join(given.ignored))

@@ -76,7 +76,7 @@ class TightBinding(ModelCalculator):
         hamiltonian = Hamiltonian(model, atoms)
         bands = self._bands = Bands(hamiltonian, _cartesian(self._kpts, atoms), weights, spins, kt)
         shifts = bands.starting_shifts(moments)
-        if model.bands_only or model.settings.scfsteps <= 1:
+        if model.bands_only or not model.settings._self_consistent:
             self._filling = bands.fill(shifts)
         else:
             self._filling = bands.converge(shifts, model.settings)

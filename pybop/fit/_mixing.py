@@ -4,8 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-from ..model import Bond, Function, Model
-from ._parameters import CUTOFFS
+from ..model import CUTOFF_KEYS, Bond, Function, Model
 
 
 def mixed(models: list[Model]) -> Model:
@@ -50,7 +49,7 @@ def _mean_bond(one: Bond, other: Bond) -> Bond:
         for slot, f in (*one.repulsions, *other.repulsions)
         if _is_own_density(f)
     )
-    cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFFS}
+    cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFF_KEYS}
     electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())
     repulsions = mean(one.repulsions, other.repulsions) + densities
     between = electronic._between(one.symbols[0], other.symbols[0])

@@ -6,11 +6,10 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ..kernel import count_spins, jii_of
-from ..model import Bond, Element, Function, Model, suggestion
+from ..model import CUTOFF_KEYS, Bond, Element, Function, Model, suggestion
 
 _ELEMENT_FIELDS = {"valenceElectrons": "electrons", "Jii": "jii", "StonerIntegral": "stoner"}
 _LEVELS = "onsiteLevels"
-CUTOFFS = ("rcut", "dcut", "r2cut", "d2cut")
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Parameter:
 
     @property
     def electronic(self) -> bool:
-        return self.slot is None and self.key not in CUTOFFS[2:]
+        return self.slot is None and self.key not in ("r2cut", "d2cut")
 
 
 def _lines(bond: Bond) -> dict[str, Function]:
@@ -45,7 +44,7 @@ def _every(model: Model, spins: int) -> Iterator[tuple[Parameter, float]]:
         for index, level in enumerate(element.levels):
             yield Parameter((element.symbol,), _LEVELS, index), level
     for bond in model.bonds:
-        for key in CUTOFFS:
+        for key in CUTOFF_KEYS:
             yield Parameter(bond.symbols, key), getattr(bond, key)
         for key, function in _lines(bond).items():
             linear = function._form.linear(function.parameters) if key.startswith("rep") else ()
@@ -109,7 +108,7 @@ def assign(model: Model, values: Mapping[Parameter, float]) -> Model:
             key: Function(f.name, tuple(new.get((key, k), p) for k, p in enumerate(f.parameters)))
             for key, f in _lines(old).items()
         }
-        return with_lines(old, lines, **{k: new[k, None] for k in CUTOFFS if (k, None) in new})
+        return with_lines(old, lines, **{k: new[k, None] for k in CUTOFF_KEYS if (k, None) in new})
 
     elements, bonds = map(element, model.elements), map(bond, model.bonds)
     return replace(model, elements=tuple(elements), bonds=tuple(bonds))

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model import Model, check_name, read_lines
+from ..model import CUTOFF_KEYS, Model, check_name, read_lines
 from ._data import Group, Source, load_source
 from ._labels import QUANTITIES
-from ._parameters import CUTOFFS, Parameter, matches, select
+from ._parameters import Parameter, matches, select
 from ._start import starting_model
 from ._targets import Targets
 from ._toml import Table
@@ -97,7 +97,7 @@ def _stages(table: Table, model: Model) -> list[Stage]:
             if low >= high:
                 raise ValueError("the lower bound must come first")
             for parameter in select(model, pattern):
-                if parameter.key in CUTOFFS and np.isinf(high):
+                if parameter.key in CUTOFF_KEYS and np.isinf(high):
                     raise ValueError("a cut-off needs bounds")
                 free[parameter] = low, high
     if not free:

@@ -8,12 +8,14 @@ from ._errors import ModelError, ModelWarning
 from ._errors import suggestion as suggestion
 from ._lookup import find_potential, load_model, shipped_potentials
 from ._lookup import shipped_folder as shipped_folder
+from ._parameters import CUTOFF_KEYS as CUTOFF_KEYS
 from ._parameters import INTEGRALS as INTEGRALS
 from ._parameters import Bond, Element, Function, Model
 from ._reader import read_model, read_models
 from ._registry import Kind as Kind
 from ._settings import BANDWIDTHS as BANDWIDTHS
 from ._settings import GLOBAL_KEYS as GLOBAL_KEYS
+from ._settings import MAX_MOMENTS as MAX_MOMENTS
 from ._settings import Settings
 from ._settings import electronic_temperature as electronic_temperature
 from ._settings import has_effect as has_effect

@@ -17,6 +17,7 @@ from ._settings import Settings
 from ._values import Floats
 
 MAX_CUTOFF = 20.0
+CUTOFF_KEYS = ("rcut", "dcut", "r2cut", "d2cut")  # the lengths of a bond, named as in a file
 SHELL_LETTERS = "spd"
 SHELLS_BY_ORBITALS = {1: "s", 3: "p", 5: "d", 4: "sp", 6: "sd", 8: "pd", 9: "spd"}
 # name -> (l on the first atom, l on the second, |m|)
@@ -239,7 +240,9 @@ def check_integrals(bond: Bond, first: Element, second: Element) -> None:
                 sign, mirror = present[l2, l1, m]
                 parity = 1 if family == "crystal_fields" else (-1) ** (l1 + l2)
                 if not np.allclose(function(r), parity * sign * mirror(r), 1e-9, 1e-12):
-                    twin = f"{'minus ' * (parity < 0)}{name[1]}{name[0]}{name[2:]}{suffix}"
+                    twin = f"{name[1]}{name[0]}{name[2:]}{suffix}"
+                    if parity < 0:
+                        twin = f"minus {twin}"
                     raise FieldError(name + suffix, f"must equal {twin}")
         missing = [name + suffix for name, key in needed.items() if key not in present]
         if present and missing:

@@ -12,6 +12,7 @@ from ._cutoffs import Cutoff
 from ._entries import Entry, Section, read_sections
 from ._errors import ModelError, suggestion
 from ._parameters import (
+    CUTOFF_KEYS,
     INTEGRAL_FAMILIES,
     INTEGRALS,
     SHELL_LETTERS,
@@ -105,7 +106,7 @@ _BOND_KEYS: _Parsers = {
     "valence": lambda entry: tuple(word.lower() for word in entry.exactly(2)),
     "scaling": _only(1),
     "chargetransfer": _numbers,  # has no effect with jijversion = diagonal
-    **dict.fromkeys(("rcut", "dcut", "r2cut", "d2cut"), _scalar),
+    **dict.fromkeys(CUTOFF_KEYS, _scalar),
     **dict.fromkeys(("cutoffversion", "cutoff2version"), _cutoff_version),
     **{key: _overlap if "overlap" in key else _function for key in _INTEGRAL_KEYS},
     **{f"rep{slot}": _function for slot in range(1, 101)},

@@ -154,10 +154,15 @@ class Settings:
             raise ModelError(f"nexpmoments: {self.nexpmoments} is below moments = {self.moments}")
         if (self.method == "numerical") != (self.kt is not None):
             raise ModelError("kt: 'method = numerical' needs it, and no other method takes it")
-        if self.chargeneutrality and self.scfsteps < 2:
+        if self.chargeneutrality and not self._self_consistent:
             raise ModelError("chargeneutrality: needs self-consistency, so scfsteps above 1")
         if self.bandwidth == "lowest" and self.moments < 3:
             raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
+
+    @property
+    def _self_consistent(self) -> bool:
+        """As in BOPfox, 0 or 1 steps keep the starting levels."""
+        return self.scfsteps > 1
 
     @property
     def expansion_order(self) -> int:

@@ -10,7 +10,7 @@ from pathlib import Path
 from ._cutoffs import Cutoff
 from ._entries import FORMAT_VERSION
 from ._errors import ModelError
-from ._parameters import Bond, Element, Model
+from ._parameters import CUTOFF_KEYS, Bond, Element, Model
 from ._settings import Settings
 
 # Each program keeps its own idea of self-consistency, and BOPfox does not know the other two.
@@ -71,7 +71,7 @@ def _bond(bond: Bond, model: Model) -> Iterator[str]:
         yield _line(name + suffix, function.name, *function.parameters)
     for slot, function in bond.repulsions:
         yield _line(f"rep{slot}", function.name, *function.parameters)
-    for key in "rcut", "dcut", "r2cut", "d2cut":
+    for key in CUTOFF_KEYS:
         yield _line(key, getattr(bond, key))
     for key in "cutoffversion", "cutoff2version":
         if (version := getattr(bond, key)) != Cutoff():
