@@ -46,7 +46,9 @@ def shipped_for(symbol: str) -> list[str]:
 
 
 def missed(name: str, value: float, wanted: float) -> bool:
-    allowed = 0.003 * wanted if name == "a0" else max(0.1 * wanted, 10 * name.startswith("C"))
+    allowed = (0.003 if name == "a0" else 0.1) * wanted
+    if name.startswith("C"):
+        allowed = max(allowed, 10)  # GPa
     return abs(value - wanted) > allowed
 
 
@@ -59,10 +61,11 @@ def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[
         return ["no result"] * 2
     shape = bold(found["core"], found["core"] != "compact")
     if "peierls_barrier" not in found:
-        return [shape, "no result" * peierls]
+        return [shape, "no result" if peierls else ""]
     height, (low, high) = 1000 * found["peierls_barrier"], BARRIERS.get(symbol, (0, np.inf))
     met = 0.85 * low <= height <= 1.15 * high and found["single_hump"]
-    return [shape, bold(f"{height:.0f}" + ", two humps" * (not found["single_hump"]), not met)]
+    text = f"{height:.0f}" if found["single_hump"] else f"{height:.0f}, two humps"
+    return [shape, bold(text, not met)]
 
 
 def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[str]:
@@ -80,8 +83,10 @@ def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[st
         key=lambda k: values[k] - 1e-4 * (k == "energy_bcc"),
     )
     stable = bold(lowest.removeprefix("energy_"), lowest != "energy_bcc")
-    stable += "?" * any(step.startswith("structure") for step in found.failures)
-    stable += "" if values.get("phonon_lowest", -1) > 0 else ", **imaginary phonons**"
+    if any(step.startswith("structure") for step in found.failures):
+        stable += "?"
+    if not values.get("phonon_lowest", -1) > 0:
+        stable += ", **imaginary phonons**"
     return [*cells, stable, *core_cells(symbol, crystal, calculator, folder)]
 
 

@@ -59,8 +59,9 @@ def open_lammps(ranks, tmp_path):
         return sessions[-1]
 
     yield open_session
-    for session in sessions if ranks.process.poll() is None else ():
-        session.call("close")
+    if ranks.process.poll() is None:
+        for session in sessions:
+            session.call("close")
 
 
 @pytest.fixture

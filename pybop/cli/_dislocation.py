@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
         overwrite=options.overwrite,
     )
     rows = [
-        (name, value, _UNITS.get(name, "GPa" * name.startswith("C")))
+        (name, value, _UNITS.get(name, "GPa" if name.startswith("C") else ""))
         for name, value in found.values.items()
         if name != "peierls_profile"
     ]

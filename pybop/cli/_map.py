@@ -41,8 +41,9 @@ def run(options: argparse.Namespace) -> int:
         "atoms": len(points),
         "isolated": len(points) - len(placed),
     }
-    for name, values in zip(_COLUMNS, placed.T, strict=True) if len(placed) else ():
-        report[name] = {"mean": values.mean(), "least": values.min(), "most": values.max()}
+    if len(placed):
+        for name, values in zip(_COLUMNS, placed.T, strict=True):
+            report[name] = {"mean": values.mean(), "least": values.min(), "most": values.max()}
     return finish(options, report, list(report.items()), path, path.with_suffix(".png"))
 
 

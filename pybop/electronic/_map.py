@@ -31,7 +31,9 @@ def map_descriptors(atoms: Atoms, shells: str = "d") -> Floats:
         raise ValueError(f"shells must be one of {', '.join(_CANONICAL)}, not '{shells}'")
     moments = np.full((len(atoms), 3), np.nan)
     spacing = _typical_spacing(atoms)
-    for factor in _RADII if spacing else ():
+    if not spacing:
+        return np.full((len(atoms), 2), np.nan)
+    for factor in _RADII:
         pending = np.flatnonzero(np.isnan(moments[:, 0]))
         if len(pending):
             moments[pending] = _moments(atoms, shells, pending, factor * spacing)

@@ -40,7 +40,8 @@ class Entry:
 
     def exactly(self, count: int) -> tuple[str, ...]:
         if len(self.words) != count:
-            raise ModelError(f"needs {count} value{'s' * (count > 1)}, not {len(self.words)}")
+            values = "values" if count > 1 else "value"
+            raise ModelError(f"needs {count} {values}, not {len(self.words)}")
         return self.words
 
 

@@ -53,10 +53,11 @@ class Cell(BaseCalculator):
         """The free atoms in the elastic field, with its symmetry broken."""
         atoms: Atoms = self.base.copy()
         atoms.positions = self.lattice.positions + self.displacement(glide, spread)
+        along_line = 0.22 if self.geometry.is_bcc_screw else 0.02
         for centre, _ in self.cores:
             distances = self.distances(centre + np.array([glide, 0]))
             bump = np.exp(-((distances / self.geometry.size) ** 2))[:, None]
-            atoms.positions += bump * (0.02, 0.01, 0.2 * self.geometry.is_bcc_screw + 0.02)
+            atoms.positions += bump * (0.02, 0.01, along_line)
         free: Atoms = atoms[self.free]
         return free
 

@@ -62,7 +62,7 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
     potential += "include         potential.lmp"
     if isinstance(inner, BOP | NeutralSurface):
         write_models(folder / "dislocation.bx", inner.model)
-        magmom = f" magmom {','.join(map(str, starts))}" * any(starts)
+        magmom = f" magmom {','.join(map(str, starts))}" if any(starts) else ""
         potential = f"pair_style      bop/analytic{magmom}\n"
         potential += f"pair_coeff      * * dislocation.bx {' '.join(names)}"
     if isinstance(inner, NeutralSurface):

@@ -47,7 +47,7 @@ def slip_system(crystal: Crystal, kind: str | SlipSystem) -> SlipSystem:
     if isinstance(kind, SlipSystem):
         return kind
     if kind not in known:
-        choices = f"choose from {', '.join(known)}, or " * bool(known)
+        choices = f"choose from {', '.join(known)}, or " if known else ""
         raise ValueError(
             f"this crystal has no kind '{kind}'; {choices}give a Burgers vector, line and plane"
         )
@@ -130,7 +130,9 @@ class Geometry:
         """Sites after their share of the slip along x. With the field taken there, and not where
         they started, the two faces of the cut fit."""
         points = sites.copy()
-        for _ in range(0 if self.is_screw else 7):
+        if self.is_screw:
+            return points
+        for _ in range(7):
             points[:, 0] += 0.6 * (sites[:, 0] + self.burgers[0] * share(points) - points[:, 0])
         return points
 
