@@ -13,7 +13,8 @@ from helpers import BIN, ROOT, crystal
 
 from pybop import BOP
 from pybop.cli import main
-from pybop.fit import fit_potential
+from pybop.fit import _schema, fit_potential
+from pybop.fit._sections import Section, keys_of
 from pybop.model._registry import FORMS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -69,3 +70,11 @@ def test_every_form_and_public_name_is_described():
     assert [form.name for form in FORMS.values() if f"`{form.name}`" not in forms] == []
     for module in "model", "electronic", "materials", "fit", "bopfox":
         assert [n for n in import_module(f"pybop.{module}").__all__ if f"`{n}" not in api] == []
+
+
+def test_every_key_of_a_recipe_is_described():
+    page = (ROOT / "docs" / "fitting.md").read_text()
+    code = " ".join(re.findall(r"```.*?```|`.*?`", page, re.S))
+    classes = [item for item in vars(_schema).values() if isinstance(item, type)]
+    keys = {key for item in classes if issubclass(item, Section) for key in keys_of(item)}
+    assert "ridge" in keys and keys - set(re.findall(r"\w+", code)) == set()

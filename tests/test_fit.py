@@ -278,7 +278,7 @@ def test_bad_data(recipe, data):
 def test_spelling_makes_no_difference(recipe, encode):
     def read(path):
         plan = read_recipe(path, None)
-        return plan.model, replace(plan.stages[0], table=None), plan.groups[0].weights
+        return plan.model, replace(plan.stages[0], place=None), plan.groups[0].weights
 
     expected = read(path := recipe())
     path.write_bytes(encode(RECIPE))
@@ -324,6 +324,10 @@ def test_spelling_makes_no_difference(recipe, encode):
         ('"W_Cak2014"', '"W_Cak2014"\nrename.W = "Wo"', "6: .* not a chemical symbol"),
         ('"found"', '"a/b"', "1: name: .* holds a comment sign"),
         ("seed = 2", "format = 2", "2: format 2 is newer"),
+        ("seed = 2", "format = 2\nnew_key = 1", "2: format 2 is newer"),
+        ("seed = 2", "crystal = [1]", "2: crystal: needs a table, not 1"),
+        ("seed = 2", "sweep.factors = [2]", "2: rows: is missing"),
+        ("seed = 2", 'sweep = { rows = "x", factors = [2] }', "2: rows: no rows match 'x'"),
         ("seed = 2", 'sweep = { rows = "*", factors = [0] }', "2: factors: must be positive"),
     ],
 )
@@ -336,6 +340,7 @@ def test_recipe_error_names_its_line(recipe, old, new, message):
     ("old", "new", "message"),
     [
         ("C11 = [521, 1]", "vacancies = [3, 1]", "9: .* no such property .did you mean 'vacancy'"),
+        ("C11 =", "peierls_barrier = [0.1, 0.01]\nC11 =", "9: peierls_barrier: needs .* C44"),
         ("[521, 1]", "[521, 0]", "9: C11: the second number is a tolerance"),
         ('"bcc"', '"bbc"', "5: structure: unknown structure"),
         ('elements = "W"', 'elements = "Mo"', "6: elements: .* has no element Mo"),

@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,11 @@ from .._io import read_structures
 from .._output import progress
 from ..electronic import map_descriptors
 from ..model import suggestion
-from ._labels import KEYS, QUANTITIES, Sample, check_stress_against_volume, labelled
+from ._labels import QUANTITIES, Sample, check_stress_against_volume, labelled
 from ._parameters import matches
-from ._toml import Table
+from ._schema import DataSection, GroupSection
+from ._toml import Place
 
-_WEIGHTS = {"energy": 10.0, "forces": 1.0, "stress": 0.03}  # per eV/atom, eV/A and GPa
-_OPTIONS = (*QUANTITIES, "take", "test", "within")
 _CANDIDATES = 12  # for each structure to take
 
 
@@ -38,7 +37,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Source:
-    table: Table
+    place: Place
     file_name: str
     checksum: str
     credit: str
@@ -50,50 +49,60 @@ class Source:
         return self.groups[0].source
 
 
-def load_source(table: Table, symbols: Collection[str], seed: int, folder: Path | None) -> Source:
-    table.allow("file", "credit", "offset", "keys", "groups", *_OPTIONS)
-    keys, listed = table.table("keys").allow(*KEYS), table.table("groups")
-    with table.blamed("file"):
-        path = _find(table, folder)
+def load_source(
+    data: DataSection, symbols: Collection[str], seed: int, folder: Path | None
+) -> Source:
+    with data.place.blamed("file"):
+        path = _find(data, folder)
         progress.info("reading %s", path)
         frames = _by_group(read_structures(path))
-    own: dict[str, Table] = {} if listed.keys else dict.fromkeys(frames, listed)
-    for pattern in listed.keys:
-        if not (names := [name for name in frames if matches(name, pattern)]):
-            known = f"{suggestion(pattern, frames)}; it has {', '.join(frames)}"
-            raise listed.error(f"{path.name} has no group '{pattern}'{known}", pattern)
-        own |= dict.fromkeys(names, listed.table(pattern).allow(*_OPTIONS))
+    sections = _chosen_groups(data, frames, path.name)
 
-    named = {key.lower(): keys.text(key) for key in keys.keys}
-    with table.blamed("file"):
+    named = {key: getattr(data.keys, key) for key in data.keys.given}
+    with data.place.blamed("file"):
         samples = {
             name: [labelled(a, f"structure {k} of {path.name}", named) for k, a in frames[name]]
-            for name in own
+            for name in sections
         }
         every = [sample for group in samples.values() for sample in group]
         for sample in every:
             if unknown := set(sample.atoms.symbols) - set(symbols):
                 listing = f"{', '.join(sorted(unknown))}; the model has {', '.join(symbols)}"
                 raise ValueError(f"{sample.name} has the unknown element {listing}")
-    _require_labels(table, every, path.name)
-    lowest = min(map(_energy_per_atom, every))
-    groups = [
-        _group(path.name.split(".")[0], name, samples[name], (own[name], table), lowest, seed)
-        for name in own
-    ]
+    _require_labels(data, every, path.name)
+    lowest, groups = min(map(_energy_per_atom, every)), []
+    for name, section in sections.items():
+        _require_labels(section, samples[name], f"group {name}")
+        options = replace(data, **{key: getattr(section, key) for key in section.given})
+        groups.append(_group(path.name.split(".")[0], name, samples[name], options, lowest, seed))
     for group in groups:
-        with table.blamed(f"group {group.name}"):
+        with data.place.blamed(f"group {group.name}"):
             if group.weights["stress"]:
                 check_stress_against_volume(samples[group.name])
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    credit, offset = table.text("credit", ""), table.switch("offset", True)
-    return Source(table, path.name, checksum, credit, offset, groups)
+    return Source(data.place, path.name, checksum, data.credit, data.offset, groups)
 
 
-def _find(table: Table, folder: Path | None) -> Path:
-    name: str = table.text("file")
-    beside = table.path.parent / Path(name).expanduser()
+def _chosen_groups(
+    data: DataSection, names: Collection[str], file_name: str
+) -> dict[str, GroupSection]:
+    """By name, each with the last section whose pattern it matches."""
+    if not data.groups:
+        return dict.fromkeys(names, GroupSection(place=data.place, given=frozenset()))
+    chosen: dict[str, GroupSection] = {}
+    for pattern, section in data.groups.items():
+        if not (matching := [name for name in names if matches(name, pattern)]):
+            known = f"{suggestion(pattern, names)}; it has {', '.join(names)}"
+            complaint = f"{file_name} has no group '{pattern}'{known}"
+            raise (data.place / "groups").error(complaint, pattern)
+        chosen |= dict.fromkeys(matching, section)
+    return chosen
+
+
+def _find(data: DataSection, folder: Path | None) -> Path:
+    name = data.file
+    beside = data.place.path.parent / Path(name).expanduser()
     elsewhere = sorted(p for p in folder.rglob("*") if p.name == name) if folder else []
     if len(elsewhere) > 1:
         raise ValueError(f"{folder} holds several files named {name}")
@@ -121,33 +130,28 @@ def _energy_per_atom(sample: Sample) -> float:
     return np.inf if sample.energy is None else float(sample.energy[0]) / len(sample.atoms)
 
 
-def _require_labels(table: Table, samples: Sequence[Sample], owner: str) -> None:
+def _require_labels(section: GroupSection, samples: Sequence[Sample], owner: str) -> None:
     for key in QUANTITIES:
-        if table.number(key, 0) and all(getattr(sample, key) is None for sample in samples):
-            raise table.error(
+        weighted = key in section.given and getattr(section, key)
+        if weighted and all(getattr(sample, key) is None for sample in samples):
+            raise section.place.error(
                 f"{key}: has a weight, but no structure of {owner} has that label", key
             )
 
 
 def _group(
-    source: str, name: str, samples: list[Sample], tables: Sequence[Table], lowest: float, seed: int
+    source: str, name: str, samples: list[Sample], options: GroupSection, lowest: float, seed: int
 ) -> Group:
-    def giver(key: str) -> Table:
-        return next((table for table in tables if key in table), tables[0])
-
-    weights = {key: giver(key).number(key, default) for key, default in _WEIGHTS.items()}
-    _require_labels(tables[0], samples, f"group {name}")
+    weights = {key: getattr(options, key) for key in QUANTITIES}
     rng = np.random.default_rng([seed, zlib.crc32(f"{source} {name}".encode())])
     shuffled = [samples[index] for index in rng.permutation(len(samples))]
-    held = round(
-        len(samples) * (1 if _is_test(name) else giver("test").number("test", 0.2, high=1))
-    )
+    held = len(samples) if _is_test(name) else round(len(samples) * options.test)
     test, train = shuffled[:held], shuffled[held:]
-    if (within := giver("within").number("within", None)) is not None:
+    if (within := options.within) is not None:
         test, train = (
             [s for s in part if _energy_per_atom(s) <= lowest + within] for part in (test, train)
         )
-    if (take := giver("take").count("take", len(train))) < len(train):
+    if (take := options.take) is not None and take < len(train):
         candidates = train[: _CANDIDATES * take]
         train = [candidates[index] for index in cover([s.atoms for s in candidates], take)]
     return Group(source, name, weights, train, test)

@@ -56,7 +56,7 @@ def check_stresses(model: Model, source: Source) -> None:
         pairs = _pairs(samples, predict(model, samples))
         given, predicted = pairs["forces"]
         if np.linalg.norm(given - predicted) < 0.6 * np.linalg.norm(given):
-            with source.table.blamed(f"group {group.name}"):
+            with source.place.blamed(f"group {group.name}"):
                 check_stress_against_model(*(values.reshape(-1, 6) for values in pairs["stress"]))
 
 

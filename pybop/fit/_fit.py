@@ -70,7 +70,7 @@ def _run(recipe: Recipe, journal: Journal) -> Fit:
         ],
         "targets": targets,
         "offsets": outcome.offsets,
-        "pareto": [_swept(recipe, outcome, factor, journal) for factor in recipe.sweep],
+        "pareto": [_swept(recipe, outcome, factor, journal) for factor in recipe.sweep.factors],
         "failures": failures,
     }
     if journal.folder:
@@ -103,10 +103,10 @@ def _targets(
 def _swept(recipe: Recipe, outcome: Outcome, factor: float, journal: Journal) -> dict[str, float]:
     """The last stage again, with one weight changed; the two parts of the unchanged loss."""
     last = recipe.stages[-1]
-    stage = replace(last, scales=(*last.scales, (recipe.swept_rows, factor)))
+    stage = replace(last, scales=(*last.scales, (recipe.sweep.rows, factor)))
     swept = run_stage(recipe, stage, outcome.model, f"weight times {factor:g}", journal)
     _write_model(journal, recipe, replace(swept.model, name=f"{swept.model.name}_{factor:g}"))
-    own = sum(share for label, share in swept.shares.items() if matches(label, recipe.swept_rows))
+    own = sum(share for label, share in swept.shares.items() if matches(label, recipe.sweep.rows))
     return {"factor": factor, "swept": own / factor**2, "rest": sum(swept.shares.values()) - own}
 
 

@@ -17,7 +17,6 @@ _NAMES = {
     "stress": ("stress",),
     "virial": ("virial", "virials"),
 }
-KEYS = tuple(_NAMES)
 _PREFIXES = ("ref_", "dft_", "qm_", "")
 _STIFFEST = 2500 * units.GPa  # a bulk modulus beyond any solid's, even compressed
 _HINT = "they must be in eV/A^3, with tension positive, or be virials in eV under that name"

@@ -56,7 +56,7 @@ class Problem:
         for parameter, low, high in zip(self.free, self._low, self._high, strict=True):
             if not low <= values[parameter] <= high:
                 complaint = f"{parameter} is {values[parameter]:g}, outside its bounds"
-                raise stage.table.error(complaint, "free")
+                raise stage.place.error(complaint, "free")
         self._origin = np.array([origins[parameter] for parameter in self.free])
         self._linear_origin = np.array([origins[parameter] for parameter in self._linear])
         self._scales = np.array([_scale(value) for value in self._origin])

@@ -1,4 +1,4 @@
-"""A recipe, read and checked. docs/fitting.md has its format."""
+"""A recipe with its model, data and targets loaded, and checked against one another."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,16 +9,16 @@ from ..model import CUTOFF_KEYS, Model, check_name, read_lines
 from ._data import Group, Source, load_source
 from ._labels import QUANTITIES
 from ._parameters import Parameter, matches, select
+from ._schema import StageSection, SweepSection, read_recipe_file
+from ._sections import keys_of
 from ._start import starting_model
 from ._targets import Targets
-from ._toml import Table
-
-FORMAT_VERSION = 1
+from ._toml import Place
 
 
 @dataclass(frozen=True)
 class Stage:
-    table: Table
+    place: Place
     free: dict[Parameter, tuple[float, float]]  # with their bounds
     steps: int
     relax: bool
@@ -38,8 +38,7 @@ class Recipe:
     sources: list[Source]
     targets: Targets
     stages: list[Stage]
-    swept_rows: str
-    sweep: list[float]
+    sweep: SweepSection
 
     @property
     def groups(self) -> list[Group]:
@@ -47,68 +46,68 @@ class Recipe:
 
 
 def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
-    table = Table.read(path)
-    if (version := table.count("format", FORMAT_VERSION, 1)) > FORMAT_VERSION:
-        raise table.error(f"format {version} is newer than this pybop reads", "format")
-    sections = "start", "data", "crystal", "stage", "sweep"
-    table.allow("format", "name", "citation", "validity", "seed", *sections)
-    with table.blamed("name"):
-        name = check_name(table.text("name", path.stem))
-    notes = {key: " ".join(table.text(key, "").split()) for key in ("citation", "validity")}
-    model = starting_model(table.table("start"))
-    model = replace(model, name=name, citation=notes["citation"], validity=notes["validity"])
-    stages = [stage for section in table.tables("stage") for stage in _stages(section, model)]
-    if not stages:
-        raise table.error("the recipe has no [[stage]]")
+    file, content = read_recipe_file(path)
+    with file.place.blamed("name"):
+        name = check_name(path.stem if file.name is None else file.name)
+    citation, validity = (" ".join(note.split()) for note in (file.citation, file.validity))
+    model = replace(starting_model(file.start), name=name, citation=citation, validity=validity)
+    stages = [stage for section in file.stage for stage in _stages(section, model)]
     targets = Targets()
-    for section in table.tables("crystal"):
-        targets.add_crystal(section, model)
-    sweep = table.table("sweep").allow("rows", "factors")
-    rows, factors = (sweep.text("rows"), sweep.numbers("factors")) if sweep.keys else ("", [])
-    if min(factors, default=1) <= 0:
-        raise sweep.error("factors: must be positive", "factors")
+    for crystal in file.crystal:
+        targets.add_crystal(crystal, model)
+    _check_sweep(file.sweep)
 
-    seed, sources = table.count("seed", 0), []
-    for section in table.tables("data"):
-        sources.append(load_source(section, model.symbols, seed, data_folder))
-        if [source.name for source in sources].count(sources[-1].name) > 1:
-            raise section.error(f"file: another source is named {sources[-1].name}", "file")
-    recipe = Recipe(
-        read_lines(path), table.content(), model, sources, targets, stages, rows, factors
-    )
-    labels = [f"{g.label} {key}" for g in recipe.groups if g.train for key in QUANTITIES]
-    labels += [f"target {target.name}" for target in targets.targets]
-    if not labels:
-        raise table.error("the recipe has no data to train on, and no targets")
-    patterns = [(stage.table, "scale", pattern) for stage in stages for pattern, _ in stage.scales]
-    for owner, key, pattern in patterns + [(sweep, "rows", rows)] * bool(factors):
-        if not any(matches(label, pattern) for label in labels):
-            raise owner.error(f"{key}: no rows match '{pattern}'; one is '{labels[0]}'", key)
+    sources: list[Source] = []
+    for data in file.data:
+        source = load_source(data, model.symbols, file.seed, data_folder)
+        if any(other.name == source.name for other in sources):
+            raise data.place.error(f"file: another source is named {source.name}", "file")
+        sources.append(source)
+    recipe = Recipe(read_lines(path), content, model, sources, targets, stages, file.sweep)
+    _check_rows(recipe, file.place)
     return recipe
 
 
-def _stages(table: Table, model: Model) -> list[Stage]:
-    table.allow("free", "steps", "relax", "repeat", "ridge", "restraint", "scale")
-    listed, scales = table.table("free"), table.table("scale")
+def _stages(section: StageSection, model: Model) -> list[Stage]:
     free = {}
-    for pattern in listed.keys:
-        low, high = listed.numbers(pattern, (0, 2)) or (-np.inf, np.inf)
-        with listed.blamed(pattern):
+    for pattern, bounds in section.free.items():
+        low, high = bounds or (-np.inf, np.inf)
+        with (section.place / "free").blamed(pattern):
             if low >= high:
                 raise ValueError("the lower bound must come first")
             for parameter in select(model, pattern):
                 if parameter.key in CUTOFF_KEYS and np.isinf(high):
                     raise ValueError("a cut-off needs bounds")
                 free[parameter] = low, high
-    if not free:
-        raise table.error("the stage has no free parameters")
     stage = Stage(
-        table=table,
+        place=section.place,
         free=free,
-        steps=table.count("steps", 20, 1, 10**5),
-        relax=table.switch("relax", True),
-        ridge=table.number("ridge", 1e-6),
-        restraint=table.number("restraint", 0.0),
-        scales=tuple((pattern, scales.number(pattern)) for pattern in scales.keys),
+        steps=section.steps,
+        relax=section.relax,
+        ridge=section.ridge,
+        restraint=section.restraint,
+        scales=tuple(section.scale.items()),
     )
-    return [stage] * int(table.count("repeat", 1, 1, 1000))
+    return [stage] * section.repeat
+
+
+def _check_sweep(sweep: SweepSection) -> None:
+    for key in keys_of(SweepSection):
+        if sweep.given and key not in sweep.given:
+            raise sweep.place.error(f"{key}: is missing")
+    if min(sweep.factors, default=1) <= 0:
+        raise sweep.place.error("factors: must be positive", "factors")
+
+
+def _check_rows(recipe: Recipe, place: Place) -> None:
+    """The loss must have rows, and every pattern of rows must match some."""
+    labels = [f"{g.label} {key}" for g in recipe.groups if g.train for key in QUANTITIES]
+    labels += [f"target {target.name}" for target in recipe.targets.targets]
+    if not labels:
+        raise place.error("the recipe has no data to train on, and no targets")
+    patterns = [(s.place, "scale", pattern) for s in recipe.stages for pattern, _ in s.scales]
+    if recipe.sweep.factors:
+        patterns.append((recipe.sweep.place, "rows", recipe.sweep.rows))
+    for owner, key, pattern in patterns:
+        if not any(matches(label, pattern) for label in labels):
+            raise owner.error(f"{key}: no rows match '{pattern}'; one is '{labels[0]}'", key)

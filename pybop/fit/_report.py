@@ -72,7 +72,7 @@ def write_page(
         page.heading("Root-mean-square errors")
         page.table(error_table(report))
     if report["pareto"]:
-        page.figure("Pareto front", _front(report["pareto"], recipe.swept_rows))
+        page.figure("Pareto front", _front(report["pareto"], recipe.sweep.rows))
     for source in recipe.sources:
         labels = [group.label for group in source.groups]
         if own := [comparison for comparison in comparisons if comparison.group in labels]:

@@ -59,7 +59,7 @@ def build_rows(recipe: Recipe, model: Model, stage: Stage, unusable: Collection[
     ]
     named |= {name: recipe.targets.probes[name].atoms for t in targets for name, _, _ in t.terms}
     if not named:
-        raise stage.table.error("the stage has nothing to fit to")
+        raise stage.place.error("the stage has nothing to fit to")
     batch = Batch(list(named.items()), model.symbols, range_of(model, stage))
     place = dict(zip(named, batch.structures, strict=True))
 

@@ -9,7 +9,7 @@ from ase.data import atomic_masses, atomic_numbers
 from ..model import INTEGRALS, Bond, Cutoff, Element, Function, Model, Settings, load_model, number
 from ._mixing import mixed
 from ._parameters import assign, select, with_lines
-from ._toml import Table
+from ._schema import CanonicalSection, StartSection
 
 # Lengths are in units of the nearest-neighbour distance.
 _CANONICAL_RATIOS = {"ddSigma": -1.0, "ddPi": 2 / 3, "ddDelta": -1 / 6}
@@ -32,32 +32,27 @@ _BCC_SHELLS = np.array([1, 1.155, 1.633, 1.915]), np.array([8, 6, 12, 24])
 _SMOOTH = Cutoff("binomial", (2, 2))
 
 
-def starting_model(table: Table) -> Model:
-    table.allow("potential", "model", "rename", "canonical", "settings", "set")
-    models = []
-    with table.blamed("potential"):
-        for name in table.texts("potential") if "potential" in table else ():
-            beside = table.path.parent / name
-            models.append(
-                load_model(beside if beside.is_file() else name, table.text("model", None))
-            )
-    canonical = table.table("canonical")
-    for symbol in canonical.keys:
-        with canonical.blamed(symbol):
-            models.append(_canonical(_symbol(symbol), canonical.table(symbol)))
+def starting_model(start: StartSection) -> Model:
+    place, models = start.place, []
+    with place.blamed("potential"):
+        for name in start.potential:
+            beside = place.path.parent / name
+            models.append(load_model(beside if beside.is_file() else name, start.model))
+    for symbol, section in start.canonical.items():
+        with (place / "canonical").blamed(symbol):
+            models.append(_canonical(_symbol(symbol), section))
     if not models:
-        raise table.error("[start] needs 'potential' or 'canonical'")
-    with table.blamed("potential"):
+        raise place.error("[start] needs 'potential' or 'canonical'")
+    with place.blamed("potential"):
         model = mixed(models)
-    renames, settings, changes = table.table("rename"), table.table("settings"), table.table("set")
-    for old in renames.keys:
-        with renames.blamed(old):
-            model = _renamed(model, old.capitalize(), _symbol(renames.text(old)))
-    with table.blamed("settings"):
-        model = model.with_settings(**{key: settings.raw(key) for key in settings.keys})
-    for name in changes.keys:
-        with changes.blamed(name):
-            model = _changed(model, name, changes.raw(name))
+    for old, new in start.rename.items():
+        with (place / "rename").blamed(old):
+            model = _renamed(model, old.capitalize(), _symbol(new))
+    with place.blamed("settings"):
+        model = model.with_settings(**start.settings)
+    for name, value in start.set.items():
+        with (place / "set").blamed(name):
+            model = _changed(model, name, value)
     return model
 
 
@@ -67,11 +62,9 @@ def _symbol(text: str) -> str:
     return text.capitalize()
 
 
-def _canonical(symbol: str, table: Table) -> Model:
+def _canonical(symbol: str, section: CanonicalSection) -> Model:
     """A d band, and a repulsion of many terms whose linear parameters are all zero."""
-    table.allow("electrons", "distance", "hopping")
-    d, z = table.number("distance", low=1, high=6), atomic_numbers[symbol]
-    hopping = table.number("hopping", 1.5, 0.01, 20)
+    d, z, hopping = section.distance, atomic_numbers[symbol], section.hopping
     bumps = [number for centre in _BUMPS for number in (0, 0, 3, round(centre * d, 3))]
     integrals = {
         name: Function("exp_quadratic", (hopping * ratio, 4 / d, 0.05, d, *bumps))
@@ -97,7 +90,7 @@ def _canonical(symbol: str, table: Table) -> Model:
     element = Element(
         symbol=symbol,
         shells="d",
-        electrons=table.number("electrons", high=10),
+        electrons=section.electrons,
         levels=(0,),
         mass=float(atomic_masses[z]),
         jii=2.0,

@@ -23,7 +23,7 @@ from ..materials import (
     structure_name,
 )
 from ..model import Model, suggestion
-from ._toml import Table
+from ._schema import CrystalSection
 
 Terms = tuple[tuple[str, int, float], ...]  # a probe, what of it, and a coefficient
 ENERGY = -1  # in place of a stress's component
@@ -61,46 +61,36 @@ class Targets:
     probes: dict[str, Probe] = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
 
-    def add_crystal(self, table: Table, model: Model) -> None:
-        _CrystalTargets(self, table, model)
+    def add_crystal(self, section: CrystalSection, model: Model) -> None:
+        _CrystalTargets(self, section, model)
 
 
 class _CrystalTargets:
-    def __init__(self, every: Targets, table: Table, model: Model) -> None:
-        table.allow(
-            "structure", "elements", "a", "b_over_a", "c_over_a", "magmom", "stress", "targets"
-        )
-        self._every, self._wanted = every, table.table("targets")
-        with table.blamed("elements"):
-            self._symbols = [model.element(s.capitalize()).symbol for s in table.texts("elements")]
-        with table.blamed("structure"):
-            name = structure_name(table.text("structure"))
+    def __init__(self, every: Targets, section: CrystalSection, model: Model) -> None:
+        self._every, self._section, place = every, section, section.place
+        with place.blamed("elements"):
+            self._symbols = [model.element(s.capitalize()).symbol for s in section.elements]
+        with place.blamed("structure"):
+            name = structure_name(section.structure)
             cell = build_crystal(name, self._symbols)
-        ideal, a = cell.cell.lengths() / cell.cell.lengths()[0], table.number("a", low=1, high=50)
-        ratios = [
-            1,
-            *(
-                table.number(f"{k}_over_a", r, 0.1, 10)
-                for k, r in zip("bc", ideal[1:], strict=True)
-            ),
-        ]
-        cell.set_cell([*(a * np.array(ratios)), *cell.cell.angles()], scale_atoms=True)
-        cell.set_initial_magnetic_moments([table.number("magmom", 0, -10, 10)] * len(cell))
+        ideal = cell.cell.lengths() / cell.cell.lengths()[0]
+        ratios = [1, section.b_over_a or ideal[1], section.c_over_a or ideal[2]]
+        cell.set_cell([*(section.a * np.array(ratios)), *cell.cell.angles()], scale_atoms=True)
+        cell.set_initial_magnetic_moments([section.magmom] * len(cell))
         self._crystal = Crystal(cell, name if name in LATTICES else "other", 0.0)
         self._prefix = f"{'-'.join(self._symbols)} {name}"
         if self._prefix + " perfect" in every.probes:
-            raise table.error(f"the crystal {self._prefix} is given twice")
+            raise place.error(f"the crystal {self._prefix} is given twice")
         self._perfect = self._probe("perfect", Probe(self._crystal.primitive))
 
-        if tolerance := table.number("stress", 0.2):
+        if section.stress:
             for axis in (
                 k for k in range(3) if k == 0 or ratios[k] != 1 or (k, name) == (2, "L10")
             ):
                 terms = ((self._perfect, axis, 1 / units.GPa),)
-                self._add(f"stress_{'xyz'[axis] * 2}", 0, tolerance, terms)
-        for key in self._wanted.keys:
-            value, tolerance = self._wanted.numbers(key, [2])
-            with self._wanted.blamed(key):
+                self._add(f"stress_{'xyz'[axis] * 2}", 0, section.stress, terms)
+        for key, (value, tolerance) in section.targets.items():
+            with (place / "targets").blamed(key):
                 if tolerance <= 0:
                     raise ValueError("the second number is a tolerance, and must be positive")
                 self._add(key, value, tolerance, self._terms(key.lower(), value, tolerance))
@@ -150,7 +140,11 @@ class _CrystalTargets:
     def _peierls(self, value: float, tolerance: float) -> Terms:
         """Both screws of a small quadrupole, held half-way to the next valley. A second target, at
         a quarter of the way, asks for a single hump."""
-        c11, c12, c44 = (self._wanted.numbers(name, [2])[0] for name in ("C11", "C12", "C44"))
+        wanted = {key.upper(): numbers[0] for key, numbers in self._section.targets.items()}
+        try:
+            c11, c12, c44 = wanted["C11"], wanted["C12"], wanted["C44"]
+        except KeyError as error:
+            raise ValueError(f"needs the target {error.args[0]} too") from None
         elastic = np.diag([c11 - c12] * 3 + [c44] * 3) + np.pad(np.full((3, 3), c12), (0, 3))
 
         def held(share: float) -> tuple[str, int, float]:

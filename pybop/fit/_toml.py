@@ -2,15 +2,15 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..model import ModelError, integer, number, read_lines, suggestion
+from ..model import ModelError, read_lines
 
-Place = tuple[str | int, ...]
-_REQUIRED: Any = object()
+Keys = tuple[str | int, ...]  # from the top of the file down to a table or a value
 _TOKEN = re.compile(
     r"""(?P<kept>\"\"\".*?\"\"\"|'''.*?'''|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')|(?P<comment>\#[^\n]*)"""
     r"""|(?<![\w.])(?P<number>\d+\.?\d*|\.\d+)(?:[de](?P<power>[+-]?\d+))?(?![\w.])"""
@@ -31,11 +31,11 @@ def _standard(token: re.Match[str]) -> str:
     return token["kept"] or (token["switch"] or "").lower() or " "
 
 
-def _lines_of(text: str) -> dict[Place, int]:
+def _lines_of(text: str) -> dict[Keys, int]:
     """Where each table and key starts."""
-    lines: dict[Place, int] = {}
-    counts: dict[Place, int] = {}
-    table: Place = ()
+    lines: dict[Keys, int] = {}
+    counts: dict[Keys, int] = {}
+    table: Keys = ()
     for line_number, line in enumerate(text.lower().split("\n"), start=1):
         if header := re.fullmatch(r"\s*(\[\[?)(.*?)\]\]?\s*", line):
             names, table = ["".join(parts) for parts in re.findall(_KEY, header[2])], ()
@@ -51,52 +51,27 @@ def _lines_of(text: str) -> dict[Place, int]:
     return lines
 
 
-class Table:
-    """Keys are found in any letter case."""
+@dataclass(frozen=True)
+class Place:
+    """A table of a file, for errors that name the line of one of its keys."""
 
-    def __init__(self, path: Path, lines: dict[Place, int], place: Place, values: Any) -> None:
-        self.path, self._lines, self._place = path, lines, place
-        if not isinstance(values, dict):
-            raise self.error(f"{place[-1]}: needs a table, not {values!r}")
-        self._values: dict[str, Any] = {}
-        self.keys: list[str] = list(values)
-        for key, value in values.items():
-            if self._values.setdefault(key.lower(), value) is not value:
-                raise self.error(f"{key}: is given twice", key)
+    path: Path
+    lines: dict[Keys, int]
+    keys: Keys = ()
 
-    @classmethod
-    def read(cls, path: Path) -> "Table":
-        try:
-            text = _TOKEN.sub(_standard, "\n".join(read_lines(path)))
-            return cls(path, _lines_of(text), (), tomllib.loads(text + "\n"))
-        except ModelError as error:
-            raise RecipeError(str(error)) from None
-        except RecursionError:
-            raise RecipeError(f"{path}: its brackets are nested too deeply") from None
-        except ValueError as error:
-            if isinstance(error, RecipeError):
-                raise
-            cause, _, where = str(error).partition(" (at ")
-            lines = text.rstrip().split("\n")
-            at = min(
-                int(found[1]) if (found := re.match(r"line (\d+)", where)) else 10**9, len(lines)
-            )
-            comma = re.search(r"=\s*[+-]?\d*,\d", lines[at - 1])
-            hint = "; write a decimal point, not a comma" * bool(comma)
-            found_text = f"in '{lines[at - 1].strip()[:60]}'"
-            raise RecipeError(f"{path}, line {at}: {cause} {found_text}{hint}") from None
-
-    def content(self) -> str:
-        return repr(self._values)
+    def __truediv__(self, key: str | int) -> "Place":
+        """The table under this key, or at this index of a list of tables."""
+        return replace(self, keys=(*self.keys, key.lower() if isinstance(key, str) else key))
 
     def error(self, complaint: object, key: str = "") -> RecipeError:
-        place = (*self._place, key.lower())
-        while place and place not in self._lines:
-            place = place[:-1]
-        return RecipeError(f"{self.path}, line {self._lines.get(place, 1)}: {complaint}")
+        keys = (self / key).keys
+        while keys and keys not in self.lines:
+            keys = keys[:-1]
+        return RecipeError(f"{self.path}, line {self.lines.get(keys, 1)}: {complaint}")
 
     @contextmanager
     def blamed(self, key: str) -> Iterator[None]:
+        """Add this key and its line to errors raised inside."""
         try:
             yield
         except RecipeError:
@@ -104,64 +79,28 @@ class Table:
         except ValueError as error:
             raise self.error(f"{key}: {error}", key) from None
 
-    def allow(self, *known: str) -> "Table":
-        for key in self.keys:
-            if key.lower() not in map(str.lower, known):
-                raise self.error(f"unknown key '{key}'{suggestion(key, known)}", key)
-        return self
 
-    def __contains__(self, key: str) -> bool:
-        return key.lower() in self._values
+def read_toml(path: Path) -> tuple[dict[str, Any], Place]:
+    try:
+        text = _TOKEN.sub(_standard, "\n".join(read_lines(path)))
+    except ModelError as error:
+        raise RecipeError(str(error)) from None
+    try:
+        return tomllib.loads(text + "\n"), Place(path, _lines_of(text))
+    except RecursionError:
+        raise RecipeError(f"{path}: its brackets are nested too deeply") from None
+    except ValueError as error:
+        raise RecipeError(f"{path}, {_syntax_complaint(error, text)}") from None
 
-    def raw(self, key: str, default: Any = _REQUIRED) -> Any:
-        if key not in self and default is _REQUIRED:
-            raise self.error(f"{key}: is missing")
-        return self._values.get(key.lower(), default)
 
-    def number(self, key: str, default: Any = _REQUIRED, low: float = 0, high: float = 1e12) -> Any:
-        if key not in self:
-            return self.raw(key, default)
-        with self.blamed(key):
-            if not low <= (value := number(self.raw(key))) <= high:
-                raise ValueError(f"{value:g} is outside the range {low:g} to {high:g}")
-        return value
-
-    def count(self, key: str, default: Any = _REQUIRED, low: int = 0, high: int = 10**9) -> Any:
-        value = self.number(key, default, low, high)
-        with self.blamed(key):
-            return integer(value) if key in self else value
-
-    def numbers(self, key: str, sizes: Collection[int] = ()) -> list[float]:
-        values = self.raw(key)
-        with self.blamed(key):
-            if not isinstance(values, list) or (sizes and len(values) not in sizes):
-                raise ValueError(
-                    f"needs a list of {' or '.join(map(str, sizes)) or 'some'} numbers"
-                )
-            return list(map(number, values))
-
-    def _typed(self, key: str, default: Any, kind: type, name: str) -> Any:
-        if not isinstance(value := self.raw(key, default), kind) and key in self:
-            raise self.error(f"{key}: needs {name}, not {value!r}", key)
-        return value
-
-    def text(self, key: str, default: Any = _REQUIRED) -> Any:
-        return self._typed(key, default, str, "text in quotes")
-
-    def switch(self, key: str, default: bool) -> bool:
-        return bool(self._typed(key, default, bool, "true or false"))
-
-    def texts(self, key: str) -> list[str]:
-        values = self.raw(key)
-        values = values if isinstance(values, list) else [values]
-        if not values or not all(isinstance(value, str) for value in values):
-            raise self.error(f"{key}: needs text in quotes, or a list of such", key)
-        return list(values)
-
-    def table(self, key: str) -> "Table":
-        return Table(self.path, self._lines, (*self._place, key.lower()), self.raw(key, {}))
-
-    def tables(self, key: str) -> list["Table"]:
-        items = self._typed(key, [], list, f"tables headed [[{key}]]")
-        place = (*self._place, key.lower())
-        return [Table(self.path, self._lines, (*place, k), item) for k, item in enumerate(items)]
+def _syntax_complaint(error: ValueError, text: str) -> str:
+    cause, _, where = str(error).partition(" (at ")
+    lines = text.rstrip().split("\n")
+    line_number = len(lines)
+    if found := re.match(r"line (\d+)", where):
+        line_number = min(int(found[1]), line_number)
+    line = lines[line_number - 1]
+    complaint = f"line {line_number}: {cause} in '{line.strip()[:60]}'"
+    if re.search(r"=\s*[+-]?\d*,\d", line):
+        complaint += "; write a decimal point, not a comma"
+    return complaint
