@@ -6,11 +6,18 @@ import pytest
 from helpers import ROOT, crystal
 
 from pybop import BOP
-from pybop.materials import _defects, find_crystal
+from pybop.materials import _defects, compute_properties, find_crystal, study_dislocation
 from pybop.model import find_potential
 
 METALS = ["W", "Mo", "Nb", "Ta"]
 OWN = [*METALS, "NbMoTaW", "TiAl"]
+# The numbers of the bcc table in docs/potentials.md, by the titles of its columns.
+COLUMNS = {
+    **{name: name for name in ("a0", "C11", "C12", "C44", "vacancy")},
+    r"\<111> SIA": "interstitial_111",
+    **{f"({plane})": f"surface_{plane}" for plane in ("100", "110", "111", "112")},
+    **{f"fault {plane}": f"unstable_fault_{plane}" for plane in ("110", "112")},
+}
 
 
 @pytest.mark.parametrize("name", OWN)
@@ -44,3 +51,40 @@ def test_interstitial_lies_along_111(symbol):
         _defects.interstitial(host, axis).relaxed(calculator, host)[1] for axis in ("111", "110")
     )
     assert along_111 < along_110
+
+
+def documented_row(name):
+    lines = (ROOT / "docs" / "potentials.md").read_text().splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:1] == "|"]
+    titles = next(row for row in rows if "screw core" in row)
+    return dict(zip(titles, next(row for row in rows if row[0] == name), strict=True))
+
+
+def as_printed(text):
+    """Half a unit of the last digit for rounding, and a tenth for where relaxations stop."""
+    return pytest.approx(float(text), abs=0.6 * 10.0 ** -len(text.partition(".")[2]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("symbol", METALS)
+def test_properties_are_those_of_the_table(symbol):
+    row, calculator = documented_row(symbol), BOP(symbol, scftol=1e-5)
+    also = "interstitial 111", "structure *", "phonons"
+    found = compute_properties(find_crystal(calculator, symbol), calculator, also=also)
+    assert found.failures == {}
+    assert {title: found.values[name] for title, name in COLUMNS.items()} == {
+        title: as_printed(row[title]) for title in COLUMNS
+    }
+    structures = [name for name in found.values if name.startswith("energy_")]
+    assert min(structures, key=found.values.get) == f"energy_{row['lowest']}"
+    assert found.values["phonon_lowest"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("symbol", ["Mo", "Nb", "Ta"])
+def test_screw_is_that_of_the_table(symbol):
+    """Tungsten's barrier has its test in test_dislocations.py."""
+    row, calculator = documented_row(symbol), BOP(symbol, scftol=1e-4)
+    found = study_dislocation(find_crystal(calculator, symbol), calculator, peierls=True).values
+    assert (found["core"], found["single_hump"]) == (row["screw core"], True)
+    assert 1000 * found["peierls_barrier"] == as_printed(row["barrier"])
