@@ -286,6 +286,20 @@ def test_spelling_makes_no_difference(recipe, encode):
 
 
 @pytest.mark.parametrize(
+    ("line", "encoding", "warned"),
+    [
+        ('citation = "\u010c\xe1k"', "cp1250", True),
+        ('citation = "\u010c\xe1k"', "utf-8", False),
+        ("# \u010c\xe1k", "cp1250", False),
+    ],
+)
+def test_text_in_a_guessed_code_page_is_pointed_out(recipe, caplog, line, encoding, warned):
+    (path := recipe()).write_bytes(RECIPE.replace("seed = 2", line).encode(encoding))
+    read_recipe(path, None)
+    assert ("recipe.toml, line 2: read as Windows-1252" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("forces = 1.0", "forces = 1,5", "10: .* write a decimal point"),

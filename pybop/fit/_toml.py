@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..model import ModelError, read_lines
+from .._output import progress
+from ..model import ModelError, decode_lines
 
 Keys = tuple[str | int, ...]  # from the top of the file down to a table or a value
 _TOKEN = re.compile(
@@ -82,15 +83,31 @@ class Place:
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Place]:
     try:
-        text = _TOKEN.sub(_standard, "\n".join(read_lines(path)))
+        lines, code_page_guessed = decode_lines(path)
     except ModelError as error:
         raise RecipeError(str(error)) from None
+    text = _TOKEN.sub(_standard, "\n".join(lines))
+    if code_page_guessed:
+        _warn_of_garbled_text(path, text)
     try:
         return tomllib.loads(text + "\n"), Place(path, _lines_of(text))
     except RecursionError:
         raise RecipeError(f"{path}: its brackets are nested too deeply") from None
     except ValueError as error:
         raise RecipeError(f"{path}, {_syntax_complaint(error, text)}") from None
+
+
+def _warn_of_garbled_text(path: Path, text: str) -> None:
+    """`text` has no comments, so its letters beyond ASCII are in a name, a note or a path."""
+    for line_number, line in enumerate(text.split("\n"), start=1):
+        if not line.isascii():
+            progress.warning(
+                "%s, line %d: read as Windows-1252, which gives '%s'; if that is wrong, save the "
+                "file as UTF-8",
+                path,
+                line_number,
+                line.strip()[:60],
+            )
 
 
 def _syntax_complaint(error: ValueError, text: str) -> str:

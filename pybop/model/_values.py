@@ -27,6 +27,11 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | r
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in any common encoding, with plain minus signs."""
+    return decode_lines(path)[0]
+
+
+def decode_lines(path: Path) -> tuple[list[str], bool]:
+    """The same, and whether the file is not Unicode, so that its code page had to be guessed."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -35,13 +40,13 @@ def read_lines(path: Path) -> list[str]:
     if len(raw) > MAX_FILE_BYTES:
         raise ModelError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     try:
-        text = raw.decode(_encoding(raw))
+        text, guessed = raw.decode(_encoding(raw)), False
     except UnicodeDecodeError:
-        # Only comments may hold letters outside ASCII, so the code page cannot change a number.
-        text = raw.decode("cp1252", errors="replace")
+        # Numbers are ASCII, so the code page cannot change one.
+        text, guessed = raw.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise ModelError(f"{path}: not a text file")
-    return re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY))
+    return re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY)), guessed
 
 
 def _encoding(raw: bytes) -> str:
