@@ -1,31 +1,46 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-COMPILED := setup.py pyproject.toml $(wildcard pybop/kernel/*.p[xy][ix] pybop/kernel/*.h \
-	pybop/kernel/*.cpp pair_bop/src/*)
+CYTHON := $(wildcard pybop/kernel/*/*.pyx pybop/kernel/*/*.pxd pybop/kernel/*/*.pxi)
+CPP := $(wildcard pybop/kernel/*/*.h pybop/kernel/*/*.cpp pair_bop/src/*)
+BUILD_TOOLS := import tomllib; \
+	print(*tomllib.load(open('pyproject.toml', 'rb'))['build-system']['requires'], sep='\n')
 
-.PHONY: demo test lint packages benchmark sanitize clean
+.PHONY: demo build test lint format packages benchmark sanitize clean
 
-demo: $(VENV)/installed
+demo: build
 	"$(BIN)/lmp" -in examples/tungsten_md.lmp
 
-test: $(VENV)/installed
+# Compiles what has changed, if anything.
+build: $(VENV)/installed
+	"$(BIN)/python" setup.py --quiet build_ext --inplace
+
+test: build
 	"$(BIN)/pytest" --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	@PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
+	@"$(BIN)/clang-format" --dry-run --Werror $(CPP)
+
+format: $(VENV)/installed
+	"$(BIN)/ruff" format .
+	@"$(BIN)/clang-format" -i $(CPP)
 
 packages:
 	PYTHON="$(PYTHON)" bash .ci/packages
 
-benchmark: $(VENV)/installed
+benchmark: build
 	"$(BIN)/python" benchmarks/speed.py $(ARGS)
 
-$(VENV)/installed: $(COMPILED)
+# The build tools stay in the environment, so that `make build` can go on from this first build.
+$(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/pip" install --quiet --editable ".[test,lint]"
+	"$(BIN)/python" -c "$(BUILD_TOOLS)" > "$(VENV)/build-tools.txt"
+	"$(BIN)/pip" install --quiet --requirement "$(VENV)/build-tools.txt"
+	"$(BIN)/pip" install --quiet --no-build-isolation --editable ".[test,lint]"
 	touch "$@"
 
 # The tests on a kernel and plugin built with AddressSanitizer and UBSan (GCC). Python and LAMMPS
@@ -35,11 +50,12 @@ sanitize: .venv-sanitize/installed
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 .venv-sanitize/bin/pytest -m "not slow" $(ARGS)
 
-.venv-sanitize/installed: $(COMPILED) $(wildcard pybop/*.py pybop/*/*.py pair_bop/*.py potentials/*)
+.venv-sanitize/installed: setup.py pyproject.toml $(CYTHON) $(CPP) \
+		$(wildcard pybop/*.py pybop/*/*.py pair_bop/*.py potentials/*)
 	$(PYTHON) -m venv .venv-sanitize
-	PYBOP_CHECKED=1 CFLAGS="$(SANITIZERS)" CXXFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+	PYBOP_CHECKED=1 CXXFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 	.venv-sanitize/bin/pip install --quiet ".[test]"
 	touch "$@"
 
 clean:
-	rm -rf "$(VENV)" .venv-sanitize build pair_bop/lib pybop/kernel/*.so *.egg-info
+	rm -rf "$(VENV)" .venv-sanitize build pair_bop/lib pybop/kernel/*/*.so *.egg-info

@@ -20,7 +20,7 @@ PLUGIN = "bopanalyticplugin.so"  # LAMMPS loads the files that end in plugin.so
 STYLE_LIBRARY = "pair_bop_analytic.so"
 
 _SOURCES = Path(__file__).parent / "src"
-_KERNEL_HEADERS = Path(__file__).parent.parent / "pybop" / "kernel"
+_KERNEL_HEADERS = Path(__file__).parent.parent / "pybop" / "kernel" / "core"
 _FLAGS = ("-std=c++17", "-O2", "-fPIC", "-fvisibility=hidden")
 _NO_MPI_BINDINGS = ("-DMPICH_SKIP_MPICXX", "-DOMPI_SKIP_MPICXX")
 
@@ -124,7 +124,9 @@ def _compile(command: Sequence[str], scratch: Path) -> None:
         list(pool.map(_run, ([*command, "-c", str(s), "-o", o] for s, o in objects.items())))
     loader = objects.pop(_SOURCES / "loader.cpp")
     # LAMMPS, MPI and Python stay unresolved: the process that loads the plugin has them.
-    link = [*command, "-shared", *(["-undefined", "dynamic_lookup"] * (sys.platform == "darwin"))]
+    link = [*command, "-shared"]
+    if sys.platform == "darwin":
+        link += ["-undefined", "dynamic_lookup"]
     _run([*link, loader, "-ldl", "-o", str(scratch / PLUGIN)])
     _run([*link, *sorted(objects.values()), "-ldl", "-o", str(scratch / STYLE_LIBRARY)])
 

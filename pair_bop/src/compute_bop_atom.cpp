@@ -3,7 +3,7 @@
 // fix pair cannot serve: it keeps the first evaluation of a time step, which is a trial one in a
 // minimisation or a Monte Carlo move.
 #include <algorithm>
-#include <iterator>
+#include <string>
 
 #include "atom.h"
 #include "compute.h"
@@ -17,16 +17,23 @@ using namespace LAMMPS_NS;
 namespace pair_bop {
 namespace {
 
-const std::string NAMES[PYBOP_PROPERTIES] = {"charge", "level", "magmom", "residual"};
+std::string known_values() {
+  std::string list = pybop_property_names[0];
+  for (int k = 1; k < PYBOP_PROPERTIES; ++k)
+    list += (k + 1 < PYBOP_PROPERTIES ? ", " : " and ") + std::string(pybop_property_names[k]);
+  return list;
+}
 
 class ComputeBOPAtom : public Compute {
  public:
   ComputeBOPAtom(LAMMPS *lmp, int narg, char **arg) : Compute(lmp, narg, arg) {
     for (int k = 3; k < narg; ++k) {
-      wanted.push_back(std::find(std::begin(NAMES), std::end(NAMES), arg[k]) - NAMES);
-      if (wanted.back() == PYBOP_PROPERTIES) refuse(std::string("unknown value '") + arg[k] + "'");
+      const std::string name = arg[k];
+      const char *const *names = pybop_property_names;
+      wanted.push_back(std::find(names, names + PYBOP_PROPERTIES, name) - names);
+      if (wanted.back() == PYBOP_PROPERTIES) refuse("unknown value '" + name + "'");
     }
-    if (wanted.empty()) refuse("needs one or more of charge, level, magmom and residual");
+    if (wanted.empty()) refuse("needs one or more of " + known_values());
     peratom_flag = 1;
     size_peratom_cols = wanted.size() > 1 ? wanted.size() : 0;
   }
@@ -65,7 +72,8 @@ class ComputeBOPAtom : public Compute {
 }  // namespace
 }  // namespace pair_bop
 
-extern "C" __attribute__((visibility("default"))) Compute *create_compute_bop_atom(
-    LAMMPS *lmp, int narg, char **arg) {
+extern "C" __attribute__((visibility("default"))) Compute *create_compute_bop_atom(LAMMPS *lmp,
+                                                                                   int narg,
+                                                                                   char **arg) {
   return new pair_bop::ComputeBOPAtom(lmp, narg, arg);
 }

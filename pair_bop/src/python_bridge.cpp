@@ -59,7 +59,8 @@ std::string start_python() {
   setenv("OPENBLAS_NUM_THREADS", "1", 0);
   // As under `python -X utf8`: paths from LAMMPS are bytes, in whatever locale.
   setenv("PYTHONUTF8", "1", 0);
-  const std::wstring *program = new std::wstring(from_utf8(executable));  // Python keeps the pointer
+  const std::wstring *program =
+      new std::wstring(from_utf8(executable));  // Python keeps the pointer
   python<void>("Py_SetProgramName", program->c_str());
   python<void>("Py_InitializeEx", 0);
   python<void *>("PyEval_SaveThread");

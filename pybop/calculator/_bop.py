@@ -13,8 +13,6 @@ from ase.data import atomic_numbers, chemical_symbols
 from .._neighbours import PairList
 from ..kernel import (
     MEMORY_WIDTH,
-    PROPERTIES,
-    TERMS,
     Kernel,
     Status,
     count_spins,
@@ -169,23 +167,23 @@ class BOP(ModelCalculator):
         return last_step is None or _norm(step - last_step) < 0.5 * length
 
     def _store(self, result: dict[str, Any], volume: float) -> None:
-        per_atom = dict(zip(PROPERTIES, result["properties"].T.copy(), strict=True))
-        energy = sum(result["terms"])
+        per_atom = result["properties"]
+        energy = sum(result["terms"].values())
         self.results = {
             "energy": energy,
             "free_energy": energy,
             "energies": result["energies"],
             "forces": result["forces"],
             "charges": per_atom["charge"],
-            "magmoms": per_atom["moment"],
-            "magmom": float(per_atom["moment"].sum()),
+            "magmoms": per_atom["magmom"],
+            "magmom": float(per_atom["magmom"].sum()),
         }
         if volume:
             self.results["stresses"] = -result["virials"][:, TO_VOIGT] / volume
             self.results["stress"] = self.results["stresses"].sum(axis=0)
         # Kept apart from `results`, whose keys ASE's writers take for standard properties.
         self._details: dict[str, Any] = {
-            "terms": dict(zip(TERMS, result["terms"], strict=True)),
+            "terms": result["terms"],
             "level": per_atom["level"],
             "residuals": per_atom["residual"],
             **{key: result[key] for key in ("fermi_level", "residual", "sweeps", "bonds")},

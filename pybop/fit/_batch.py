@@ -74,7 +74,7 @@ class Batch:
         return sum((self._of_slot(slot_alone(model, n)) for n in slots), np.zeros(self.size))
 
     def _repel(self, model: Model) -> Floats:
-        engine = Engine(compile_model(model, spins=1, fast=False), 0)
+        engine = Engine(compile_model(model, spins=1, fast=False))
         energies, slopes = engine.repel(self._elements, self._ends, self._distances)
         values: Floats = self._from_slopes @ slopes
         return values + np.bincount(self._energy_rows, energies, self.size)

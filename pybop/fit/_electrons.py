@@ -12,9 +12,7 @@ from ase.stress import voigt_6_to_full_3x3_strain
 
 from ..calculator import TO_VOIGT
 from ..kernel import (
-    INSTRUCTION_SETS,
     MEMORY_WIDTH,
-    PROPERTIES,
     Engine,
     Status,
     compile_model,
@@ -66,8 +64,7 @@ class Electrons:
         stopped: list[bool] = []
 
         def work(share: Sequence[int]) -> None:
-            instructions = INSTRUCTION_SETS.index(instruction_set())
-            engines = {count: Engine(each, instructions) for count, each in compiled.items()}
+            engines = {count: Engine(each, instruction_set()) for count, each in compiled.items()}
             for k in share:
                 if stopped:
                     return
@@ -81,7 +78,8 @@ class Electrons:
                     stopped.append(True)
                     raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
                 stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
-                values = np.hstack([sum(result["terms"]), stress, result["forces"].ravel()])
+                energy = sum(result["terms"].values())
+                values = np.hstack([energy, stress, result["forces"].ravel()])
                 results[k] = {**result, "levels": levels, "values": values, "spins": own_spins}
 
         # Dealt out by size, the same way each time, so that a fit repeats exactly.
@@ -151,8 +149,8 @@ def _energy_slopes(
     count, pairs = len(structures), list(zip(structures, results, strict=True))
     elements = np.concatenate([s.elements for s in structures])
     atom_owner = np.repeat(np.arange(count), [s.size for s in structures])
-    excess = -np.concatenate([r["properties"][:, PROPERTIES.index("charge")] for r in results])
-    multipliers = np.array([result["multiplier"] for result in results])[atom_owner]
+    excess = -np.concatenate([r["properties"]["charge"] for r in results])
+    chemical_potentials = np.array([result["chemical_potential"] for result in results])[atom_owner]
     bond_elements = np.concatenate([s.elements[r["bonds"]["ends"]] for s, r in pairs])
     bond_owner = np.repeat(np.arange(count), [len(r["bonds"]["ends"]) for r in results])
     distances = np.linalg.norm(np.concatenate([r["bonds"]["vectors"] for r in results]), axis=1)
@@ -186,7 +184,7 @@ def _energy_slopes(
         jii = np.array([jii_of(element, result["spins"]) for result in results])[atom_owner]
         cost = element.levels[0] + jii * excess
         by_atom = {
-            "valenceElectrons": multipliers - cost,
+            "valenceElectrons": chemical_potentials - cost,
             "Jii": excess**2 / 2,
             "onsiteLevels": excess,
         }

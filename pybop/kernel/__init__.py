@@ -1,7 +1,13 @@
 """The force kernel that ASE and LAMMPS share. Private: its names may change in any release."""
 
 from ._compile import COINCIDENT, CompiledModel, compile_model, integral_table, jii_of
-from ._engine import (
+from ._failures import Status, describe, describe_result
+from ._filling import free_atom_energy, free_occupations
+from ._flaws import PairFlaws, find_flaws
+from ._hardware import available_instruction_sets, instruction_set, thread_count
+from ._kernel import Kernel, count_spins, parse_mode
+from ._tables import look_up
+from .bindings import (
     INTERFACE_VERSION,
     MEMORY_WIDTH,
     Engine,
@@ -10,20 +16,11 @@ from ._engine import (
     two_centre_blocks,
     two_centre_gradients,
 )
-from ._failures import Status, describe, describe_result
-from ._filling import free_atom_energy, free_occupations
-from ._flaws import PairFlaws, find_flaws
-from ._hardware import INSTRUCTION_SETS, available_instruction_sets, instruction_set, thread_count
-from ._kernel import PROPERTIES, TERMS, Kernel, count_spins, parse_mode
-from ._tables import look_up
 
 __all__ = [
     "COINCIDENT",
-    "INSTRUCTION_SETS",
     "INTERFACE_VERSION",
     "MEMORY_WIDTH",
-    "PROPERTIES",
-    "TERMS",
     "CompiledModel",
     "Engine",
     "Kernel",

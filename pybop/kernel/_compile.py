@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import BANDWIDTHS, Bond, Element, Floats, Function, Kind, Model, ModelError
+from ..model import Bond, Element, Floats, Function, Kind, Model, ModelError
 from ._filling import contour, damping, free_atom_energy, free_occupations
 from ._tables import tabulate
 
@@ -48,14 +48,14 @@ class CompiledModel:
     model: Model
     spins: int
     fast: bool
-    bandwidth: int
     damping: Floats
     contour: NDArray[np.complex128]  # empty for the analytic method
     species: tuple[Species, ...]
     tables: tuple[PairTable, ...]  # for each ordered pair of elements
     embeddings: int
     environments: int
-    outers: tuple[tuple[float, float, float], ...]  # for each many-body term and element
+    # The offset, factor and power of each many-body term and element.
+    embedding_functions: tuple[tuple[float, float, float], ...]
 
     @property
     def bond_cutoff(self) -> float:
@@ -78,7 +78,6 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         model=model,
         spins=spins,
         fast=fast and not model.settings.chargeneutrality,
-        bandwidth=BANDWIDTHS.index(model.settings.bandwidth),
         damping=damping(model.settings),
         contour=contour(model.settings.kt),
         species=tuple(_species(model, element, spins) for element in model.elements),
@@ -88,8 +87,8 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         ),
         embeddings=len(embeddings),
         environments=len(environments),
-        outers=tuple(
-            _outer(model, term, symbol)
+        embedding_functions=tuple(
+            _embedding_function(model, term, symbol)
             for term, symbol in product(embeddings + environments, model.symbols)
         ),
     )
@@ -120,7 +119,9 @@ def _function_of(bond: Bond, term: ManyBodyTerm) -> Function | None:
     return next((f for slot, f in bond.repulsions if (slot, f.name) == term), None)
 
 
-def _outer(model: Model, term: ManyBodyTerm, symbol: str) -> tuple[float, float, float]:
+def _embedding_function(
+    model: Model, term: ManyBodyTerm, symbol: str
+) -> tuple[float, float, float]:
     functions = [_function_of(bond, term) for bond in model.bonds if symbol in bond.symbols]
     outers = {outer for f in functions if f and (outer := f._form.outer(f.parameters))}
     if len(outers) > 1:

@@ -6,7 +6,7 @@ from typing import Any
 
 
 class Status(IntEnum):
-    """`pybop_status` of kernel.h."""
+    """`pybop_status` of core/kernel.h. A test compares the two."""
 
     OK = 0
     NOT_CONVERGED = 1
@@ -46,7 +46,7 @@ _MESSAGES = {
 def describe(status: int, atoms: Sequence[int], measured: float, limit: float) -> str:
     """The message for a status, with `atoms` numbered as the host's user numbers them."""
     numbers = " and ".join(map(str, sorted(atoms)))
-    named = f"atom{'s' * (len(atoms) > 1)} {numbers}"
+    named = f"atoms {numbers}" if len(atoms) > 1 else f"atom {numbers}"
     return _MESSAGES[Status(status)].format(atoms=named, measured=measured, limit=limit)
 
 

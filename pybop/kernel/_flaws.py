@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..model import Bond, Cutoff, Kind, Model
+from ..model import Bond, Cutoff, Function, Kind, Model
 from ._compile import COINCIDENT, compile_model
 from ._holes import dimer_curves, find_hole
 
@@ -57,15 +57,20 @@ def _is_sharp(cutoff: Cutoff, width: float) -> bool:
 def _jumps(bond: Bond) -> tuple[Jump, ...]:
     """The steps that a cut-off without a width leaves: in an integral, or in a dimer's energy."""
     jumps = []
-    for name, function in bond.integrals if _is_sharp(bond.cutoffversion, bond.dcut) else ():
-        jumps.append(Jump(name, bond.rcut, float(function(bond.rcut))))
-    for slot, function in bond.repulsions if _is_sharp(bond.cutoff2version, bond.d2cut) else ():
-        value = function(bond.r2cut)
-        offset, factor, power = function._form.outer(function.parameters) or (0, 1, 1)
-        if function._form.kind is Kind.EMBEDDING:
-            value = 2 * factor * value**power
-        elif function._form.kind is Kind.ENVIRONMENT:
-            density, amplitude, reach = value
-            value = amplitude * np.exp(-2 * (offset + factor * density**power) * reach)
-        jumps.append(Jump(f"rep{slot}", bond.r2cut, float(value)))
+    if _is_sharp(bond.cutoffversion, bond.dcut):
+        jumps += [Jump(name, bond.rcut, float(f(bond.rcut))) for name, f in bond.integrals]
+    if _is_sharp(bond.cutoff2version, bond.d2cut):
+        for slot, function in bond.repulsions:
+            jumps.append(Jump(f"rep{slot}", bond.r2cut, _dimer_energy(function, bond.r2cut)))
     return tuple(jump for jump in jumps if abs(jump.size) > _VISIBLE_JUMP)
+
+
+def _dimer_energy(function: Function, distance: float) -> float:
+    value = function(distance)
+    offset, factor, power = function._form.outer(function.parameters) or (0, 1, 1)
+    if function._form.kind is Kind.EMBEDDING:
+        return float(2 * factor * value**power)
+    if function._form.kind is Kind.ENVIRONMENT:
+        density, amplitude, reach = value
+        return float(amplitude * np.exp(-2 * (offset + factor * density**power) * reach))
+    return float(value)

@@ -3,9 +3,7 @@
 import os
 
 from ..model import ModelError
-from . import _engine
-
-INSTRUCTION_SETS = ("portable", "avx2", "avx512")  # InstructionSet of blocks.h
+from .bindings import INSTRUCTION_SETS, supports
 
 # Set by the launchers of MPICH and Intel MPI, of Open MPI, and of Slurm.
 _RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -13,7 +11,7 @@ _LOCAL_RANK_COUNTS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 
 
 def available_instruction_sets() -> list[str]:
-    return [name for index, name in enumerate(INSTRUCTION_SETS) if _engine.supports(index)]
+    return [name for name in INSTRUCTION_SETS if supports(name)]
 
 
 def instruction_set() -> str:

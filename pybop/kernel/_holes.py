@@ -6,21 +6,23 @@ from itertools import product
 import numpy as np
 
 from ..model import Floats
-from . import _engine
 from ._compile import COINCIDENT, CompiledModel
 from ._failures import Status
+from .bindings import MEMORY_WIDTH, Engine
 
 _STEP = 0.02  # A
 # A hole lies behind a barrier, well inside any real bond. Both sides must be this high, in eV.
 _BARRIER, _DEPTH = 0.5, 1.0
 _INNER_SHARE = 0.45  # of the bond cut-off
+# The on-site terms are left out, since they mean little before the levels are converged.
+_ONSITE_TERMS = ("promotion", "ionic", "magnetic")
 
 
 def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
     """For each table, distances inward and the dimer's energy without its charging."""
     unconverged = compiled.model.with_settings(scfsteps=0, chargeneutrality=False)
     probe = replace(compiled, model=unconverged, spins=1)
-    engine = _engine.Engine(probe, 0)
+    engine = Engine(probe)
     pair = np.array([[0, 1, 0, 0, 0]], dtype=np.int32)
     curves: list[tuple[Floats, Floats]] = []
     elements = product(range(len(compiled.species)), repeat=2)
@@ -35,14 +37,15 @@ def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
                 np.eye(3),
                 pair,
                 np.zeros(2),
-                np.zeros((2, _engine.MEMORY_WIDTH)),
+                np.zeros((2, MEMORY_WIDTH)),
                 False,
                 1,
             )
             if status != Status.OK:
                 break
-            bond, _, _, _, *repulsions = result["terms"]
-            energies.append(bond + sum(repulsions))
+            energies.append(
+                sum(u for name, u in result["terms"].items() if name not in _ONSITE_TERMS)
+            )
         curves.append((distances[: len(energies)], np.array(energies)))
     return curves
 

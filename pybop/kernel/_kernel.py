@@ -3,15 +3,12 @@
 from functools import lru_cache
 
 from ..model import Model, ModelError
-from . import _engine
 from ._compile import CompiledModel, compile_model
-from ._hardware import INSTRUCTION_SETS, instruction_set
+from ._hardware import instruction_set
 from ._holes import fence_holes
+from .bindings import Engine
 
 MODES = ("exact", "fast")
-# `pybop_term` and `pybop_property` of kernel.h
-TERMS = ("bond", "promotion", "ionic", "magnetic", "pair", "embedding", "environment")
-PROPERTIES = ("charge", "level", "moment", "residual")
 
 
 def parse_mode(mode: object) -> str:
@@ -45,4 +42,4 @@ class Kernel:
     def __init__(self, model: Model, *, spins: int = 1, mode: str = "exact") -> None:
         self.compiled = _fenced_model(model, spins, parse_mode(mode) == "fast")
         self.instruction_set = instruction_set()
-        self.engine = _engine.Engine(self.compiled, INSTRUCTION_SETS.index(self.instruction_set))
+        self.engine = Engine(self.compiled, self.instruction_set)

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Floats
+from .bindings import TABLE_ORDER
 
-ORDER = 8  # coefficients per interval; TABLE_ORDER in potential.pxi
 _GROWTH = 1.015  # from knot to knot, before refinement
 _TOLERANCE = 1e-13
 _MAX_HALVINGS = 12
 _MAX_INTERVALS = 5000
 
 # Chebyshev-Lobatto points include the ends, so the table is continuous wherever the function is.
-_NODES = -np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))
+_NODES = -np.cos(np.pi * np.arange(TABLE_ORDER) / (TABLE_ORDER - 1))
 _CHECKS = (_NODES[1:] + _NODES[:-1]) / 2
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
 
@@ -23,7 +23,7 @@ _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
 def tabulate(
     columns: Callable[[Floats], Floats], start: float, end: float, breaks: Iterable[float]
 ) -> tuple[Floats, Floats]:
-    """Knots, and coefficients (intervals, columns, ORDER) in powers of t in [-1, 1].
+    """Knots, and coefficients (intervals, columns, TABLE_ORDER) in powers of t in [-1, 1].
 
     `columns` maps distances of any shape to (columns, *shape). Every break becomes a knot.
     """
@@ -57,7 +57,7 @@ def _interpolate(
     values = sample(_NODES)
     coefficients = (values - values[..., :1]) @ _FIT.T
     coefficients[..., 0] += values[..., 0]
-    error = coefficients @ np.vander(_CHECKS, ORDER, increasing=True).T - sample(_CHECKS)
+    error = coefficients @ np.vander(_CHECKS, TABLE_ORDER, increasing=True).T - sample(_CHECKS)
     scale = np.maximum(1, np.abs(values).max(axis=-1, keepdims=True))
     return coefficients, (np.abs(error) > _TOLERANCE * scale).any(axis=(1, 2))
 

@@ -1,0 +1,29 @@
+"""The kernel for Python: arrays in, arrays out."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from .. cimport core, simd
+from ..core cimport (
+    DOUBLE, MAX_ORBITALS, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, SINGLE, ContourPoint,
+    EmbeddingFunction, Failure, Potential, Species, Table, clear_failure, dot3, pybop_host,
+    pybop_pair, pybop_result, pybop_system, vector,
+)
+from ..energy cimport Repulsion, find_repulsion
+from ..engine cimport Workspace, evaluate
+from ..geometry cimport Geometry, Pair, bond_of, key_step_of, species_of, table_for
+from ..hamiltonian cimport (
+    Neighbours, bond_block, bond_block_adjoint, bond_gradient, canonical_moments_of,
+)
+from ..scf cimport reset_solver
+from ..spectrum cimport Spectrum
+
+import numpy as np
+
+include "constants.pxi"
+include "loading.pxi"
+include "two_centre.pxi"
+include "engine.pxi"

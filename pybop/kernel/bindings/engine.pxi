@@ -1,0 +1,144 @@
+# An engine: one potential with its workspace.
+
+
+cdef int signal_raised(void* engine) noexcept with gil:
+    try:
+        PyErr_CheckSignals()
+    except BaseException as error:
+        (<Engine>engine).interruption = error
+        return True
+    return False
+
+
+cdef dict list_bonds(const Workspace* w):
+    """The bonds of the last evaluation, with dU/d(integral) by (l1, l2, |m|)."""
+    cdef const Potential* potential = &w.potential
+    cdef Py_ssize_t bond, count = w.geometry.bonds.size()
+    cdef int[:, ::1] ends = np.zeros((count, 2), dtype=np.int32)
+    cdef double[:, ::1] vectors = np.zeros((count, 3))
+    cdef double[:, ::1] slopes = np.zeros((count, ALL_INTEGRALS))
+    cdef const Pair* pair
+    with nogil:
+        for bond in range(count):
+            pair = bond_of(&w.geometry, bond)
+            ends[bond, 0], ends[bond, 1] = pair.first, pair.second
+            memcpy(&vectors[bond, 0], pair.vector, sizeof(pair.vector))
+            unpack_integrals(
+                species_of(potential, &w.geometry, pair.first),
+                species_of(potential, &w.geometry, pair.second),
+                table_for(potential, &w.geometry, pair),
+                &w.adjoint.by_integral[bond * potential.max_integrals], &slopes[bond, 0],
+            )
+    return {"ends": ends.base, "vectors": vectors.base, "slopes": slopes.base.reshape(-1, 3, 3, 3)}
+
+
+@cython.auto_pickle(False)
+cdef class Engine:
+    cdef Workspace* workspace
+    cdef object interruption
+
+    def __cinit__(self, compiled, str instruction_set="portable"):
+        self.workspace = new Workspace()
+        load_potential(&self.workspace.potential, compiled, INSTRUCTION_SETS[instruction_set])
+        reset_solver(&self.workspace.solver)
+
+    def __dealloc__(self):
+        del self.workspace
+
+    def addresses(self):
+        """Of the `pybop_evaluate` function and of its first argument, for a host in C."""
+        return <size_t>evaluate, <size_t>self.workspace
+
+    def evaluate(
+        self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
+        const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
+        bint follows, int threads, bint with_bonds=False,
+    ):
+        """Evaluate a system without ghosts. Returns the status and the fields of the result."""
+        cdef int atoms = positions.shape[0], status
+        if not atoms == elements.shape[0] == memory.shape[0] == start_moments.shape[0]:
+            raise ValueError("the arrays differ in their number of atoms")
+        cdef double[:, ::1] forces = np.zeros((atoms, 3))
+        cdef double[::1] energies = np.zeros(atoms)
+        cdef double[:, ::1] virials = np.zeros((atoms, 6))
+        cdef double[:, ::1] properties = np.zeros((atoms, PYBOP_PROPERTIES))
+        cdef pybop_system system
+        cdef pybop_result result
+        cdef pybop_host host
+        system.owned = system.sites = atoms
+        system.pair_count = pairs.shape[0]
+        with cython.boundscheck(False):  # an empty array has an address too
+            system.positions, system.elements = &positions[0, 0], &elements[0]
+            system.pairs = <const pybop_pair*>&pairs[0, 0]
+            system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
+            result.forces, result.energies = &forces[0, 0], &energies[0]
+            result.virials, result.properties = &virials[0, 0], &properties[0, 0]
+        memcpy(system.cell, &cell[0, 0], sizeof(system.cell))
+        system.follows, system.threads = follows, threads
+        memset(&host, 0, sizeof(host))
+        host.context, host.interrupted = <void*>self, signal_raised
+
+        with nogil:
+            status = evaluate(self.workspace, &system, &host, &result)
+        if self.interruption is not None:
+            error, self.interruption = self.interruption, None
+            raise error
+        return status, {
+            "forces": forces.base,
+            "energies": energies.base,
+            "virials": virials.base,
+            "properties": dict(zip(PROPERTIES, properties.base.T.copy())),
+            "terms": dict(zip(TERMS, result.terms)),
+            "fermi_level": result.fermi_level,
+            "chemical_potential": self.workspace.solver.levels.chemical_potential,
+            "bonds": list_bonds(self.workspace) if with_bonds and status == PYBOP_OK else None,
+            "residual": result.residual,
+            "sweeps": result.sweeps,
+            "culprits": result.culprits,
+            "measured": result.measured,
+            "limit": result.limit,
+        }
+
+    def repel(self, const int[::1] elements, const int[:, ::1] ends, const double[::1] distances):
+        """The repulsions alone: each atom's energy and each pair's dU/d(distance)."""
+        cdef Geometry geometry
+        cdef Repulsion repulsion
+        cdef Failure failure
+        cdef pybop_host host
+        cdef Py_ssize_t index
+        memset(&host, 0, sizeof(host))
+        clear_failure(&failure)
+        geometry.owned = geometry.sites = elements.shape[0]
+        with nogil:
+            for index in range(elements.shape[0]):
+                geometry.elements.push_back(elements[index])
+            geometry.pairs.resize(ends.shape[0])
+            for index in range(ends.shape[0]):
+                geometry.pairs[index].first = ends[index, 0]
+                geometry.pairs[index].second = ends[index, 1]
+                geometry.pairs[index].distance = distances[index]
+            find_repulsion(&self.workspace.potential, &geometry, &host, &repulsion, &failure)
+        return to_array(repulsion.energies), to_array(repulsion.slopes)
+
+    def spectra(self):
+        """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, by atom, spin and shell."""
+        cdef const Workspace* w = self.workspace
+        cdef const Spectrum* spectrum
+        cdef size_t index, count = w.electrons.spectra.spectra.size()
+        cdef double[:, ::1] a = np.zeros((count, (w.potential.moments + 1) // 2))
+        cdef double[:, ::1] b = np.zeros((count, w.potential.depth + 1))
+        cdef double[:, ::1] band = np.zeros((count, 2))
+        for index in range(count):
+            spectrum = &w.electrons.spectra.spectra[index]
+            memcpy(&a[index, 0], spectrum.chain.a, a.strides[0])
+            memcpy(&b[index, 0], spectrum.chain.b, b.strides[0])
+            band[index, 0], band[index, 1] = spectrum.band.a_inf, spectrum.band.b_inf
+        a.base[:] -= w.solver.centring
+        band.base[:, 0] -= w.solver.centring
+        sigma = to_array(w.electrons.spectra.sigmas).reshape(count, w.potential.order + 1)
+        shape = -1, w.potential.spins, w.potential.max_shells
+        return tuple([x.reshape(*shape, x.shape[1]) for x in (a.base, b.base, band.base, sigma)])
+
+    def fallbacks(self):
+        """How often the solver needed each of its remedies in the last evaluation."""
+        return self.workspace.solver.fallbacks

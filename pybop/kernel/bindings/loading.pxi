@@ -1,0 +1,87 @@
+# Copying a CompiledModel into the kernel's own structures.
+
+
+cdef void load_numbers(vector[double]& target, numbers):
+    cdef const double[::1] flat = np.ascontiguousarray(numbers, dtype=float).ravel()
+    target.resize(flat.shape[0])
+    if flat.shape[0]:
+        memcpy(target.data(), &flat[0], flat.shape[0] * sizeof(double))
+
+
+cdef object to_array(const vector[double]& numbers):
+    cdef double[::1] array = np.empty(numbers.size())
+    if numbers.size():
+        memcpy(&array[0], numbers.data(), numbers.size() * sizeof(double))
+    return array.base
+
+
+cdef void load_shells(Species* target, momenta):
+    memset(target, 0, sizeof(Species))
+    for momentum in momenta:
+        target.momentum[target.shells] = momentum
+        target.first_orbital[target.shells] = target.orbitals
+        target.orbitals += 2 * momentum + 1
+        target.shells += 1
+
+
+cdef void load_species(Species* target, species):
+    cdef int shell, orbital
+    load_shells(target, species.momenta)
+    target.identity = species.identity
+    target.jii, target.stoner, target.free_energy = species.jii, species.stoner, species.free_energy
+    for shell in range(target.shells):
+        target.level[shell] = species.levels[shell]
+        target.free_electrons[shell] = species.occupations[shell]
+        for orbital in range(2 * target.momentum[shell] + 1):
+            target.orbital_level[target.first_orbital[shell] + orbital] = target.level[shell]
+            target.mean_level += target.level[shell]
+    target.mean_level /= target.orbitals
+
+
+cdef void load_table(Table* target, table):
+    cdef int column, interval, l1, l2, m
+    target.columns, target.integrals = table.coefficients.shape[1], len(table.integrals)
+    for column, (l1, l2, m) in enumerate(table.integrals):
+        target.column_of[l1][l2][m] = column
+    target.bond_cutoff, target.repulsion_cutoff = table.bond_cutoff, table.repulsion_cutoff
+    target.cutoff = max(target.bond_cutoff, target.repulsion_cutoff)
+    target.closest = table.closest
+    load_numbers(target.knots, table.knots)
+    load_numbers(target.coefficients, table.coefficients)
+    target.bins_per_length = 128  # a power of two, so that a distance's bin is exact
+    edges = np.arange(int(target.cutoff * target.bins_per_length) + 1) / target.bins_per_length
+    for interval in np.searchsorted(np.delete(table.knots, [0, -1]), edges, side="right").tolist():
+        target.first_interval.push_back(interval)
+
+
+cdef void load_potential(Potential* target, compiled, simd.InstructionSet instruction_set):
+    cdef int index, orbitals = 1
+    cdef bint only_d = True
+    settings = compiled.model.settings
+    target.moments, target.depth = settings.moments, settings.moments // 2
+    target.order, target.bandwidth = len(compiled.damping) - 1, BANDWIDTHS[settings.bandwidth]
+    target.kt, target.neutral = settings.kt or 0, settings.chargeneutrality
+    target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
+    target.spins, target.fast = compiled.spins, compiled.fast
+    target.embeddings, target.environments = compiled.embeddings, compiled.environments
+    load_numbers(target.damping, compiled.damping)
+    load_numbers(target.reciprocals, 1 / np.maximum(np.arange(target.order + 4), 1))
+    for energy, electrons, dos, grand_potential in compiled.contour.tolist():
+        target.contour.push_back(ContourPoint(energy, electrons, dos, grand_potential))
+    for offset, factor, power in compiled.embedding_functions:
+        target.embedding_functions.push_back(EmbeddingFunction(offset, factor, power))
+
+    target.species.resize(len(compiled.species))
+    target.max_shells, target.max_integrals = 1, 0
+    for index, species in enumerate(compiled.species):
+        load_species(&target.species[index], species)
+        target.max_shells = max(target.max_shells, target.species[index].shells)
+        orbitals = max(orbitals, target.species[index].orbitals)
+        only_d &= species.momenta == (2,)
+    target.tables.resize(len(compiled.tables))
+    for index, table in enumerate(compiled.tables):
+        load_table(&target.tables[index], table)
+        target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
+    target.bond_cutoff = compiled.bond_cutoff
+    target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
+    target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

@@ -1,0 +1,105 @@
+// The whole interface between the kernel and a host (ASE, LAMMPS).
+//
+// The host owns every array, and the kernel keeps no pointer after a call. An engine serves one
+// call at a time. Units are eV and Angstrom; docs/theory.md has the other conventions.
+#ifndef PYBOP_KERNEL_H
+#define PYBOP_KERNEL_H
+
+#include <stdint.h>
+
+// Changes with any declaration below, so that a host built for another layout can refuse to run.
+#define PYBOP_INTERFACE_VERSION 1
+
+// Numbers per owned atom that the host keeps with the atom from call to call.
+#define PYBOP_MEMORY_WIDTH 16
+// Most numbers per site that one exchange with ghosts carries.
+#define PYBOP_EXCHANGE_WIDTH 2
+
+enum pybop_status {
+  PYBOP_OK,
+  PYBOP_NOT_CONVERGED,
+  PYBOP_NOT_FINITE,
+  PYBOP_OUTSIDE_BAND,
+  PYBOP_TOO_DENSE,
+  PYBOP_TOO_CLOSE,
+  PYBOP_BAD_POSITION,
+  PYBOP_INTERRUPTED,
+  PYBOP_NO_MEMORY  // unlike the others, returned only on the rank that it strikes
+};
+
+// The terms of the energy, with the names that users see. Both hosts report them in this order, so
+// a new one goes last.
+#define PYBOP_FOR_EACH_TERM(ENTRY)    \
+  ENTRY(PYBOP_BOND, "bond")           \
+  ENTRY(PYBOP_PROMOTION, "promotion") \
+  ENTRY(PYBOP_IONIC, "ionic")         \
+  ENTRY(PYBOP_MAGNETIC, "magnetic")   \
+  ENTRY(PYBOP_PAIR, "pair")           \
+  ENTRY(PYBOP_EMBEDDING, "embedding") \
+  ENTRY(PYBOP_ENVIRONMENT, "environment")
+
+// What is reported of each atom, likewise.
+#define PYBOP_FOR_EACH_PROPERTY(ENTRY) \
+  ENTRY(PYBOP_CHARGE, "charge")        \
+  ENTRY(PYBOP_LEVEL, "level")          \
+  ENTRY(PYBOP_MOMENT, "magmom")        \
+  ENTRY(PYBOP_RESIDUAL, "residual")
+
+#define PYBOP_CONSTANT(constant, name) constant,
+#define PYBOP_NAME(constant, name) name,
+enum pybop_term { PYBOP_FOR_EACH_TERM(PYBOP_CONSTANT) PYBOP_TERMS };
+enum pybop_property { PYBOP_FOR_EACH_PROPERTY(PYBOP_CONSTANT) PYBOP_PROPERTIES };
+static const char *const pybop_term_names[] = {PYBOP_FOR_EACH_TERM(PYBOP_NAME)};
+static const char *const pybop_property_names[] = {PYBOP_FOR_EACH_PROPERTY(PYBOP_NAME)};
+
+// The pair vector is position[second] - position[first] + image . cell.
+typedef struct {
+  int32_t first, second, image[3];
+} pybop_pair;
+
+// Sites are the owned atoms, then the ghosts: atoms that other ranks own. A periodic image is not
+// a site; pairs carry images. `pairs` holds each pair once, and may hold more than is needed:
+// every pair with an owned atom, and every bond within moments / 2 hops of one.
+typedef struct {
+  int owned, sites;
+  const double *positions;  // (sites, 3)
+  const int *elements;      // (sites), index into the model; -1 for an atom to leave out
+  double cell[3][3];        // rows are lattice vectors
+  int64_t pair_count;
+  const pybop_pair *pairs;
+  const double *start_moments;  // (owned) Bohr magnetons, or null; read where memory is zero
+  double *memory;               // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
+  int follows;                  // 1 if this is one MD time step after the last call
+  int threads;
+} pybop_system;
+
+// Every rank makes the same calls in the same order. A host without ranks leaves them null.
+typedef struct {
+  void *context;
+  void (*copy_to_ghosts)(void *context, double *values, int width);  // values: (sites, width)
+  void (*sum_from_ghosts)(void *context, double *values, int width);
+  void (*sum_over_ranks)(void *context, double *values, int count);
+  void (*max_over_ranks)(void *context, double *values, int count);
+  int (*interrupted)(void *context);  // polled, on the calling thread only
+} pybop_host;
+
+// Arrays are added to, except `properties`. Sums are this rank's share; ghosts' shares of forces
+// and virials belong to their owners.
+typedef struct {
+  double *forces;      // (sites, 3)
+  double *energies;    // (owned), or null
+  double *virials;     // (sites, 6), or null
+  double *properties;  // (owned, PYBOP_PROPERTIES)
+  double terms[PYBOP_TERMS];
+  double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz
+  double fermi_level, residual;
+  int sweeps;
+  int culprits[2];         // sites at fault after an error, or -1
+  double measured, limit;  // the quantity at fault and its bound
+} pybop_result;
+
+// Returns a pybop_status.
+typedef int (*pybop_evaluate)(void *engine, const pybop_system *, const pybop_host *,
+                              pybop_result *);
+
+#endif

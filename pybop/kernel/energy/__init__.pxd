@@ -1,0 +1,165 @@
+# The terms of the energy. This room writes the Spectra, the Occupation and the Repulsion.
+
+from libc.stdint cimport int64_t
+
+from ..core cimport (
+    MAX_CHAINS, MAX_SHELLS, MAX_SPINS, PYBOP_TERMS, Failure, Potential, Species, pybop_host, vector,
+)
+from ..geometry cimport Geometry
+from ..spectrum cimport AtomEnergy, Expansion, ResponseFunctions, Spectrum
+
+
+# ---- What the electronic energy is a function of. Only scf/ writes these two.
+
+cdef cppclass Levels:
+    vector[double] shifts  # (sites, spins): the levels minus the free atom's, eV
+    vector[double] constraints  # (owned): the Lagrange multipliers of charge neutrality, eV
+    # Derivatives are taken at these two. The chemical potential is dU/dN, the Lagrange multiplier
+    # of the number of electrons. It differs from the Fermi level because the moments are few.
+    double fermi_level, chemical_potential
+
+
+# See spectrum/kinks.pxi.
+cdef cppclass KinkMultipliers:
+    bint active
+    vector[double] weights  # like Spectra.kink_weights
+    double penalty  # relative to the curvature of the energy in the atom's level
+
+
+# ---- On-site terms (onsite.pxi)
+
+# One atom's electrons, beside those of the free atom.
+cdef struct Population:
+    double added[MAX_SPINS][MAX_SHELLS]
+    double excess  # q, their sum
+    double moment  # m, up minus down
+
+# How the on-site energy responds to the electrons.
+cdef struct OnSiteResponse:
+    double charge_potential  # dU/dq, apart from the free atom's level; eV
+    double spin_potential  # -dU/dm, which lowers the up level and raises the down one; eV
+    double hardness  # d2U/dq2; eV
+
+# Sets the on-site entries of `terms`. `constraint` is as in Levels.
+cdef OnSiteResponse onsite_terms(
+    const Species* species, int spins, const Population* population, double constraint,
+    double* terms,
+) noexcept nogil
+
+# The derivative of the on-site energy by the electrons of one spin and shell.
+cdef double onsite_potential(
+    const Species* species, const OnSiteResponse* response, int spin, int shell
+) noexcept nogil
+
+# The response of a neutral atom with this magnetic moment.
+cdef OnSiteResponse neutral_atom_response(const Species* species, double moment) noexcept nogil
+
+
+# ---- The band energy: an atom's spectra (band_energy.pxi), filled with electrons (occupation.pxi)
+
+cdef cppclass SpectraScratch:
+    Expansion expansions[MAX_CHAINS]
+    ResponseFunctions responses[MAX_CHAINS]
+    double slack  # the largest of the thread's subgradients, eV
+
+
+# What is kept of the owned atoms from one sweep to the next.
+cdef cppclass Spectra:
+    vector[Spectrum] spectra  # (owned, spins, max_shells)
+    vector[double] sigmas  # (spectra, order + 1)
+    vector[double] softness  # (spectra): -dN/d(own level), as of the last derivatives
+    vector[double] kink_weights  # (spectra, subgradient_size)
+    vector[SpectraScratch] scratch  # (threads)
+
+
+# The state of the AtomEnergy that finds the spectra, and differentiates U - chemical potential N.
+cdef struct BandEnergy:
+    const Potential* potential
+    const Geometry* geometry
+    const Levels* levels
+    const KinkMultipliers* kinks
+    double equal  # coefficients that differ by less than this share of b_inf count as equal
+    Spectra* out
+
+cdef void allocate_spectra(
+    const Potential* potential, const Geometry* geometry, Spectra* out
+) noexcept nogil
+
+# The stage for one sweep. It points to `state`.
+cdef AtomEnergy start_band_energy(BandEnergy* state) noexcept nogil
+
+
+# What follows for one atom from its spectra and the Fermi level.
+cdef struct AtomElectrons:
+    double switching  # 0 for a lone atom, 1 once it is bonded; it scales all that follows
+    double excess, moment  # as in Population
+    double terms[PYBOP_TERMS]
+    double energy  # their sum
+    OnSiteResponse onsite
+    double dos, energy_slope  # the derivatives of electrons and energy by the Fermi level
+    double spin_dos[MAX_SPINS]
+
+# `responses` is scratch for MAX_CHAINS.
+cdef void occupy_atom(
+    const Potential* potential, const Species* species, const Spectra* spectra, int atom,
+    double constraint, double fermi_level, ResponseFunctions* responses, AtomElectrons* out,
+) noexcept nogil
+
+
+cdef cppclass OccupationScratch:
+    ResponseFunctions responses[MAX_CHAINS]
+
+
+cdef cppclass Occupation:
+    vector[AtomElectrons] atoms  # (owned)
+    double fermi_level, chemical_potential
+    double energy  # over all ranks
+    vector[OccupationScratch] scratch  # (threads)
+
+
+# Finds the Fermi level that conserves the electrons of all ranks, starting from that of `levels`.
+cdef void occupy(
+    const Potential* potential, const Geometry* geometry, const pybop_host* host,
+    const Spectra* spectra, const Levels* levels, Occupation* out,
+) noexcept nogil
+
+
+# ---- How an atom responds to its level (softness.pxi)
+
+# The width of a spectrum's features in eV.
+cdef double energy_scale(const Spectrum* spectrum) noexcept nogil
+
+# -dN/d(level) of one spin, kept positive where a gap or a full band makes it vanish.
+cdef double bounded_softness(
+    const Potential* potential, const Species* species, const Spectra* spectra, int atom, int spin
+) noexcept nogil
+
+# The same for the whole atom and unbounded, per state and in units of its energy scale.
+cdef double relative_softness(
+    const Potential* potential, const Species* species, const Spectra* spectra, int atom
+) noexcept nogil
+
+
+cdef inline int64_t spectrum_index(
+    const Potential* potential, int atom, int spin, int shell
+) noexcept nogil:
+    return (<int64_t>atom * potential.spins + spin) * potential.max_shells + shell
+
+
+# ---- The classical terms (repulsion.pxi)
+
+cdef cppclass Repulsion:
+    double terms[PYBOP_TERMS]  # summed over the owned atoms
+    vector[double] energies  # (owned)
+    vector[double] slopes  # (pairs): the derivative of the owned atoms' energy by the distance
+
+    # Of the many-body term at hand, each (sites):
+    vector[double] densities
+    vector[double] embedded, embedded_slopes  # F(density) and F'(density)
+    vector[double] by_embedded, by_density  # the derivatives of the energy
+
+
+cdef void find_repulsion(
+    const Potential* potential, const Geometry* geometry, const pybop_host* host, Repulsion* out,
+    Failure* failure,
+) noexcept nogil

@@ -1,0 +1,28 @@
+"""On-site terms, the band energy with its Fermi level, and the repulsions."""
+
+from libc.math cimport INFINITY, exp, fabs, isfinite, pow
+from libc.string cimport memset
+
+from ..core cimport (
+    PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, EmbeddingFunction, Table, copy_to_ghosts, fail,
+    in_parallel, look_up, max_over_ranks, share_start, sum_over_ranks,
+)
+from ..geometry cimport Pair, species_of, table_for
+from ..spectrum cimport (
+    NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, Filling, FillingAdjoint, Request, Subgradient,
+    band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
+)
+
+# No other room tells one term from another.
+cdef extern from "core/kernel.h":
+    enum:
+        PYBOP_BOND, PYBOP_PROMOTION, PYBOP_IONIC, PYBOP_MAGNETIC
+        PYBOP_PAIR, PYBOP_EMBEDDING, PYBOP_ENVIRONMENT
+
+include "onsite.pxi"
+include "switching.pxi"
+include "softness.pxi"
+include "occupation.pxi"
+include "band_energy.pxi"
+include "fermi.pxi"
+include "repulsion.pxi"

@@ -1,0 +1,133 @@
+# Self-consistency: the search for the levels that minimise the energy. Of the on-site terms it
+# knows only their potential and hardness. Every decision is taken on sums or maxima over the ranks,
+# so all ranks take it alike.
+#
+# This room writes the Solver and the host's memory of the levels. It has the Electrons rewritten,
+# by the rooms that own their parts.
+
+from ..core cimport Failure, pybop_system, vector
+from ..energy cimport KinkMultipliers, Levels, Occupation, Spectra
+from ..sweep cimport Problem, Quality, SweepResult
+
+cdef enum:
+    SECANTS = 40  # that L-BFGS remembers; more than most solutions take
+    BASIS_SIZE = 5  # of the preconditioner's polynomial
+    HISTORY = 6  # time steps
+
+
+# The outcome of the last sweep.
+cdef cppclass Electrons:
+    SweepResult swept
+    Spectra spectra
+    Occupation occupation
+
+
+# measure.pxi: how far the levels are from self-consistency.
+cdef cppclass Gradient:
+    vector[double] residuals  # (owned, spins): dU/d(shift), in electrons
+    double largest  # the largest of them over all ranks
+    double lag  # what the Fermi level's move during the sweep may add to that
+    double fermi_move  # eV
+    double slack  # of the subgradients on kinks, eV
+    Quality quality
+    int sweeps  # in this evaluation
+
+
+# spin_response.pxi. The arrays are (owned, spins), unless they say otherwise.
+cdef cppclass SpinResponse:
+    vector[double] softness  # the response of the electrons to the atom's own level
+    vector[double] nonlocal_softness  # and to a common change of all other levels
+    vector[double] hardness  # (owned)
+    vector[double] bond_totals  # (sites): the sum of the squares of its blocks
+
+    vector[double] direction, curved, remainder, scaled, preconditioned  # of conjugate gradients
+    vector[double] neighbour_levels, nonlocal_force, returned_force  # of `apply_curvature`
+    vector[double] one_hop, blend  # of `spread_over_neighbours`
+    vector[double] exchanged, sums  # (sites, spins), of `mean_of_neighbours`
+
+
+# preconditioner.pxi
+cdef cppclass Preconditioner:
+    vector[double] scales  # (owned, spins, spins): the inverse root of an atom's own curvature
+    vector[double] bond_weights  # (bonds)
+    vector[double] powers[BASIS_SIZE]  # (sites) each
+    double coefficients[BASIS_SIZE]
+    double gram[BASIS_SIZE][BASIS_SIZE]  # normal equations of the fit to past iterations
+    double projections[BASIS_SIZE]
+    SpinResponse spin_response
+
+
+cdef cppclass Secant:
+    vector[double] move, change  # (owned, spins): of the shifts, and of the residuals
+    double curvature  # their product
+
+
+# lbfgs.pxi
+cdef cppclass Lbfgs:
+    Secant secants[SECANTS]  # a ring
+    Secant candidate
+    int count
+    double scale  # of the preconditioner, from the newest secant
+    vector[double] unexplained  # (owned, spins): the residuals less what the secants account for
+    vector[double] predicted  # (owned, spins): the preconditioner's step for the newest change
+    vector[double] step  # (owned, spins): the result
+
+
+# line_search.pxi: a search from a base point along the step of L-BFGS.
+cdef cppclass LineSearch:
+    bint active
+    vector[double] shifts, residuals  # at the base point
+    double energy, slope  # there too
+    double length  # of the trial, in steps
+    double stretch  # the length that the next search starts with, if that is safe
+    double reach  # the step over the largest safe one
+    int backtracks
+
+
+# history.pxi. The atoms' part of the history is in the host's memory.
+cdef struct History:
+    int age  # the time steps in it
+    bint integrating  # whether the newest was a step of the extended Lagrangian
+    double atoms  # over all ranks, at the last evaluation
+    double fermi_levels[HISTORY]
+    double chemical_potentials[HISTORY]
+    int extrapolation_points
+
+# schedule.pxi: what earlier solutions tell of the next.
+cdef struct Forecast:
+    double first_residual
+    double rate  # the factor by which one sweep lowers the residual
+
+# How often each remedy was needed in this evaluation.
+cdef struct Fallbacks:
+    int double_precision_batches  # on this rank
+    int backtracks, abandoned_searches, band_retreats
+    int opposed_spin_repeats, rescues, neutrality_updates, kink_updates
+    int rejected_time_steps, fresh_starts, aligned_starts
+
+
+cdef cppclass Solver:
+    Levels levels
+    double centring  # eV: what the shifts have lost since the spectra were found
+    KinkMultipliers kinks
+    Gradient gradient
+    Preconditioner preconditioner
+    Lbfgs lbfgs
+    LineSearch search
+    History history
+    Forecast forecast
+    Fallbacks fallbacks
+    double shortfall  # the error that was left when the sweeps ran out
+
+
+cdef void reset_solver(Solver* solver) noexcept nogil
+
+# Finds the levels, and leaves the bond orders at them in the Electrons. False after a failure.
+cdef bint solve_levels(
+    const Problem* problem, const pybop_system* system, Solver* solver, Electrons* electrons,
+    Failure* failure,
+) noexcept nogil
+
+
+cdef inline double mean_shift(const Levels* levels, int spins, int atom) noexcept nogil:
+    return (levels.shifts[atom * spins] + levels.shifts[atom * spins + spins - 1]) / 2

@@ -1,0 +1,35 @@
+"""The solver for the levels. solve.pxi chooses the way, and converge.pxi is the iteration."""
+
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from ..core cimport (
+    MAX_SPINS, PYBOP_MEMORY_WIDTH, PYBOP_NOT_CONVERGED, PYBOP_NOT_FINITE, PYBOP_OK,
+    PYBOP_OUTSIDE_BAND, Potential, Species, copy_to_ghosts, dot_over_ranks, fail, max_over_ranks,
+    sum_over_ranks,
+)
+from ..energy cimport (
+    AtomElectrons, BandEnergy, OccupationScratch, allocate_spectra, bounded_softness, energy_scale,
+    neutral_atom_response, occupy, occupy_atom, relative_softness, spectrum_index,
+    start_band_energy,
+)
+from ..geometry cimport Geometry, Pair, bond_of, species_of
+from ..spectrum cimport AtomEnergy
+from ..sweep cimport (
+    BOND_ORDERS, CHAINS, DYNAMICS, FINAL, RESIDUALS, ROUNDED_RESIDUALS, SEARCHING, Goal, sweep,
+)
+
+include "vectors.pxi"
+include "measure.pxi"
+include "spin_response.pxi"
+include "preconditioner.pxi"
+include "lbfgs.pxi"
+include "line_search.pxi"
+include "schedule.pxi"
+include "stranded.pxi"
+include "multipliers.pxi"
+include "history.pxi"
+include "converge.pxi"
+include "solve.pxi"
+
+assert CONSTRAINT < PYBOP_MEMORY_WIDTH

@@ -1,0 +1,180 @@
+# Where the levels start: from the free atoms, the last solution, or the last few time steps.
+
+# The places in an atom's row of the host's memory.
+cdef enum:
+    LABEL = 0  # of what the atom was
+    NEWEST = 1  # its shifts at the last HISTORY time steps, newest first, MAX_SPINS each
+    PENDING = NEWEST + HISTORY * MAX_SPINS  # the step that its last residuals asked for
+    CONSTRAINT = PENDING + MAX_SPINS  # less its mean shift, which changes far less than either
+
+# Time-reversible extended-Lagrangian integration with weak dissipation, K = 5 of Niklasson et al.,
+# J. Chem. Phys. 130, 214109.
+cdef double SPRING = 1.82, FRICTION = 0.018
+cdef double[HISTORY] DISSIPATION = [-6, 14, -8, -3, 4, -1]
+cdef int FERMI_POINTS = 3  # beside the integrator; a higher order would amplify its noise
+
+
+cdef inline double* row_of(double* memory, int atom) noexcept nogil:
+    return &memory[<size_t>atom * PYBOP_MEMORY_WIDTH]
+
+
+cdef inline double label_of(const Problem* problem, int atom) noexcept nogil:
+    """Levels carry over only within one element and one of the four kinds of calculation."""
+    cdef const Potential* potential = problem.potential
+    cdef int kind = 2 * (potential.spins - 1)
+    if potential.max_sweeps > 1:
+        kind += 1
+    return 4.0 * species_of(potential, problem.geometry, atom).identity + kind
+
+
+cdef void start_afresh(
+    const Problem* problem, const double* start_moments, int atom, double* memory
+) noexcept nogil:
+    cdef const Species* species = species_of(problem.potential, problem.geometry, atom)
+    cdef double* row = row_of(memory, atom)
+    memset(row, 0, PYBOP_MEMORY_WIDTH * sizeof(double))
+    row[LABEL] = label_of(problem, atom)
+    if problem.potential.spins == 2 and start_moments:
+        row[NEWEST + 1] = neutral_atom_response(species, start_moments[atom]).spin_potential
+        row[NEWEST] = -row[NEWEST + 1]
+
+
+cdef void forget_levels(
+    const Problem* problem, const double* start_moments, bint aligned, double* memory
+) noexcept nogil:
+    """Go back to the free atoms' levels, or with `aligned` to one level for all elements."""
+    cdef const Species* species
+    cdef int atom, spin
+    cdef size_t index
+    for index in range(problem.geometry.atoms.size()):
+        atom = problem.geometry.atoms[index]
+        start_afresh(problem, start_moments, atom, memory)
+        if aligned:
+            species = species_of(problem.potential, problem.geometry, atom)
+            for spin in range(problem.potential.spins):
+                row_of(memory, atom)[NEWEST + spin] -= species.mean_level
+
+
+cdef bint recall(
+    const Problem* problem, const double* start_moments, bint follows, double* memory,
+    History* history,
+) noexcept nogil:
+    """Give new atoms their levels, and drop the history unless this is its next time step.
+    Returns whether any atom has levels from an earlier evaluation."""
+    cdef double new_atoms = 0
+    cdef size_t index
+    cdef int atom
+    for index in range(problem.geometry.atoms.size()):
+        atom = problem.geometry.atoms[index]
+        if row_of(memory, atom)[LABEL] != label_of(problem, atom):
+            start_afresh(problem, start_moments, atom, memory)
+            new_atoms += 1
+    cdef double[3] sums = [problem.geometry.atoms.size(), new_atoms, not follows]
+    sum_over_ranks(problem.host, sums, 3)
+    cdef double atoms = sums[0], interruptions = sums[2]
+    new_atoms = sums[1]
+    if atoms != history.atoms or new_atoms or interruptions:
+        history.age = 0
+    history.atoms = atoms
+    return new_atoms < atoms
+
+
+cdef inline double extrapolate(const double* past, int stride, int points) noexcept nogil:
+    """The next value of the polynomial through the newest `points` values."""
+    cdef double total = 0, weight = -1
+    cdef int k
+    for k in range(points):
+        weight *= -(points - k) / (k + 1.0)
+        total += weight * past[k * stride]
+    return total
+
+
+cdef inline double integrate(double* past, double* pending, bint first_step) noexcept nogil:
+    """The next shift by the extended Lagrangian."""
+    cdef double shift
+    cdef int k
+    if first_step:
+        # Turn the history of solutions into one that trails them just as the integrator will.
+        # Started on the solutions themselves, it would swing to twice that lag.
+        past[0] += pending[0]
+        pending[0] = (past[0] - 2 * past[MAX_SPINS] + past[2 * MAX_SPINS]) / SPRING
+        for k in range(HISTORY):
+            past[k * MAX_SPINS] -= pending[0]
+    shift = extrapolate(past, MAX_SPINS, 2) + SPRING * pending[0]
+    for k in range(HISTORY):
+        shift += FRICTION * DISSIPATION[k] * past[k * MAX_SPINS]
+    return shift
+
+
+cdef void guess_levels(
+    const Problem* problem, bint integrating, double* memory, History* history, Levels* out
+) noexcept nogil:
+    """Extrapolate the history, or with `integrating` advance it by the extended Lagrangian."""
+    cdef int atom, spin, spins = problem.potential.spins
+    cdef int points = max(1, min(history.age, history.extrapolation_points))
+    cdef double* row
+    cdef size_t index
+    for index in range(problem.geometry.atoms.size()):
+        atom = problem.geometry.atoms[index]
+        row = row_of(memory, atom)
+        for spin in range(spins):
+            if integrating:
+                out.shifts[atom * spins + spin] = integrate(
+                    &row[NEWEST + spin], &row[PENDING + spin], not history.integrating
+                )
+                continue
+            if history.age:
+                row[NEWEST + spin] += row[PENDING + spin]
+            out.shifts[atom * spins + spin] = extrapolate(&row[NEWEST + spin], MAX_SPINS, points)
+        if problem.potential.neutral:
+            out.constraints[atom] = mean_shift(out, spins, atom) + row[CONSTRAINT]
+    history.integrating = integrating
+    if history.age:
+        if integrating:
+            points = FERMI_POINTS
+        out.fermi_level = extrapolate(history.fermi_levels, 1, points)
+        out.chemical_potential = extrapolate(history.chemical_potentials, 1, points)
+
+
+cdef inline void push(double* past, int stride, double value) noexcept nogil:
+    cdef int k
+    for k in range(HISTORY - 1, 0, -1):
+        past[k * stride] = past[(k - 1) * stride]
+    past[0] = value
+
+
+cdef void record(
+    const Problem* problem, const Levels* levels, const double* pending, double* memory,
+    History* history,
+) noexcept nogil:
+    """Add this evaluation to the history, and find which extrapolation would have hit it best."""
+    cdef int atom, spin, points, spins = problem.potential.spins
+    cdef double misses[HISTORY + 1]  # by the number of points
+    cdef double shift, miss
+    cdef double* row
+    cdef size_t index
+    memset(misses, 0, sizeof(misses))
+    for index in range(problem.geometry.atoms.size()):
+        atom = problem.geometry.atoms[index]
+        row = row_of(memory, atom)
+        for spin in range(spins):
+            shift = levels.shifts[atom * spins + spin]
+            row[PENDING + spin] = pending[atom * spins + spin]
+            for points in range(1, history.age + 1):
+                miss = (
+                    shift + row[PENDING + spin]
+                    - extrapolate(&row[NEWEST + spin], MAX_SPINS, points)
+                )
+                misses[points] += miss * miss
+            push(&row[NEWEST + spin], MAX_SPINS, shift)
+        row[CONSTRAINT] = levels.constraints[atom] - mean_shift(levels, spins, atom)
+    sum_over_ranks(problem.host, misses, HISTORY + 1)
+    history.extrapolation_points = 1
+    for points in range(2, history.age + 1):
+        if misses[points] < misses[history.extrapolation_points]:
+            history.extrapolation_points = points
+    if history.extrapolation_points == history.age:  # the longest won, so try the next longer
+        history.extrapolation_points += 1
+    push(history.fermi_levels, 1, levels.fermi_level)
+    push(history.chemical_potentials, 1, levels.chemical_potential)
+    history.age = min(history.age + 1, <int>HISTORY)

@@ -1,0 +1,148 @@
+# The ways to the levels, from the cheapest to the most robust. Each is tried if the last failed.
+
+# `mode fast` accepts a sweep this near to self-consistency, in electrons. The error of the forces,
+# in eV/A, is about a third of the rms residual. The second bound catches a single atom that strays.
+cdef double FAST_RMS = 6e-3, FAST_RESIDUAL = 0.05
+# In eV. A soft level, such as a moment, can be far off at a small residual. And the forces are not
+# corrected for the move of the Fermi level, as the residuals are.
+cdef double FAST_STEP = 0.03, FAST_FERMI = 1e-3
+
+
+cdef void reset_solver(Solver* solver) noexcept nogil:
+    reset_preconditioner(&solver.preconditioner)
+    memset(&solver.history, 0, sizeof(History))
+    solver.forecast = Forecast(0, FIRST_RATE)
+    solver.levels.fermi_level = solver.levels.chemical_potential = 0
+    solver.kinks.penalty = FIRST_PENALTY
+
+
+cdef void start_evaluation(
+    const Problem* problem, Solver* solver, Electrons* electrons
+) noexcept nogil:
+    solver.levels.shifts.assign(<size_t>problem.geometry.sites * problem.potential.spins, 0)
+    solver.levels.constraints.assign(problem.geometry.owned, 0)
+    solver.centring = solver.shortfall = 0
+    solver.kinks.active = False
+    solver.gradient.sweeps = 0
+    memset(&solver.fallbacks, 0, sizeof(Fallbacks))
+    allocate_spectra(problem.potential, problem.geometry, &electrons.spectra)
+
+
+cdef bint accept_time_step(
+    const Problem* problem, Solver* solver, Electrons* electrons, Failure* failure
+) noexcept nogil:
+    """The one sweep of `mode fast`. False if it failed, or found the levels too far off."""
+    cdef const Gradient* gradient = &solver.gradient
+    # Moments are so soft that a rounded kink would move them by some 0.01 Bohr magnetons.
+    cdef Goal goal = ROUNDED_RESIDUALS if problem.potential.spins == 1 else BOND_ORDERS
+    if not measure(problem, goal, DYNAMICS, False, solver, electrons, failure):
+        return False
+    solver.lbfgs.count = 0
+    find_step(problem, &electrons.occupation, gradient, &solver.preconditioner, &solver.lbfgs)
+    if rescue_stranded(problem, electrons, &solver.levels):
+        return False
+    cdef double squares = dot(problem, gradient.residuals.data(), gradient.residuals.data())
+    return (
+        squares < FAST_RMS * FAST_RMS * solver.history.atoms and gradient.largest < FAST_RESIDUAL
+        and largest_step(problem, &electrons.occupation, &solver.lbfgs) < FAST_STEP
+        and fabs(gradient.fermi_move) < FAST_FERMI
+    )
+
+
+cdef bint converge_afresh(
+    const Problem* problem, const pybop_system* system, bint aligned, Solver* solver,
+    Electrons* electrons, Failure* failure,
+) noexcept nogil:
+    failure.status, solver.history.age = PYBOP_OK, 0
+    reset_preconditioner(&solver.preconditioner)
+    forget_levels(problem, system.start_moments, aligned, system.memory)
+    guess_levels(problem, False, system.memory, &solver.history, &solver.levels)
+    return converge(problem, False, solver, electrons, failure)
+
+
+cdef bint try_each_way(
+    const Problem* problem, const pybop_system* system, bint remembered, Solver* solver,
+    Electrons* electrons, Failure* failure,
+) noexcept nogil:
+    cdef History* history = &solver.history
+    cdef bint fast = problem.potential.fast
+    cdef bint integrating = fast and history.age == HISTORY
+    guess_levels(problem, integrating, system.memory, history, &solver.levels)
+    if integrating:
+        if accept_time_step(problem, solver, electrons, failure):
+            return True
+        history.age = 0
+        solver.fallbacks.rejected_time_steps += 1
+    if failure.status == PYBOP_OK:
+        if converge(problem, fast and history.age > 0, solver, electrons, failure):
+            return True
+    # Levels from another geometry can be worse than none.
+    if remembered and (failure.status == PYBOP_OK or failure.status == PYBOP_OUTSIDE_BAND):
+        solver.fallbacks.fresh_starts += 1
+        if converge_afresh(problem, system, False, solver, electrons, failure):
+            return True
+    # Between weakly bonded atoms, a difference in level can push a state out of the estimated band.
+    if failure.status == PYBOP_OUTSIDE_BAND:
+        solver.fallbacks.aligned_starts += 1
+        return converge_afresh(problem, system, True, solver, electrons, failure)
+    return False
+
+
+cdef void fail_to_converge(
+    const Problem* problem, const Solver* solver, Failure* failure
+) noexcept nogil:
+    """Blame the atom with the largest residual, on the rank that has it."""
+    cdef const double* residuals = solver.gradient.residuals.data()
+    cdef double size, own = -1
+    cdef int atom = -1
+    cdef size_t index
+    for index in range(level_count(problem)):
+        size = fabs(residuals[index]) if isfinite(residuals[index]) else INFINITY
+        if size > own:
+            atom, own = index // problem.potential.spins, size
+    cdef double largest = own
+    max_over_ranks(problem.host, &largest, 1)
+    fail(
+        failure, PYBOP_NOT_CONVERGED if isfinite(largest) else PYBOP_NOT_FINITE,
+        atom if own == largest else -1, -1, solver.shortfall, problem.potential.tolerance,
+    )
+
+
+cdef double centre_levels(const Problem* problem, double atoms, Levels* levels) noexcept nogil:
+    """A common shift changes nothing. Like BOPfox, make the mean shift zero. Returns that mean."""
+    cdef int spin, spins = problem.potential.spins
+    cdef double mean = 0
+    cdef size_t index
+    for index in range(problem.geometry.atoms.size()):
+        for spin in range(spins):
+            mean += levels.shifts[problem.geometry.atoms[index] * spins + spin] / (spins * atoms)
+    sum_over_ranks(problem.host, &mean, 1)
+    for index in range(levels.shifts.size()):
+        levels.shifts[index] -= mean
+    levels.fermi_level -= mean
+    return mean
+
+
+cdef bint solve_levels(
+    const Problem* problem, const pybop_system* system, Solver* solver, Electrons* electrons,
+    Failure* failure,
+) noexcept nogil:
+    cdef History* history = &solver.history
+    start_evaluation(problem, solver, electrons)
+    cdef bint remembered = recall(
+        problem, system.start_moments, system.follows, system.memory, history
+    )
+    if problem.potential.max_sweeps <= 1:  # the levels stay where they start
+        history.age = 0
+        guess_levels(problem, False, system.memory, history, &solver.levels)
+        return measure(problem, BOND_ORDERS, FINAL, True, solver, electrons, failure)
+
+    weigh_bonds(problem, &solver.preconditioner)
+    if not try_each_way(problem, system, remembered, solver, electrons, failure):
+        if failure.status == PYBOP_OK:
+            fail_to_converge(problem, solver, failure)
+        history.age = 0
+        return False
+    solver.centring = centre_levels(problem, history.atoms, &solver.levels)
+    record(problem, &solver.levels, solver.lbfgs.step.data(), system.memory, history)
+    return True

@@ -1,0 +1,68 @@
+# Vectorised products of Hamiltonian blocks. blocks.h documents these declarations.
+
+from libc.stdint cimport int32_t
+
+
+cdef extern from "simd/blocks.h" namespace "pybop" nogil:
+    enum:
+        LANES, MAX_DEPTH, MAX_TERMS, OUTSIDE, EDGE_PADDING
+
+    enum InstructionSet:
+        PORTABLE, AVX2, AVX512
+
+    struct Cluster:
+        int depth
+        int within[MAX_DEPTH + 1]
+        const int32_t* nodes
+        int32_t* marks
+        int32_t* others
+        int32_t* blocks
+
+    struct Graph:
+        const int32_t* starts
+        const int32_t* others
+        const int32_t* blocks
+        const int32_t* member_of
+
+    struct Term:
+        const void* field
+        int hops
+        double weights[LANES]
+
+    struct Combination:
+        void* out
+        const void* source "in"
+        int out_hops
+        int source_hops "in_hops"
+        const double* levels
+        const double* shift
+        int term_count
+        Term terms[MAX_TERMS]
+        double* norms
+        double* overlaps
+
+    struct Krylov:
+        void* forward[MAX_DEPTH + 2]
+        void* adjoint[MAX_DEPTH + 2]
+        double turn_weights[LANES]
+
+    struct BlockOps:
+        int rows
+        bint symmetric
+        int stride
+        void (*link)(Cluster&, const Graph&) noexcept nogil
+        void (*combine)(const Cluster&, const void*, const Combination&) noexcept nogil
+        void (*overlap)(const void*, const void*, const double*, int, double*) noexcept nogil
+        void (*outer)(
+            const Cluster&, const Krylov*, int, bint, const int32_t*, void*
+        ) noexcept nogil
+
+    int packed_index(int, int)
+
+
+cdef bint is_supported(InstructionSet instructions) noexcept nogil
+
+# For atoms of at most so many orbitals. Blocks are `symmetric` if all atoms have a d shell alone.
+cdef BlockOps choose_block_ops(
+    InstructionSet instructions, int orbitals, bint symmetric, bint single_precision
+) noexcept nogil

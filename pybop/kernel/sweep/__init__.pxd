@@ -1,0 +1,61 @@
+# One sweep: for every batch of atoms, the moments on the way out and the derivatives on the way
+# back. What the energy is, only the AtomEnergy knows. This room writes the SweepResult and the
+# BondAdjoint.
+
+from ..clusters cimport ClusterSearch, Domain
+from ..core cimport Buffer, Failure, Potential, pybop_host, vector
+from ..geometry cimport Geometry
+from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian
+from ..spectrum cimport AtomEnergy
+
+# All that stays fixed while the levels are sought.
+cdef struct Problem:
+    const Potential* potential
+    const Geometry* geometry
+    const Hamiltonian* hamiltonian
+    const Domain* domains  # (threads)
+    const pybop_host* host
+
+cdef enum Quality:
+    FINAL  # double precision, with errors far below the tolerance of self-consistency
+    SEARCHING  # single precision, for early iterations
+    DYNAMICS  # single precision and fewer faint paths, for `mode fast`
+
+cdef enum Goal:
+    CHAINS  # the chains alone
+    RESIDUALS  # and dU/d(level)
+    BOND_ORDERS  # and dU/d(block)
+    ROUNDED_RESIDUALS  # the same, but the residuals see the kinks of the energy rounded
+
+
+# What one thread finds, and its scratch memory.
+cdef cppclass ThreadSweep:
+    vector[double] residuals  # (sites, spins)
+    Buffer bond_orders[2]  # by precision: dU/d(block), for the slots of the thread's Domain
+    bint has_bond_orders[2]
+    int repeated_batches
+    Failure failure
+
+    ClusterSearch search
+    vector[double] levels  # (spins, members, rows)
+    vector[double] member_residuals  # (members), of one spin
+    Buffer fields
+
+
+cdef cppclass SweepResult:
+    vector[double] residuals  # (sites, spins): dU/d(shift), complete for the owned atoms
+    int repeated_batches  # those that proved too delicate for single precision
+    vector[ThreadSweep] threads
+
+
+# `shifts` are (sites, spins), with the ghosts' up to date. False after a failure on any rank.
+cdef bint sweep(
+    const Problem* problem, const double* shifts, const AtomEnergy* energy, Goal goal,
+    Quality quality, SweepResult* out, Failure* failure,
+) noexcept nogil
+
+# Turns the bond orders of the last sweep into derivatives by integrals and bond vectors.
+cdef void find_bond_adjoint(
+    const Problem* problem, const BondIntegrals* integrals, const SweepResult* swept,
+    BondAdjoint* out,
+) noexcept nogil

@@ -1,0 +1,45 @@
+"""The rooms of the kernel keep to their places, and Python agrees with it on their constants."""
+
+import re
+
+import pytest
+from helpers import ROOT
+
+from pybop.kernel import Status, bindings
+from pybop.model import _settings
+
+KERNEL = ROOT / "pybop" / "kernel"
+ROOMS = sorted(path.parent.name for path in KERNEL.glob("*/__init__.pyx"))
+# The manual lists the rooms from the lowest to the highest.
+MANUAL = (ROOT / "docs" / "architecture.md").read_text()
+ORDER = re.findall(r"^\| `(\w+)/` \|", MANUAL, re.M)
+
+
+def source_of(room):
+    return "\n".join(path.read_text() for path in sorted((KERNEL / room).glob("*.p[xy][dix]")))
+
+
+def test_manual_names_every_room():
+    assert sorted(ORDER) == ROOMS
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_room_is_declared_and_uses_only_lower_ones(room):
+    source = source_of(room)
+    used = set(re.findall(r"^from \.\.(\w+) c?import", source, re.M))
+    for names in re.findall(r"^from \.\. cimport (.*)", source, re.M):
+        used.update(names.split(", "))
+    assert (KERNEL / room / "__init__.pxd").is_file()
+    assert used <= set(ORDER[: ORDER.index(room)])
+
+
+@pytest.mark.parametrize("room", sorted(set(ROOMS) - {"core", "energy", "bindings"}))
+def test_only_the_energy_knows_its_terms(room):
+    terms = "|".join(f"PYBOP_{name.upper()}" for name in bindings.TERMS)
+    assert re.findall(rf"\b(?:jii|stoner|{terms})\b", source_of(room), re.I) == []
+
+
+def test_mirrored_constants():
+    assert {status.name: status.value for status in Status} == bindings.STATUSES
+    assert set(_settings.BANDWIDTHS) == set(bindings.BANDWIDTHS)
+    assert _settings.MAX_MOMENTS == bindings.MAX_MOMENTS
