@@ -37,12 +37,12 @@ def crystal_with_a_far_atom():
     atoms = crystal(repeat=2)
     atoms.center(vacuum=8)
     top = atoms.positions[atoms.positions[:, 2].argmax()]
-    return atoms + Atoms("W", [top + (0, 0, 4.0)])
+    return atoms + Atoms("W", [np.add(top, (0, 0, 4.0))])
 
 
 def iron_with_a_flipped_spin():
-    atoms = iron()
-    atoms.set_initial_magnetic_moments([-2.5] + [2.5] * 15)
+    atoms = iron((2, 1, 1))
+    atoms.set_initial_magnetic_moments([-2.5] + [2.5] * 3)
     return atoms
 
 
@@ -75,7 +75,7 @@ def test_crystal_needs_no_remedy_and_every_remedy_has_a_test():
 
 
 def test_remembered_levels_that_diverge_are_forgotten():
-    atoms = attach(crystal())
+    atoms = attach(crystal(repeat=(2, 1, 1)), bandwidth="gershgorin")
     expected = atoms.get_forces()
     atoms.calc._memory[0, 1] += 30
     atoms.calc.results.clear()

@@ -1,4 +1,4 @@
-"""Each pure stage of the kernel alone: its values against NumPy, its adjoint against differences."""
+"""Each pure stage of the kernel alone: values against NumPy, adjoints against differences."""
 
 from dataclasses import replace
 
