@@ -9,7 +9,7 @@ from pathlib import Path
 from ._errors import ModelError
 from ._values import read_lines
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _VERSION_TAG = re.compile(r"PYBOP-FORMAT:\s*(\d{1,9})", re.IGNORECASE)
 _UNITS_TAG = re.compile(r"\bUNITS:\s*(\S+)")

@@ -71,6 +71,7 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
     "scfsteps": _whole(0, 10**6),
     "scftol": _positive,
     "rmin": _positive,
+    "filling": one_of("global", "local"),
 }
 
 # Keys that change the energy, and whose other values have no known meaning.
@@ -125,6 +126,18 @@ def parse_setting(key: str, value: object) -> dict[str, Any]:
     return {}
 
 
+def repr_without_defaults(item: Any, *later: str) -> str:
+    """A dataclass's usual repr, less those of the fields `later` that have their defaults.
+
+    A checkpoint knows its model by the repr, so a field that came later must not change it.
+    """
+    shown = [
+        f.name for f in fields(item) if f.name not in later or getattr(item, f.name) != f.default
+    ]
+    listed = ", ".join(f"{name}={getattr(item, name)!r}" for name in shown)
+    return f"{type(item).__qualname__}({listed})"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How the electronic energy of a model is expanded and converged.
@@ -144,6 +157,10 @@ class Settings:
     method: str = "analytic"
     kt: float | None = None  # electronic temperature of the numerical method, in eV
     chargeneutrality: bool = False
+    filling: str = "global"  # "local": fixed levels, and each atom keeps its own electrons
+
+    def __repr__(self) -> str:
+        return repr_without_defaults(self, "filling")
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -154,15 +171,28 @@ class Settings:
             raise ModelError(f"nexpmoments: {self.nexpmoments} is below moments = {self.moments}")
         if (self.method == "numerical") != (self.kt is not None):
             raise ModelError("kt: 'method = numerical' needs it, and no other method takes it")
+        if self.filling == "local":
+            self._check_local()
         if self.chargeneutrality and not self._self_consistent:
             raise ModelError("chargeneutrality: needs self-consistency, so scfsteps above 1")
         if self.bandwidth == "lowest" and self.moments < 3:
             raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
 
+    def _check_local(self) -> None:
+        if self.magconfig == "cm":
+            raise ModelError("magconfig: 'cm' needs 'filling = global'; a local model has no spin")
+        if self.chargeneutrality:
+            raise ModelError(
+                "chargeneutrality: needs 'filling = global'; a local model's atoms are neutral "
+                "without it"
+            )
+        if self.method == "numerical":
+            raise ModelError("method: 'numerical' needs 'filling = global'")
+
     @property
     def _self_consistent(self) -> bool:
         """As in BOPfox, 0 or 1 steps keep the starting levels."""
-        return self.scfsteps > 1
+        return self.scfsteps > 1 and self.filling == "global"
 
     @property
     def expansion_order(self) -> int:

@@ -8,21 +8,26 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ._cutoffs import Cutoff
-from ._entries import FORMAT_VERSION
 from ._errors import ModelError
 from ._parameters import CUTOFF_KEYS, Bond, Element, Model
 from ._settings import Settings
 
-# Each program keeps its own idea of self-consistency, and BOPfox does not know the other two.
-_LEFT_OUT_AT_DEFAULT = ("scfsteps", "scftol", "method", "chargeneutrality")
+# Each program keeps its own idea of self-consistency, and BOPfox does not know the others.
+_LEFT_OUT_AT_DEFAULT = ("scfsteps", "scftol", "method", "chargeneutrality", "filling")
 
 
 def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) -> None:
     """Write one model or several to a file that `read_models` reads back equal."""
-    lines = [f"/ UNITS: metal PYBOP-FORMAT: {FORMAT_VERSION}"]
-    for model in [models] if isinstance(models, Model) else models:
+    models = [models] if isinstance(models, Model) else list(models)
+    lines = [f"/ UNITS: metal PYBOP-FORMAT: {max(map(_format_of, models), default=1)}"]
+    for model in models:
         lines += _model(model)
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _format_of(model: Model) -> int:
+    """The oldest that can hold the model, so that older releases go on reading what they can."""
+    return 2 if model.settings.filling == "local" else 1
 
 
 def _line(key: str, *values: object) -> str:
