@@ -6,7 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from pybop.kernel import INTERFACE_VERSION, Kernel, count_spins, describe, parse_mode, thread_count
+from pybop.kernel import (
+    INTERFACE_VERSION,
+    Kernel,
+    count_spins,
+    describe,
+    describe_extrapolation,
+    parse_mode,
+    thread_count,
+)
 from pybop.model import ModelError, find_potential, load_model, number, parse_setting
 
 Reply = dict[str, object]
@@ -75,22 +83,26 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
 
     compiled, (evaluate, engine) = kernel.compiled, kernel.engine.addresses()
     used_threads = thread_count(default=int(threads))
+    # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
+    ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1)
+    electrons = "local" if compiled.local else "collinear spin" if spins == 2 else "non-magnetic"
     return {
         "handle": handle,
         "evaluate": evaluate,
         "engine": engine,
         "cutoff": compiled.cutoff,
         "bond_cutoff": compiled.bond_cutoff,
-        # One hop beyond the sweep, so that every atom it reaches has its whole neighbour list.
-        "ghost_range": (model.settings.moments // 2 + 1) * compiled.bond_cutoff,
+        "ghost_range": ghost_hops * compiled.bond_cutoff,
+        "local": compiled.local,
+        "learned": compiled.learned is not None,
+        "centroid_stress": compiled.local and not compiled.environments,
         "threads": used_threads,
         "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),
         "moments": " ".join(map(str, keywords.moments or [0] * types)),
         "moment_property": keywords.moment_property,
         "summary": (
             f"Pair bop/analytic: model {model.name} from {path}\n"
-            f"  mode {keywords.mode}, {model.settings.moments} moments, "
-            f"{'collinear spin' if spins == 2 else 'non-magnetic'}, "
+            f"  mode {keywords.mode}, {model.settings.moments} moments, {electrons}, "
             f"instruction set {kernel.instruction_set}, {used_threads} thread(s) per rank"
             + (f"\n  please cite: {model.citation}" if model.citation else "")
         ),
@@ -106,11 +118,16 @@ def _describe(status: str, measured: str, limit: str, *atoms: str) -> Reply:
     return {"message": describe(int(status), list(map(int, atoms)), float(measured), float(limit))}
 
 
+def _extrapolation(atom: str, grade: str) -> Reply:
+    return {"message": describe_extrapolation(int(atom), float(grade), "compute bop/atom grade")}
+
+
 _REQUESTS: dict[str, Callable[..., Reply]] = {
     "check": _check,
     "open": _open,
     "close": _close,
     "describe": _describe,
+    "extrapolation": _extrapolation,
 }
 
 

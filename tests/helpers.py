@@ -152,6 +152,11 @@ def pashov_model(**settings):
     return Model(name="TiAl", settings=Settings(**settings), elements=elements, bonds=bonds)
 
 
+def local(potential, moments=7):
+    settings = {"moments": moments, "nexpmoments": 24, "bandwidth": "smooth"}
+    return load_model(potential, filling="local", **settings)
+
+
 def iron(repeat=2, moment=2.5, **keywords):
     atoms = crystal("Fe", repeat, **{"rattle": 0.04, **keywords})
     atoms.set_initial_magnetic_moments([moment] * len(atoms))

@@ -38,7 +38,10 @@ class ComputeBOPAtom : public Compute {
     size_peratom_cols = wanted.size() > 1 ? wanted.size() : 0;
   }
 
-  void init() override { pair(); }
+  void init() override {
+    if (!pair()->has_grades() && std::count(wanted.begin(), wanted.end(), PYBOP_GRADE))
+      refuse("only a potential with learned terms has an extrapolation grade");
+  }
 
   void compute_peratom() override {
     invoked_peratom = update->ntimestep;

@@ -28,6 +28,7 @@ class LevelMemory {
   void clear();
   double bytes() const;
 
+ private:
   std::vector<Owner> owners;
   std::vector<Row> rows;
 };

@@ -27,6 +27,7 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   void *extract_peratom(const char *, int &) override;
   double memory_usage() override;
 
+  bool has_grades() const { return kernel.learned; }
   // (owned atoms, PYBOP_PROPERTIES) of the last evaluation; null if it was of other atoms.
   const double *current_properties();
 
@@ -43,13 +44,14 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
     void *engine = nullptr;
     double cutoff = 0, bond_cutoff = 0, ghost_range = 0;
     int threads = 1;
+    bool local = false, learned = false;
     std::vector<int> element_of_type;
     std::vector<double> moment_of_type;
   };
 
   struct Statistics {
     long evaluations = 0, sweeps = 0;
-    double largest_residual = 0;
+    double largest_residual = 0, largest_grade = 0;
   };
 
   Reply ask(const std::vector<std::string> &words);
@@ -62,6 +64,7 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   const double *start_moments();
   pybop_host host();
   void report_failure(int status, const pybop_result &);
+  void watch_grades();
 
   std::vector<std::string> keywords, coefficients;
   Kernel kernel;
@@ -69,6 +72,7 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   LevelMemory levels;
   Statistics statistics;
   std::vector<double> moments, properties;
+  std::vector<LAMMPS_NS::tagint> evaluated_atoms;
   bool has_properties = false;
   LAMMPS_NS::bigint last_step = -2;
   double last_dt = 0;

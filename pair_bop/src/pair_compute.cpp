@@ -88,11 +88,15 @@ pybop_host PairBOPAnalytic::host() {
 void PairBOPAnalytic::compute(int eflag, int vflag) {
   ev_init(eflag, vflag);
   pybop_system system{};
-  topology.describe(*lmp, *list, kernel.element_of_type.data(), kernel.cutoff, kernel.bond_cutoff,
-                    system);
-  system.start_moments = start_moments();
-  system.memory = levels.follow_atoms(*lmp, system.start_moments);
-  system.follows = is_next_time_step();
+  // A ghost can stand for its copies only if its list is whole. That takes one more shell of ghosts
+  // than the paths reach, which a local model does without.
+  const bool merge_copies = comm->nprocs == 1 || !kernel.local;
+  topology.describe(*lmp, *list, kernel.element_of_type.data(), merge_copies, system);
+  if (!kernel.local) {
+    system.start_moments = start_moments();
+    system.memory = levels.follow_atoms(*lmp, system.start_moments);
+    system.follows = is_next_time_step();
+  }
   system.threads = kernel.threads;
 
   pybop_result result{};
@@ -103,11 +107,14 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
     result.forces = atom->f[0];
     result.energies = eflag_atom ? eatom : nullptr;
     result.virials = vflag_atom ? vatom[0] : nullptr;
+    result.centroid_virials = cvflag_atom ? cvatom[0] : nullptr;
   }
   const pybop_host callbacks = host();
   const int status = kernel.evaluate(kernel.engine, &system, &callbacks, &result);
   if (status != PYBOP_OK) report_failure(status, result);
   has_properties = true;
+  evaluated_atoms.assign(atom->tag, atom->tag + atom->nlocal);
+  if (kernel.learned) watch_grades();
 
   // compute pair sums this vector over the ranks.
   const double shared[3] = {result.fermi_level, result.residual, double(result.sweeps)};
@@ -135,21 +142,51 @@ void PairBOPAnalytic::report_failure(int status, const pybop_result &result) {
   refuse(message);
 }
 
+// Warns the first time in a run that an atom is outside the data.
+void PairBOPAnalytic::watch_grades() {
+  struct {
+    double grade;
+    int rank;
+  } own{0, comm->me}, largest;
+  tagint farthest = 0;
+  for (int i = 0; i < atom->nlocal; ++i) {
+    const double grade = properties[size_t(i) * PYBOP_PROPERTIES + PYBOP_GRADE];
+    if (grade > own.grade) {
+      own.grade = grade;
+      farthest = atom->tag[i];
+    }
+  }
+  MPI_Allreduce(&own, &largest, 1, MPI_DOUBLE_INT, MPI_MAXLOC, world);
+  if (largest.grade > 1 && statistics.largest_grade <= 1) {
+    MPI_Bcast(&farthest, 1, MPI_LMP_TAGINT, largest.rank, world);
+    Reply reply =
+        call_python({"extrapolation", std::to_string(farthest), text_of("%.17g", largest.grade)});
+    if (comm->me == 0)
+      error->warning(FLERR, "Pair style bop/analytic: at step " +
+                                std::to_string(update->ntimestep) + ", " + reply["message"]);
+  }
+  statistics.largest_grade = std::max(statistics.largest_grade, largest.grade);
+}
+
 void PairBOPAnalytic::finish() {
-  if (comm->me == 0 && statistics.evaluations)
-    utils::logmesg(lmp, "Pair bop/analytic: " +
-                            text_of("%.2f", double(statistics.sweeps) / statistics.evaluations) +
-                            " sweeps per step over " + std::to_string(statistics.evaluations) +
-                            " evaluations, largest residual " +
-                            text_of("%.2e", statistics.largest_residual) + " electrons\n");
+  if (comm->me == 0 && statistics.evaluations) {
+    std::string line = "Pair bop/analytic: " +
+                       text_of("%.2f", double(statistics.sweeps) / statistics.evaluations) +
+                       " sweeps per step over " + std::to_string(statistics.evaluations) +
+                       " evaluations";
+    if (!kernel.local)
+      line += ", largest residual " + text_of("%.2e", statistics.largest_residual) + " electrons";
+    if (kernel.learned)
+      line += ", largest extrapolation grade " + text_of("%.3g", statistics.largest_grade);
+    utils::logmesg(lmp, line + "\n");
+  }
   statistics = Statistics();
 }
 
 const double *PairBOPAnalytic::current_properties() {
-  if (!has_properties || levels.owners.size() != size_t(atom->nlocal)) return nullptr;
-  for (int i = 0; i < atom->nlocal; ++i)
-    if (levels.owners[i].tag != atom->tag[i]) return nullptr;
-  return properties.data();
+  const bool same_atoms = std::equal(evaluated_atoms.begin(), evaluated_atoms.end(), atom->tag,
+                                     atom->tag + atom->nlocal);
+  return has_properties && same_atoms ? properties.data() : nullptr;
 }
 
 void *PairBOPAnalytic::extract_peratom(const char *, int &) {

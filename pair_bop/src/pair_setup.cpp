@@ -131,6 +131,9 @@ void PairBOPAnalytic::open_potential() {
   kernel.cutoff = numbers<double>(reply["cutoff"])[0];
   kernel.bond_cutoff = numbers<double>(reply["bond_cutoff"])[0];
   kernel.ghost_range = numbers<double>(reply["ghost_range"])[0];
+  kernel.local = reply["local"] == "True";
+  kernel.learned = reply["learned"] == "True";
+  centroidstressflag = reply["centroid_stress"] == "True" ? CENTROID_AVAIL : CENTROID_NOTAVAIL;
   kernel.threads = std::stoi(reply["threads"]);
   kernel.element_of_type = numbers<int>("-1 " + reply["elements"]);
   kernel.moment_of_type = numbers<double>("0 " + reply["moments"]);

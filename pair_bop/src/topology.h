@@ -1,12 +1,12 @@
-// From LAMMPS's atoms, ghosts and neighbour list to the kernel's sites and pairs.
+// From LAMMPS's atoms, ghosts and neighbour list to the kernel's sites, copies and lists.
 //
-// Of all copies of an atom on a rank, one stands for it: the owned one, or else the ghost nearest
-// to the subdomain. The others become periodic images of it, so a thin cell costs no extra bonds.
+// Of all copies of an atom on a rank, one can stand for it: the owned one, or else the ghost
+// nearest to the subdomain. The others become periodic images of it, so a thin cell costs no extra
+// bonds.
 #ifndef PAIR_BOP_TOPOLOGY_H
 #define PAIR_BOP_TOPOLOGY_H
 
 #include <array>
-#include <unordered_map>
 #include <vector>
 
 #include "kernel.h"
@@ -21,19 +21,19 @@ std::array<int, 3> nearest_image(const LAMMPS_NS::Domain &, const double *vector
 
 class Topology {
  public:
-  // Fills the geometry of `system`, which stays valid until the next call. Between two ghosts,
-  // only pairs within `bond_cutoff` count.
+  // Fills the geometry of `system`, which stays valid until the next call. Without `merge_copies`,
+  // every ghost is a site of its own.
   void describe(LAMMPS_NS::LAMMPS &, const LAMMPS_NS::NeighList &, const int *element_of_type,
-                double cutoff, double bond_cutoff, pybop_system &system);
+                bool merge_copies, pybop_system &system);
   double bytes() const;
 
  private:
   void choose_representatives(LAMMPS_NS::LAMMPS &);
 
-  std::unordered_map<LAMMPS_NS::tagint, int> by_tag;
-  std::vector<int> representatives, elements;
+  // All but the elements hold until LAMMPS builds its lists again.
+  std::vector<int> site_of, neighbour_counts, elements;
   std::vector<std::array<int, 3>> images;
-  std::vector<pybop_pair> pairs;
+  LAMMPS_NS::bigint builds = -1;
 };
 
 }  // namespace pair_bop

@@ -1,7 +1,7 @@
 """The force kernel that ASE and LAMMPS share. Private: its names may change in any release."""
 
 from ._compile import COINCIDENT, CompiledModel, compile_model, integral_table, jii_of
-from ._failures import Status, describe, describe_result
+from ._failures import Status, describe, describe_extrapolation, describe_result
 from ._filling import free_atom_energy, free_occupations
 from ._flaws import PairFlaws, find_flaws
 from ._hardware import available_instruction_sets, instruction_set, thread_count
@@ -31,6 +31,7 @@ __all__ = [
     "compile_model",
     "count_spins",
     "describe",
+    "describe_extrapolation",
     "describe_result",
     "find_flaws",
     "free_atom_energy",

@@ -57,6 +57,12 @@ class CompiledModel:
     # The offset, factor and power of each many-body term and element.
     embedding_functions: tuple[tuple[float, float, float], ...]
 
+    learned: None = None
+
+    @property
+    def local(self) -> bool:
+        return self.model.settings.filling == "local"
+
     @property
     def bond_cutoff(self) -> float:
         return max((table.bond_cutoff for table in self.tables), default=0.0)

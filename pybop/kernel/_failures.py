@@ -54,3 +54,12 @@ def describe_result(status: int, result: dict[str, Any]) -> str:
     """The same for what `Engine.evaluate` returns."""
     culprits = [atom for atom in result["culprits"] if atom >= 0]
     return describe(status, culprits, result["measured"], result["limit"])
+
+
+def describe_extrapolation(atom: int, grade: float, command: str) -> str:
+    """The warning for the atom with the highest grade. `command` shows all grades in this host."""
+    return (
+        f"atom {atom} is outside the data that the potential was fitted to: its extrapolation "
+        f"grade is {grade:.3g}, and the data ends at 1. The learned terms fade out there, and "
+        f"results are less accurate; {command} shows which atoms are affected"
+    )

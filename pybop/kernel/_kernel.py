@@ -19,6 +19,9 @@ def parse_mode(mode: object) -> str:
 
 def count_spins(model: Model, has_moments: bool) -> tuple[int, str]:
     """The spin channels to use, and a warning for the user, which may be empty."""
+    if model.settings.filling == "local":
+        ignored = f"model '{model.name}' is local and has no spin, so starting moments are ignored"
+        return 1, ignored if has_moments else ""
     magconfig = model.settings.magconfig
     magnetic = any(element.stoner for element in model.elements)
     if magconfig == "nm" or not (magnetic or magconfig):

@@ -10,20 +10,24 @@ from .. cimport core, simd
 from ..core cimport (
     DOUBLE, MAX_ORBITALS, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, SINGLE, ContourPoint,
     EmbeddingFunction, Failure, Potential, Species, Table, clear_failure, dot3, pybop_host,
-    pybop_pair, pybop_result, pybop_system, vector,
+    pybop_result, pybop_system, vector,
 )
 from ..energy cimport Repulsion, find_repulsion
-from ..engine cimport Workspace, evaluate
-from ..geometry cimport Geometry, Pair, bond_of, key_step_of, species_of, table_for
+from ..engine cimport Kernel, Workspace, evaluate
+from ..geometry cimport (
+    CopyLists, Geometry, ListedPair, Pair, bond_of, key_step_of, list_copies, species_of, table_for,
+)
 from ..hamiltonian cimport (
     Neighbours, bond_block, bond_block_adjoint, bond_gradient, canonical_moments_of,
 )
 from ..scf cimport reset_solver
-from ..spectrum cimport Spectrum
+from ..spectrum cimport AtomEnergy, Chain, Request, Spectrum
+from ..sweep cimport Problem, differentiate_source, start_source_sweeps, sum_over_images
 
 import numpy as np
 
 include "constants.pxi"
 include "loading.pxi"
 include "two_centre.pxi"
+include "jacobians.pxi"
 include "engine.pxi"

@@ -10,9 +10,8 @@ cdef int signal_raised(void* engine) noexcept with gil:
     return False
 
 
-cdef dict list_bonds(const Workspace* w):
+cdef dict list_bonds(const Potential* potential, const Workspace* w):
     """The bonds of the last evaluation, with dU/d(integral) by (l1, l2, |m|)."""
-    cdef const Potential* potential = &w.potential
     cdef Py_ssize_t bond, count = w.geometry.bonds.size()
     cdef int[:, ::1] ends = np.zeros((count, 2), dtype=np.int32)
     cdef double[:, ::1] vectors = np.zeros((count, 3))
@@ -34,20 +33,21 @@ cdef dict list_bonds(const Workspace* w):
 
 @cython.auto_pickle(False)
 cdef class Engine:
-    cdef Workspace* workspace
+    cdef Kernel* kernel
+    cdef CopyLists copies
     cdef object interruption
 
     def __cinit__(self, compiled, str instruction_set="portable"):
-        self.workspace = new Workspace()
-        load_potential(&self.workspace.potential, compiled, INSTRUCTION_SETS[instruction_set])
-        reset_solver(&self.workspace.solver)
+        self.kernel = new Kernel()
+        load_potential(&self.kernel.potential, compiled, INSTRUCTION_SETS[instruction_set])
+        reset_solver(&self.kernel.whole.solver)
 
     def __dealloc__(self):
-        del self.workspace
+        del self.kernel
 
     def addresses(self):
         """Of the `pybop_evaluate` function and of its first argument, for a host in C."""
-        return <size_t>evaluate, <size_t>self.workspace
+        return <size_t>evaluate, <size_t>self.kernel
 
     def evaluate(
         self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
@@ -66,23 +66,27 @@ cdef class Engine:
         cdef pybop_result result
         cdef pybop_host host
         system.owned = system.sites = atoms
-        system.pair_count = pairs.shape[0]
+        cdef const ListedPair* listed
+        memset(&result, 0, sizeof(result))
         with cython.boundscheck(False):  # an empty array has an address too
             system.positions, system.elements = &positions[0, 0], &elements[0]
-            system.pairs = <const pybop_pair*>&pairs[0, 0]
+            listed = <const ListedPair*>&pairs[0, 0]
             system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
             result.forces, result.energies = &forces[0, 0], &energies[0]
             result.virials, result.properties = &virials[0, 0], &properties[0, 0]
-        memcpy(system.cell, &cell[0, 0], sizeof(system.cell))
         system.follows, system.threads = follows, threads
         memset(&host, 0, sizeof(host))
         host.context, host.interrupted = <void*>self, signal_raised
 
+        self.kernel.inspected = with_bonds
         with nogil:
-            status = evaluate(self.workspace, &system, &host, &result)
+            status = list_copies(listed, pairs.shape[0], &cell[0, 0], &self.copies, &system)
+            if status == PYBOP_OK:
+                status = evaluate(self.kernel, &system, &host, &result)
         if self.interruption is not None:
             error, self.interruption = self.interruption, None
             raise error
+        self.kernel.inspected = inspected = with_bonds and status == PYBOP_OK
         return status, {
             "forces": forces.base,
             "energies": energies.base,
@@ -90,8 +94,8 @@ cdef class Engine:
             "properties": dict(zip(PROPERTIES, properties.base.T.copy())),
             "terms": dict(zip(TERMS, result.terms)),
             "fermi_level": result.fermi_level,
-            "chemical_potential": self.workspace.solver.levels.chemical_potential,
-            "bonds": list_bonds(self.workspace) if with_bonds and status == PYBOP_OK else None,
+            "chemical_potential": self.kernel.whole.solver.levels.chemical_potential,
+            "bonds": list_bonds(&self.kernel.potential, &self.kernel.whole) if inspected else None,
             "residual": result.residual,
             "sweeps": result.sweeps,
             "culprits": result.culprits,
@@ -117,16 +121,17 @@ cdef class Engine:
                 geometry.pairs[index].first = ends[index, 0]
                 geometry.pairs[index].second = ends[index, 1]
                 geometry.pairs[index].distance = distances[index]
-            find_repulsion(&self.workspace.potential, &geometry, &host, &repulsion, &failure)
+            find_repulsion(&self.kernel.potential, &geometry, &host, &repulsion, &failure)
         return to_array(repulsion.energies), to_array(repulsion.slopes)
 
     def spectra(self):
         """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, by atom, spin and shell."""
-        cdef const Workspace* w = self.workspace
+        cdef const Potential* potential = &self.kernel.potential
+        cdef const Workspace* w = &self.kernel.whole
         cdef const Spectrum* spectrum
         cdef size_t index, count = w.electrons.spectra.spectra.size()
-        cdef double[:, ::1] a = np.zeros((count, (w.potential.moments + 1) // 2))
-        cdef double[:, ::1] b = np.zeros((count, w.potential.depth + 1))
+        cdef double[:, ::1] a = np.zeros((count, (potential.moments + 1) // 2))
+        cdef double[:, ::1] b = np.zeros((count, potential.depth + 1))
         cdef double[:, ::1] band = np.zeros((count, 2))
         for index in range(count):
             spectrum = &w.electrons.spectra.spectra[index]
@@ -135,10 +140,20 @@ cdef class Engine:
             band[index, 0], band[index, 1] = spectrum.band.a_inf, spectrum.band.b_inf
         a.base[:] -= w.solver.centring
         band.base[:, 0] -= w.solver.centring
-        sigma = to_array(w.electrons.spectra.sigmas).reshape(count, w.potential.order + 1)
-        shape = -1, w.potential.spins, w.potential.max_shells
+        sigma = to_array(w.electrons.spectra.sigmas).reshape(count, potential.order + 1)
+        shape = -1, potential.spins, potential.max_shells
         return tuple([x.reshape(*shape, x.shape[1]) for x in (a.base, b.base, band.base, sigma)])
+
+    def chain_jacobians(self, int first, int count):
+        """Of these atoms of the last evaluation, which must have been one `with_bonds`: the chains
+        (count, spins, shells, moments) in the order a_0, b_1, a_1 ..., and at fixed levels their
+        derivatives by the positions (..., atoms, 3) and by the strain (..., 3, 3)."""
+        if not self.kernel.inspected:
+            raise ValueError("the last evaluation was not one with bonds")
+        if not 0 <= first <= first + count <= self.kernel.whole.geometry.owned:
+            raise IndexError(f"the structure has no atoms {first} to {first + count - 1}")
+        return differentiate_chains(&self.kernel.potential, &self.kernel.whole, first, count)
 
     def fallbacks(self):
         """How often the solver needed each of its remedies in the last evaluation."""
-        return self.workspace.solver.fallbacks
+        return self.kernel.whole.solver.fallbacks

@@ -47,6 +47,7 @@ cdef void load_table(Table* target, table):
     target.cutoff = max(target.bond_cutoff, target.repulsion_cutoff)
     target.closest = table.closest
     load_numbers(target.knots, table.knots)
+    load_numbers(target.scales, 2 / np.diff(table.knots))
     load_numbers(target.coefficients, table.coefficients)
     target.bins_per_length = 128  # a power of two, so that a distance's bin is exact
     edges = np.arange(int(target.cutoff * target.bins_per_length) + 1) / target.bins_per_length
@@ -62,6 +63,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     target.order, target.bandwidth = len(compiled.damping) - 1, BANDWIDTHS[settings.bandwidth]
     target.kt, target.neutral = settings.kt or 0, settings.chargeneutrality
     target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
+    target.local = compiled.local
     target.spins, target.fast = compiled.spins, compiled.fast
     target.embeddings, target.environments = compiled.embeddings, compiled.environments
     load_numbers(target.damping, compiled.damping)
@@ -82,6 +84,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     for index, table in enumerate(compiled.tables):
         load_table(&target.tables[index], table)
         target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
-    target.bond_cutoff = compiled.bond_cutoff
+    target.bond_cutoff, target.cutoff = compiled.bond_cutoff, compiled.cutoff
+    target.learned_cutoff = 0
     target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
     target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

@@ -73,7 +73,7 @@ def key_steps(const int32_t[:, ::1] pairs):
     cdef int64_t[::1] steps = np.empty(len(pairs), dtype=np.int64)
     cdef Py_ssize_t index
     for index in range(len(pairs)):
-        steps[index] = key_step_of(<const pybop_pair*>&pairs[index, 0])
+        steps[index] = key_step_of(pairs[index, 0], pairs[index, 1], &pairs[index, 2])
     return steps.base
 
 

@@ -81,8 +81,8 @@ cdef void link_members(
 
 
 cdef bint build_cluster(
-    const Potential* potential, const Domain* domain, int batch, double pruning,
-    ClusterSearch* search, Failure* failure,
+    const Potential* potential, const Domain* domain, const int32_t* sources, int count,
+    double pruning, ClusterSearch* search, Failure* failure,
 ) noexcept nogil:
     cdef Cluster* cluster = &search.cluster
     cdef int hops, source, to_go
@@ -93,8 +93,8 @@ cdef bint build_cluster(
         search.amplitudes[search.members[index]] = 0
     search.members.clear()
     search.frontier.clear()
-    for source in range(domain.batch_starts[batch], domain.batch_starts[batch + 1]):
-        admit(search, domain.batch_nodes[source], 1)
+    for source in range(count):
+        admit(search, sources[source], 1)
 
     cluster.depth = potential.depth
     cluster.within[0] = search.members.size()

@@ -36,17 +36,15 @@ cdef extern from "core/kernel.h" nogil:
     const char* pybop_term_names[PYBOP_TERMS]
     const char* pybop_property_names[PYBOP_PROPERTIES]
 
-    ctypedef struct pybop_pair:
-        int32_t first, second
-        int32_t image[3]
-
     ctypedef struct pybop_system:
         int owned, sites
-        const double* positions
         const int* elements
-        double cell[3][3]
-        int64_t pair_count
-        const pybop_pair* pairs
+        const double* positions
+        const int* site_of
+        const int32_t* images
+        const int* neighbour_counts
+        const int* const* neighbours
+        int index_mask
         const double* start_moments
         double* memory
         int follows, threads
@@ -63,6 +61,7 @@ cdef extern from "core/kernel.h" nogil:
         double* forces
         double* energies
         double* virials
+        double* centroid_virials
         double* properties
         double terms[PYBOP_TERMS]
         double virial[6]
@@ -79,6 +78,7 @@ cdef enum:
     MAX_SPINS = 2
     MAX_SHELLS = 3  # s, p and d
     MAX_ORBITALS = 9
+    MAX_INTEGRALS = 14  # between two spd atoms
     MAX_CHAINS = MAX_SPINS * MAX_SHELLS  # of one atom
     TABLE_ORDER = 8  # coefficients of a table's polynomial in one interval
 
@@ -118,6 +118,7 @@ cdef cppclass Table:
     int column_of[3][3][3]  # of an integral, by its two angular momenta and |m|
     double closest, bond_cutoff, repulsion_cutoff, cutoff  # A
     vector[double] knots
+    vector[double] scales  # (intervals): dt/d(distance)
     vector[double] coefficients  # (intervals, columns, TABLE_ORDER), in powers of t in [-1, 1]
     vector[int] first_interval  # for each bin of a uniform grid in distance
     double bins_per_length
@@ -127,7 +128,7 @@ cdef cppclass Potential:
     vector[Species] species
     vector[Table] tables  # (first element, second element)
     int max_shells, max_integrals  # of any element, and of any pair
-    double bond_cutoff
+    double bond_cutoff, learned_cutoff, cutoff  # A; the last is the longest range of any term
     int embeddings, environments
     vector[EmbeddingFunction] embedding_functions  # (embeddings + environments, elements)
 
@@ -140,6 +141,7 @@ cdef cppclass Potential:
     double kt  # eV; 0 for the analytic method
     vector[ContourPoint] contour
 
+    bint local  # each atom is filled to its own electron count, and no level moves
     int max_sweeps
     double tolerance  # `scftol`
     bint fast, neutral
@@ -150,29 +152,57 @@ cdef inline const Table* table_of(const Potential* potential, int first, int sec
     return &potential.tables[first * potential.species.size() + second]
 
 
+# A distance's place in a table. A column's value there is the sum of its coefficients times the
+# weights.
+cdef struct TablePlace:
+    const double* coefficients  # (columns, TABLE_ORDER)
+    double value_weights[TABLE_ORDER]
+    double slope_weights[TABLE_ORDER]
+
+
+cdef inline void find_place(const Table* table, double distance, TablePlace* out) noexcept nogil:
+    """For closest <= distance < cutoff."""
+    cdef int power, interval = table.first_interval[<int>(distance * table.bins_per_length)]
+    while distance >= table.knots[interval + 1]:
+        interval += 1
+    cdef double scale = table.scales[interval]
+    cdef double t = (distance - table.knots[interval]) * scale - 1
+    out.coefficients = &table.coefficients[interval * table.columns * TABLE_ORDER]
+    out.value_weights[0], out.value_weights[1] = 1, t
+    out.slope_weights[0], out.slope_weights[1] = 0, scale
+    for power in range(2, TABLE_ORDER):
+        out.value_weights[power] = t * t * out.value_weights[power - 2]
+        out.slope_weights[power] = power * scale * out.value_weights[power - 1]
+
+
+cdef inline double weigh_column(const double* coefficients, const double* weights) noexcept nogil:
+    """Two sums take half as long as one. The smallest terms come first."""
+    cdef double even = 0, odd = 0
+    cdef int power
+    for power in range(TABLE_ORDER - 2, -1, -2):
+        even += coefficients[power] * weights[power]
+        odd += coefficients[power + 1] * weights[power + 1]
+    return even + odd
+
+
+cdef inline double value_at(const TablePlace* place, int column) noexcept nogil:
+    return weigh_column(place.coefficients + column * TABLE_ORDER, &place.value_weights[0])
+
+
+cdef inline double slope_at(const TablePlace* place, int column) noexcept nogil:
+    return weigh_column(place.coefficients + column * TABLE_ORDER, &place.slope_weights[0])
+
+
 cdef inline void look_up(
     const Table* table, double distance, int first, int count, double* values, double* slopes
 ) noexcept nogil:
-    """Values and slopes of `count` columns from `first` on, for closest <= distance < cutoff."""
-    cdef int interval = table.first_interval[<int>(distance * table.bins_per_length)]
-    while distance >= table.knots[interval + 1]:
-        interval += 1
-    cdef double scale = 2 / (table.knots[interval + 1] - table.knots[interval])
-    cdef double t = (distance - table.knots[interval]) * scale - 1
-    cdef const double* coefficient = &table.coefficients[
-        (interval * table.columns + first) * TABLE_ORDER
-    ]
-    cdef double value, slope
-    cdef int column, power
+    """Values and slopes of `count` columns from `first` on."""
+    cdef TablePlace place
+    cdef int column
+    find_place(table, distance, &place)
     for column in range(count):
-        value = coefficient[TABLE_ORDER - 1]
-        slope = 0
-        for power in range(TABLE_ORDER - 2, -1, -1):
-            slope = slope * t + value
-            value = value * t + coefficient[power]
-        values[column] = value
-        slopes[column] = slope * scale
-        coefficient += TABLE_ORDER
+        values[column] = value_at(&place, first + column)
+        slopes[column] = slope_at(&place, first + column)
 
 
 # ---- Vectors and threads

@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 // Changes with any declaration below, so that a host built for another layout can refuse to run.
-#define PYBOP_INTERFACE_VERSION 1
+#define PYBOP_INTERFACE_VERSION 2
 
 // Numbers per owned atom that the host keeps with the atom from call to call.
 #define PYBOP_MEMORY_WIDTH 16
@@ -29,21 +29,23 @@ enum pybop_status {
 
 // The terms of the energy, with the names that users see. Both hosts report them in this order, so
 // a new one goes last.
-#define PYBOP_FOR_EACH_TERM(ENTRY)    \
-  ENTRY(PYBOP_BOND, "bond")           \
-  ENTRY(PYBOP_PROMOTION, "promotion") \
-  ENTRY(PYBOP_IONIC, "ionic")         \
-  ENTRY(PYBOP_MAGNETIC, "magnetic")   \
-  ENTRY(PYBOP_PAIR, "pair")           \
-  ENTRY(PYBOP_EMBEDDING, "embedding") \
-  ENTRY(PYBOP_ENVIRONMENT, "environment")
+#define PYBOP_FOR_EACH_TERM(ENTRY)        \
+  ENTRY(PYBOP_BOND, "bond")               \
+  ENTRY(PYBOP_PROMOTION, "promotion")     \
+  ENTRY(PYBOP_IONIC, "ionic")             \
+  ENTRY(PYBOP_MAGNETIC, "magnetic")       \
+  ENTRY(PYBOP_PAIR, "pair")               \
+  ENTRY(PYBOP_EMBEDDING, "embedding")     \
+  ENTRY(PYBOP_ENVIRONMENT, "environment") \
+  ENTRY(PYBOP_LEARNED, "learned")
 
 // What is reported of each atom, likewise.
 #define PYBOP_FOR_EACH_PROPERTY(ENTRY) \
   ENTRY(PYBOP_CHARGE, "charge")        \
   ENTRY(PYBOP_LEVEL, "level")          \
   ENTRY(PYBOP_MOMENT, "magmom")        \
-  ENTRY(PYBOP_RESIDUAL, "residual")
+  ENTRY(PYBOP_RESIDUAL, "residual")    \
+  ENTRY(PYBOP_GRADE, "grade")
 
 #define PYBOP_CONSTANT(constant, name) constant,
 #define PYBOP_NAME(constant, name) name,
@@ -52,21 +54,22 @@ enum pybop_property { PYBOP_FOR_EACH_PROPERTY(PYBOP_CONSTANT) PYBOP_PROPERTIES }
 static const char *const pybop_term_names[] = {PYBOP_FOR_EACH_TERM(PYBOP_NAME)};
 static const char *const pybop_property_names[] = {PYBOP_FOR_EACH_PROPERTY(PYBOP_NAME)};
 
-// The pair vector is position[second] - position[first] + image . cell.
-typedef struct {
-  int32_t first, second, image[3];
-} pybop_pair;
-
-// Sites are the owned atoms, then the ghosts: atoms that other ranks own. A periodic image is not
-// a site; pairs carry images. `pairs` holds each pair once, and may hold more than is needed:
-// every pair with an owned atom, and every bond within moments / 2 hops of one.
+// Sites are the owned atoms, then the ghosts: atoms that other ranks own. A copy is a site or a
+// periodic image of one, and the first copies are the sites themselves.
+//
+// An owned atom's list of neighbours holds every copy within the potential's range. A ghost's holds
+// those within the range of the bonds, if the ghost is within moments / 2 bonds of an owned atom.
+// A list may hold more. It may be empty for a ghost that no list names.
 typedef struct {
   int owned, sites;
-  const double *positions;  // (sites, 3)
-  const int *elements;      // (sites), index into the model; -1 for an atom to leave out
-  double cell[3][3];        // rows are lattice vectors
-  int64_t pair_count;
-  const pybop_pair *pairs;
+  const int *elements;           // (sites), index into the model; -1 for an atom to leave out
+  const double *positions;       // (copies, 3)
+  const int *site_of;            // (copies)
+  const int32_t *images;         // (copies, 3): lattice vectors from the site, to tell copies apart
+  const int *neighbour_counts;   // (sites)
+  const int *const *neighbours;  // (sites) lists of copies
+  int index_mask;                // the bits of a list's entry that hold the copy
+  // A local model needs none of the next three.
   const double *start_moments;  // (owned) Bohr magnetons, or null; read where memory is zero
   double *memory;               // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
   int follows;                  // 1 if this is one MD time step after the last call
@@ -86,9 +89,13 @@ typedef struct {
 // Arrays are added to, except `properties`. Sums are this rank's share; ghosts' shares of forces
 // and virials belong to their owners.
 typedef struct {
-  double *forces;      // (sites, 3)
-  double *energies;    // (owned), or null
-  double *virials;     // (sites, 6), or null
+  double *forces;    // (sites, 3)
+  double *energies;  // (owned), or null
+  double *virials;   // (sites, 6), or null
+  // (sites, 9), or null; for local models without environment terms. An entry ab of site k is the
+  // sum over the atoms i of (r_k - r_i)_a times the force along b that U_i exerts on k, in the
+  // order xx yy zz xy xz yz yx zx zy.
+  double *centroid_virials;
   double *properties;  // (owned, PYBOP_PROPERTIES)
   double terms[PYBOP_TERMS];
   double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz

@@ -72,11 +72,16 @@ cdef cppclass Spectra:
     vector[SpectraScratch] scratch  # (threads)
 
 
+# Recursion coefficients that differ by less than this share of b_inf are equal by symmetry.
+cdef inline double equal_share(bint double_precision) noexcept nogil:
+    return 1e-11 if double_precision else 1e-5
+
+
 # The state of the AtomEnergy that finds the spectra, and differentiates U - chemical potential N.
 cdef struct BandEnergy:
     const Potential* potential
     const Geometry* geometry
-    const Levels* levels
+    const Levels* levels  # null in a local model, like the next
     const KinkMultipliers* kinks
     double equal  # coefficients that differ by less than this share of b_inf count as equal
     Spectra* out
@@ -98,6 +103,7 @@ cdef struct AtomElectrons:
     OnSiteResponse onsite
     double dos, energy_slope  # the derivatives of electrons and energy by the Fermi level
     double spin_dos[MAX_SPINS]
+    double fermi_level
 
 # `responses` is scratch for MAX_CHAINS.
 cdef void occupy_atom(
@@ -108,6 +114,7 @@ cdef void occupy_atom(
 
 cdef cppclass OccupationScratch:
     ResponseFunctions responses[MAX_CHAINS]
+    double band_place  # of the last local Fermi level, from -1 at the bottom to 1 at the top
 
 
 cdef cppclass Occupation:
@@ -121,6 +128,20 @@ cdef cppclass Occupation:
 cdef void occupy(
     const Potential* potential, const Geometry* geometry, const pybop_host* host,
     const Spectra* spectra, const Levels* levels, Occupation* out,
+) noexcept nogil
+
+
+# ---- The band energy of a local model (local_energy.pxi)
+
+# The state of the AtomEnergy that fills each atom's spectra to its own number of electrons.
+cdef struct LocalEnergy:
+    BandEnergy band
+    double tolerance  # of that number
+    Occupation* out
+
+cdef AtomEnergy start_local_energy(
+    const Potential* potential, const Geometry* geometry, Spectra* spectra, Occupation* out,
+    LocalEnergy* state,
 ) noexcept nogil
 
 
@@ -152,11 +173,10 @@ cdef cppclass Repulsion:
     double terms[PYBOP_TERMS]  # summed over the owned atoms
     vector[double] energies  # (owned)
     vector[double] slopes  # (pairs): the derivative of the owned atoms' energy by the distance
+    vector[double] first_slopes  # (pairs): the part of it through the first atom's densities
 
-    # Of the many-body term at hand, each (sites):
-    vector[double] densities
-    vector[double] embedded, embedded_slopes  # F(density) and F'(density)
-    vector[double] by_embedded, by_density  # the derivatives of the energy
+    vector[double] densities, by_density  # (sites, the tables' columns after the integrals)
+    vector[double] decays, by_decay  # (sites), of the environment term at hand
 
 
 cdef void find_repulsion(

@@ -4,13 +4,14 @@ from libc.math cimport INFINITY, exp, fabs, isfinite, pow
 from libc.string cimport memset
 
 from ..core cimport (
-    PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, EmbeddingFunction, Table, copy_to_ghosts, fail,
-    in_parallel, look_up, max_over_ranks, share_start, sum_over_ranks,
+    PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, TABLE_ORDER, EmbeddingFunction, Table, TablePlace,
+    copy_to_ghosts, fail, find_place, in_parallel, max_over_ranks, share_start, slope_at,
+    sum_over_ranks, value_at,
 )
 from ..geometry cimport Pair, species_of, table_for
 from ..spectrum cimport (
-    NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, Filling, FillingAdjoint, Request, Subgradient,
-    band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
+    NO_DERIVATIVES, ROUNDED_DERIVATIVES, Band, Chain, Filling, FillingAdjoint, Request,
+    Subgradient, band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
 )
 
 # No other room tells one term from another.
@@ -25,4 +26,5 @@ include "softness.pxi"
 include "occupation.pxi"
 include "band_energy.pxi"
 include "fermi.pxi"
+include "local_energy.pxi"
 include "repulsion.pxi"

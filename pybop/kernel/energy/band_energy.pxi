@@ -35,8 +35,15 @@ cdef bint evaluate_band_energy(
         fail(failure, PYBOP_OUTSIDE_BAND, atom, -1, 0, 0)
     if request == NO_DERIVATIVES:
         return False
+    cdef Filling fillings[MAX_CHAINS]
+    cdef AtomElectrons electrons
+    fill_atom(
+        stage.potential, species, spectra, atom, stage.levels.constraints[atom],
+        stage.levels.fermi_level, scratch.responses, fillings, &electrons,
+    )
     return differentiate_atom(
-        stage, species, atom, request == ROUNDED_DERIVATIVES, scratch, by_chain
+        stage, species, atom, &electrons, fillings, stage.levels.chemical_potential,
+        request == ROUNDED_DERIVATIVES, scratch, by_chain,
     )
 
 
@@ -69,35 +76,30 @@ cdef bint find_spectra(
 
 
 cdef bint differentiate_atom(
-    const BandEnergy* stage, const Species* species, int atom, bint rounded,
-    SpectraScratch* scratch, Chain* by_chain,
+    const BandEnergy* stage, const Species* species, int atom, const AtomElectrons* electrons,
+    const Filling* fillings, double chemical_potential, bint rounded, SpectraScratch* scratch,
+    Chain* by_chain,
 ) noexcept nogil:
-    """Follows `find_spectra` at once. Sets the softness, and returns whether a kink is near."""
+    """Follows `find_spectra` and `fill_atom` at once. Sets the softness, and returns whether a kink
+    is near."""
     cdef const Potential* potential = stage.potential
-    cdef const Levels* levels = stage.levels
     cdef Spectra* spectra = stage.out
     cdef int k, shell, shells = species.shells, chains = potential.spins * species.shells
-    cdef Filling fillings[MAX_CHAINS]
     cdef FillingAdjoint adjoints[MAX_CHAINS]
-    cdef AtomElectrons electrons
     cdef double cost
     cdef int64_t index
-    fill_atom(
-        potential, species, spectra, atom, levels.constraints[atom], levels.fermi_level,
-        scratch.responses, fillings, &electrons,
-    )
     if electrons.switching == 0:
         memset(by_chain, 0, chains * sizeof(Chain))
         return False
 
-    cdef double by_switching = electrons.energy - levels.chemical_potential * electrons.excess
+    cdef double by_switching = electrons.energy - chemical_potential * electrons.excess
     for k in range(chains):
         index = spectrum_index(potential, atom, k // shells, k % shells)
         cost = onsite_potential(species, &electrons.onsite, k // shells, k % shells)
         fill_adjoint(
             potential, &spectra.spectra[index], &scratch.expansions[k], &scratch.responses[k],
-            &fillings[k], levels.fermi_level, electrons.switching,
-            electrons.switching * (cost - levels.chemical_potential), &adjoints[k],
+            &fillings[k], electrons.fermi_level, electrons.switching,
+            electrons.switching * (cost - chemical_potential), &adjoints[k],
         )
         by_chain[k], spectra.softness[index] = adjoints[k].by_chain, adjoints[k].softness
         by_switching -= WIDENING * adjoints[k].by_band.b_inf
@@ -114,7 +116,7 @@ cdef bint differentiate_atom(
     subgradient.rounded, subgradient.near_kink, subgradient.slack = rounded, False, scratch.slack
     for k in range(chains):
         index = spectrum_index(potential, atom, k // shells, k % shells)
-        aim_subgradient(stage, species, atom, k // shells, index, &electrons, &subgradient)
+        aim_subgradient(stage, species, atom, k // shells, index, electrons, &subgradient)
         band_adjoint(
             potential.bandwidth, &spectra.spectra[index].chain, potential.moments,
             spectra.spectra[index].band.b_inf - WIDENING * (1 - electrons.switching),
@@ -131,12 +133,15 @@ cdef void aim_subgradient(
     """Point it at one spectrum's weights, with a penalty in proportion to d2U/d(level)2."""
     cdef const Potential* potential = stage.potential
     cdef Spectra* spectra = stage.out
-    cdef double softness = bounded_softness(potential, species, spectra, atom, spin)
     cdef int64_t offset = index * subgradient_size(potential.bandwidth, potential.moments)
     out.multipliers = NULL
+    out.weights = spectra.kink_weights.data() + offset
+    out.equal = spectra.spectra[index].band.b_inf * stage.equal
+    out.penalty = 0
+    if not stage.kinks:
+        return
     if stage.kinks.active:
         out.multipliers = stage.kinks.weights.data() + offset
-    out.weights = spectra.kink_weights.data() + offset
+    cdef double softness = bounded_softness(potential, species, spectra, atom, spin)
     out.penalty = stage.kinks.penalty * electrons.switching * softness
     out.penalty *= 1 + electrons.onsite.hardness * softness
-    out.equal = spectra.spectra[index].band.b_inf * stage.equal

@@ -22,6 +22,35 @@ cdef struct Totals:
 cdef struct Bracket:
     double low, high
 
+cdef struct FermiSearch:
+    Bracket bracket
+    double last_step
+
+
+cdef inline bint step_fermi_level(
+    double excess, double dos, double tolerance, FermiSearch* search, double* level
+) noexcept nogil:
+    """Move the level on, given the excess of electrons at it. False if it is found."""
+    cdef Bracket* bracket = &search.bracket
+    if excess > 0:
+        bracket.high = min(bracket.high, level[0])
+    else:
+        bracket.low = max(bracket.low, level[0])
+    cdef double step = -excess / dos if dos > 0 else INFINITY
+    if (
+        fabs(excess) <= tolerance
+        or min(fabs(step), bracket.high - bracket.low) <= FERMI_TOLERANCE * max(1.0, fabs(level[0]))
+    ):
+        return False
+    if not (
+        bracket.low < level[0] + step < bracket.high
+        and fabs(step) < LEAST_CONTRACTION * search.last_step
+    ):
+        step = (bracket.low + bracket.high) / 2 - level[0]
+    search.last_step = fabs(step)
+    level[0] += step
+    return True
+
 
 cdef void occupy_share(void* context, int thread) noexcept nogil:
     cdef const OccupationTask* task = <OccupationTask*>context
@@ -84,8 +113,9 @@ cdef void occupy(
     cdef OccupationTask task = OccupationTask(
         potential, geometry, spectra, levels.constraints.data(), out
     )
-    cdef Bracket bracket = bracket_fermi_level(potential, geometry, host, spectra)
-    cdef double step, last_step = INFINITY
+    cdef FermiSearch search = FermiSearch(
+        bracket_fermi_level(potential, geometry, host, spectra), INFINITY
+    )
     cdef Totals totals
     cdef int attempt
     out.atoms.resize(geometry.owned)
@@ -94,25 +124,10 @@ cdef void occupy(
     for attempt in range(MAX_FERMI_STEPS):
         in_parallel(geometry.threads, occupy_share, &task)
         totals = sum_atoms(geometry, host, out)
-        if totals.excess > 0:
-            bracket.high = min(bracket.high, out.fermi_level)
-        else:
-            bracket.low = max(bracket.low, out.fermi_level)
-        step = -totals.excess / totals.dos if totals.dos > 0 else INFINITY
-        if (
-            fabs(totals.excess) <= EXCESS_TOLERANCE * totals.atoms
-            or min(fabs(step), bracket.high - bracket.low)
-            <= FERMI_TOLERANCE * max(1.0, fabs(out.fermi_level))
-            or attempt == MAX_FERMI_STEPS - 1
+        if attempt == MAX_FERMI_STEPS - 1 or not step_fermi_level(
+            totals.excess, totals.dos, EXCESS_TOLERANCE * totals.atoms, &search, &out.fermi_level
         ):
             break
-        if not (
-            bracket.low < out.fermi_level + step < bracket.high
-            and fabs(step) < LEAST_CONTRACTION * last_step
-        ):
-            step = (bracket.low + bracket.high) / 2 - out.fermi_level
-        last_step = fabs(step)
-        out.fermi_level += step
 
     out.energy = totals.energy
     if fabs(totals.dos) > NO_STATES * totals.atoms:

@@ -14,6 +14,7 @@ cdef void fill_atom(
     cdef Population population
     cdef int64_t index
     memset(out, 0, sizeof(AtomElectrons))
+    out.fermi_level = fermi_level
     if square_b1 < LONE_B1 * LONE_B1:
         return
     out.switching = switching_of(square_b1)

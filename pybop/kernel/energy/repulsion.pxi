@@ -1,151 +1,170 @@
 # The classical terms. A rank finds the energies of its own atoms, and the derivatives of those.
+#
+# All are functions of densities, which are sums of a table's columns over an atom's neighbours. The
+# pair repulsion is half of its density. One pass over the pairs finds all densities, and one more
+# all slopes.
 
 cdef double NO_DENSITY = 1e-30  # below it, a root's slope would amplify rounding errors
 
+cdef struct Embedded:
+    double value, slope  # F(density) and F'(density)
 
-cdef inline bint look_up_repulsion(
-    const Potential* potential, const Geometry* geometry, const Pair* pair, int column, int count,
-    double* values, double* slopes,
+
+cdef inline int density_count(const Potential* potential) noexcept nogil:
+    """The amplitude and the range of an environment term count too, but are not used as such."""
+    return 1 + potential.embeddings + 3 * potential.environments
+
+
+cdef inline bint find_repulsion_place(
+    const Potential* potential, const Geometry* geometry, const Pair* pair, TablePlace* out
 ) noexcept nogil:
-    """Columns count from the pair repulsion. False if the pair does not matter to this rank."""
-    cdef const Table* table = table_for(potential, geometry, pair)
-    if pair.distance >= table.repulsion_cutoff or min(pair.first, pair.second) >= geometry.owned:
+    """Its columns count from the pair repulsion. False if the pair does not matter to this rank."""
+    if min(pair.first, pair.second) >= geometry.owned:
         return False
-    look_up(table, pair.distance, table.integrals + column, count, values, slopes)
+    cdef const Table* table = table_for(potential, geometry, pair)
+    if pair.distance >= table.repulsion_cutoff:
+        return False
+    find_place(table, pair.distance, out)
+    out.coefficients += table.integrals * TABLE_ORDER
     return True
 
 
-cdef inline void add_pair_energy(
-    const Geometry* geometry, size_t index, int term, double energy, double slope, Repulsion* out
+cdef void sum_densities(
+    const Potential* potential, const Geometry* geometry, Repulsion* out
+) noexcept nogil:
+    cdef size_t index, column, width = density_count(potential)
+    cdef const Pair* pair
+    cdef TablePlace place
+    cdef double value
+    out.densities.assign(geometry.sites * width, 0)
+    cdef double* densities = out.densities.data()
+    for index in range(geometry.pairs.size()):
+        pair = &geometry.pairs[index]
+        if find_repulsion_place(potential, geometry, pair, &place):
+            for column in range(width):
+                value = value_at(&place, column)
+                densities[pair.first * width + column] += value
+                densities[pair.second * width + column] += value
+
+
+cdef void densities_adjoint(
+    const Potential* potential, const Geometry* geometry, Repulsion* out
+) noexcept nogil:
+    """The chain rule from `by_density` back to the distances."""
+    cdef size_t index, column, width = density_count(potential)
+    cdef const double* by_density = out.by_density.data()
+    cdef double slope, of_first, of_second
+    cdef const Pair* pair
+    cdef TablePlace place
+    for index in range(geometry.pairs.size()):
+        pair = &geometry.pairs[index]
+        if not find_repulsion_place(potential, geometry, pair, &place):
+            continue
+        of_first = of_second = 0
+        for column in range(width):
+            slope = slope_at(&place, column)
+            of_first += by_density[pair.first * width + column] * slope
+            of_second += by_density[pair.second * width + column] * slope
+        out.first_slopes[index] = of_first
+        out.slopes[index] += of_first + of_second
+
+
+cdef inline Embedded embed(
+    const Potential* potential, int number, int element, double density
+) noexcept nogil:
+    """Apply the embedding function of the many-body term with this number."""
+    cdef const EmbeddingFunction* function = &potential.embedding_functions[
+        number * potential.species.size() + element
+    ]
+    if not density > NO_DENSITY:
+        return Embedded(function.offset, 0)
+    cdef double value = function.factor * pow(density, function.power)
+    return Embedded(function.offset + value, function.power * value / density)
+
+
+cdef inline void add_energy(int atom, int term, double energy, Repulsion* out) noexcept nogil:
+    out.terms[term] += energy
+    out.energies[atom] += energy
+
+
+cdef void add_pairs_and_embeddings(
+    const Potential* potential, const Geometry* geometry, Repulsion* out
+) noexcept nogil:
+    cdef size_t start, width = density_count(potential)
+    cdef Embedded embedded
+    cdef int atom, k
+    for atom in range(geometry.owned):
+        if geometry.elements[atom] < 0:
+            continue
+        start = atom * width
+        add_energy(atom, PYBOP_PAIR, out.densities[start] / 2, out)
+        out.by_density[start] = 0.5
+        for k in range(potential.embeddings):
+            embedded = embed(potential, k, geometry.elements[atom], out.densities[start + 1 + k])
+            add_energy(atom, PYBOP_EMBEDDING, embedded.value, out)
+            out.by_density[start + 1 + k] = embedded.slope
+
+
+cdef void add_screened_pair(
+    const Geometry* geometry, size_t index, const TablePlace* place, int column, Repulsion* out,
+    Failure* failure,
 ) noexcept nogil:
     """Half of a pair's energy belongs to either atom."""
     cdef const Pair* pair = &geometry.pairs[index]
-    cdef double share = 0
+    cdef double decay = out.decays[pair.first] + out.decays[pair.second]
+    cdef double reach = value_at(place, column + 2), screened = exp(-decay * reach)
+    cdef double energy = value_at(place, column + 1) * screened
+    cdef double slope = (
+        slope_at(place, column + 1) * screened - decay * slope_at(place, column + 2) * energy
+    )
     cdef int end, site
     for end in range(2):
         site = pair.second if end else pair.first
+        out.by_decay[site] -= reach * energy
         if site < geometry.owned:
-            out.terms[term] += energy / 2
-            out.energies[site] += energy / 2
-            share += 0.5
-    out.slopes[index] += share * slope
-
-
-cdef void add_pair_repulsion(
-    const Potential* potential, const Geometry* geometry, Repulsion* out
-) noexcept nogil:
-    cdef double value, slope
-    cdef size_t index
-    for index in range(geometry.pairs.size()):
-        if look_up_repulsion(potential, geometry, &geometry.pairs[index], 0, 1, &value, &slope):
-            add_pair_energy(geometry, index, PYBOP_PAIR, value, slope, out)
-
-
-cdef void embed(
-    const Potential* potential, const Geometry* geometry, int number, int column, Repulsion* out
-) noexcept nogil:
-    """Sum the owned atoms' densities of one many-body term, and apply its embedding function."""
-    cdef const EmbeddingFunction* function
-    cdef const Pair* pair
-    cdef double value, slope, density
-    cdef size_t index
-    cdef int site
-    out.densities.assign(geometry.sites, 0)
-    out.embedded.assign(geometry.sites, 0)
-    out.embedded_slopes.assign(geometry.sites, 0)
-    for index in range(geometry.pairs.size()):
-        pair = &geometry.pairs[index]
-        if look_up_repulsion(potential, geometry, pair, column, 1, &value, &slope):
-            out.densities[pair.first] += value
-            out.densities[pair.second] += value
-    for site in range(geometry.owned):
-        if geometry.elements[site] < 0:
-            continue
-        function = &potential.embedding_functions[
-            number * potential.species.size() + geometry.elements[site]
-        ]
-        density = out.densities[site]
-        out.embedded[site] = function.offset
-        if density > NO_DENSITY:
-            value = function.factor * pow(density, function.power)
-            out.embedded[site] += value
-            out.embedded_slopes[site] = function.power * value / density
-
-
-cdef void embed_adjoint(
-    const Potential* potential, const Geometry* geometry, int column, Repulsion* out
-) noexcept nogil:
-    """The chain rule from `by_embedded` back to the distances."""
-    cdef double value, slope
-    cdef const Pair* pair
-    cdef size_t index
-    cdef int site
-    out.by_density.assign(geometry.sites, 0)
-    for site in range(geometry.owned):
-        out.by_density[site] = out.embedded_slopes[site] * out.by_embedded[site]
-    for index in range(geometry.pairs.size()):
-        pair = &geometry.pairs[index]
-        if look_up_repulsion(potential, geometry, pair, column, 1, &value, &slope):
-            out.slopes[index] += (out.by_density[pair.first] + out.by_density[pair.second]) * slope
-
-
-cdef void add_embedding(
-    const Potential* potential, const Geometry* geometry, int number, int column, Repulsion* out
-) noexcept nogil:
-    """An atom's energy is the embedding function itself."""
-    cdef int site
-    embed(potential, geometry, number, column, out)
-    for site in range(geometry.owned):
-        out.terms[PYBOP_EMBEDDING] += out.embedded[site]
-        out.energies[site] += out.embedded[site]
-    out.by_embedded.assign(geometry.sites, 1)
-    embed_adjoint(potential, geometry, column, out)
+            add_energy(site, PYBOP_ENVIRONMENT, energy / 2, out)
+            out.slopes[index] += slope / 2
+    if not isfinite(energy):
+        fail(failure, PYBOP_NOT_FINITE, pair.first, pair.second, pair.distance, 0)
 
 
 cdef void add_environment(
-    const Potential* potential, const Geometry* geometry, const pybop_host* host, int number,
-    int column, Repulsion* out, Failure* failure,
+    const Potential* potential, const Geometry* geometry, const pybop_host* host, int k,
+    Repulsion* out, Failure* failure,
 ) noexcept nogil:
-    """Pairs repel by amplitude exp(-(lambda_i + lambda_j) range), where an atom's lambda is its
-    embedding function. The density, the amplitude and the range are three columns in a row."""
-    cdef double values[2]
-    cdef double slopes[2]
-    cdef double decay, screened, energy
-    cdef const Pair* pair
-    cdef size_t index
-    embed(potential, geometry, number, column, out)
-    copy_to_ghosts(host, out.embedded.data(), 1)
-    out.by_embedded.assign(geometry.sites, 0)
+    """Pairs repel by amplitude exp(-(lambda_i + lambda_j) range), where an atom's decay lambda is
+    its embedding function. The density, the amplitude and the range are three columns in a row."""
+    cdef int atom, number = potential.embeddings + k, column = 1 + potential.embeddings + 3 * k
+    cdef size_t index, width = density_count(potential)
+    cdef Embedded embedded
+    cdef TablePlace place
+    out.decays.assign(geometry.sites, 0)
+    out.by_decay.assign(geometry.sites, 0)
+    for atom in range(geometry.owned):
+        if geometry.elements[atom] >= 0:
+            index = atom * width + column
+            embedded = embed(potential, number, geometry.elements[atom], out.densities[index])
+            out.decays[atom], out.by_density[index] = embedded.value, embedded.slope
+    copy_to_ghosts(host, out.decays.data(), 1)
     for index in range(geometry.pairs.size()):
-        pair = &geometry.pairs[index]
-        if not look_up_repulsion(potential, geometry, pair, column + 1, 2, values, slopes):
-            continue
-        decay = out.embedded[pair.first] + out.embedded[pair.second]
-        screened = exp(-decay * values[1])
-        energy = values[0] * screened
-        add_pair_energy(
-            geometry, index, PYBOP_ENVIRONMENT, energy,
-            slopes[0] * screened - decay * slopes[1] * energy, out,
-        )
-        out.by_embedded[pair.first] -= values[1] * energy
-        out.by_embedded[pair.second] -= values[1] * energy
-        if not isfinite(energy):
-            fail(failure, PYBOP_NOT_FINITE, pair.first, pair.second, pair.distance, 0)
-    embed_adjoint(potential, geometry, column, out)
+        if find_repulsion_place(potential, geometry, &geometry.pairs[index], &place):
+            add_screened_pair(geometry, index, &place, column, out, failure)
+    for atom in range(geometry.owned):
+        out.by_density[atom * width + column] *= out.by_decay[atom]
 
 
 cdef void find_repulsion(
     const Potential* potential, const Geometry* geometry, const pybop_host* host, Repulsion* out,
     Failure* failure,
 ) noexcept nogil:
-    cdef int k, embeddings = potential.embeddings
+    cdef int k
     memset(out.terms, 0, sizeof(out.terms))
     out.energies.assign(geometry.owned, 0)
     out.slopes.assign(geometry.pairs.size(), 0)
-    add_pair_repulsion(potential, geometry, out)
-    for k in range(embeddings):
-        add_embedding(potential, geometry, k, 1 + k, out)
+    out.first_slopes.assign(geometry.pairs.size(), 0)
+    sum_densities(potential, geometry, out)
+    out.by_density.assign(out.densities.size(), 0)
+    add_pairs_and_embeddings(potential, geometry, out)
     for k in range(potential.environments):
-        add_environment(
-            potential, geometry, host, embeddings + k, 1 + embeddings + 3 * k, out, failure
-        )
+        add_environment(potential, geometry, host, k, out, failure)
+    densities_adjoint(potential, geometry, out)

@@ -1,76 +1,65 @@
 """One evaluation from start to end."""
 
 from libc.math cimport isfinite
+from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from ..clusters cimport build_domains, link_sites
 from ..core cimport (
-    PYBOP_NO_MEMORY, PYBOP_NOT_FINITE, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, fail,
-    failed_on_any_rank, guarded,
+    PYBOP_NO_MEMORY, PYBOP_NOT_FINITE, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, fail,
+    failed_on_any_rank, guarded, in_parallel, merge_failure, sum_over_ranks,
 )
-from ..energy cimport AtomElectrons, Occupation, find_repulsion
-from ..geometry cimport add_forces, collect_pairs, order_in_space, species_of
+from ..energy cimport AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy
+from ..geometry cimport (
+    add_forces, add_pair_centroid_virials, check_positions, collect_system, collect_tile,
+    species_of, split_into_tiles,
+)
 from ..hamiltonian cimport build_hamiltonian, find_bond_gradients, find_integrals
 from ..scf cimport mean_shift, solve_levels
-from ..sweep cimport Problem, find_bond_adjoint
-
-include "report.pxi"
+from ..spectrum cimport AtomEnergy
+from ..sweep cimport (
+    BOND_ORDERS, DYNAMICS, FINAL, Problem, add_chain_centroid_virials, find_bond_adjoint, sweep,
+)
 
 cdef struct Call:
-    Workspace* workspace
+    Kernel* kernel
     const pybop_system* system
     const pybop_host* host
     pybop_result* result
 
+include "report.pxi"
+include "order.pxi"
+include "tiles.pxi"
 
-cdef int run_stages(void* context) noexcept nogil:
+
+cdef int run_call(void* context) noexcept nogil:
     cdef const Call* call = <Call*>context
-    cdef const pybop_host* host = call.host
-    cdef Workspace* w = call.workspace
-    cdef const Potential* potential = &w.potential
-    cdef const Geometry* geometry = &w.geometry
-    cdef Failure* failure = &w.failure
-
-    collect_pairs(potential, call.system, &w.geometry, failure)
-    if failed_on_any_rank(host, failure):
-        return failure.status
-    order_in_space(potential, call.system, &w.geometry)
-    find_repulsion(potential, geometry, host, &w.repulsion, failure)
-
-    find_integrals(potential, geometry, &w.integrals)
-    build_hamiltonian(potential, geometry, &w.integrals, &w.hamiltonian)
-    link_sites(potential, geometry, &w.hamiltonian, &w.graph, failure)
-    if failed_on_any_rank(host, failure):
-        return failure.status
-    build_domains(potential, geometry, &w.graph, w.domains, failure)
-    if failed_on_any_rank(host, failure):
-        return failure.status
-
-    cdef Problem problem = Problem(potential, geometry, &w.hamiltonian, w.domains.data(), host)
-    if not solve_levels(&problem, call.system, &w.solver, &w.electrons, failure):
-        return failure.status
-
-    find_bond_adjoint(&problem, &w.integrals, &w.electrons.swept, &w.adjoint)
-    find_bond_gradients(potential, geometry, &w.integrals, &w.adjoint, w.bond_gradients)
-
-    report_repulsion(&w.repulsion, call.result)
-    report_electrons(potential, geometry, &w.solver, &w.electrons.occupation, call.result, failure)
-    add_forces(geometry, w.repulsion.slopes.data(), w.bond_gradients.data(), call.result, failure)
-    failed_on_any_rank(host, failure)
+    cdef Kernel* kernel = call.kernel
+    cdef const Potential* potential = &kernel.potential
+    cdef Workspace* whole = &kernel.whole
+    cdef Failure* failure = &whole.failure
+    check_positions(call.system, failure)
+    # An environment term needs the ghosts' densities, which only their owners have.
+    if potential.local and not potential.environments and not kernel.inspected:
+        if failure.status == PYBOP_OK:
+            run_tiles(call, failure)
+    else:
+        if failure.status == PYBOP_OK:
+            collect_system(potential, call.system, &whole.search, &whole.geometry, failure)
+        run_stages(potential, call.system, call.host, whole, call.result)
+    if not failed_on_any_rank(call.host, failure) and potential.local:
+        average_fermi_levels(call.system, call.host, call.result)
     return failure.status
 
 
 cdef int evaluate(
-    void* workspace, const pybop_system* system, const pybop_host* host, pybop_result* result
+    void* kernel, const pybop_system* system, const pybop_host* host, pybop_result* result
 ) noexcept nogil:
-    cdef Call call = Call(<Workspace*>workspace, system, host, result)
-    cdef Failure* failure = &call.workspace.failure
+    cdef Call call = Call(<Kernel*>kernel, system, host, result)
+    cdef Failure* failure = &call.kernel.whole.failure
     clear_failure(failure)
-    memset(result.terms, 0, sizeof(result.terms))
-    memset(result.virial, 0, sizeof(result.virial))
-    result.sweeps = 0
-    result.fermi_level = result.residual = 0
-    cdef int status = guarded(run_stages, &call, PYBOP_NO_MEMORY)
+    clear_result(system.owned, result)
+    cdef int status = guarded(run_call, &call, PYBOP_NO_MEMORY)
     result.culprits = failure.culprits
     result.measured, result.limit = failure.measured, failure.limit
     return status

@@ -5,6 +5,20 @@ cdef extern from "core/kernel.h":
         PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL
 
 
+cdef inline double* properties_of(pybop_result* result, int atom) noexcept nogil:
+    return &result.properties[<size_t>atom * PYBOP_PROPERTIES]
+
+
+cdef void clear_result(size_t owned, pybop_result* result) noexcept nogil:
+    """All but the arrays that are added to."""
+    if owned:
+        memset(result.properties, 0, sizeof(double) * owned * PYBOP_PROPERTIES)
+    memset(result.terms, 0, sizeof(result.terms))
+    memset(result.virial, 0, sizeof(result.virial))
+    result.fermi_level = result.residual = 0
+    result.sweeps = 1
+
+
 cdef void report_repulsion(const Repulsion* repulsion, pybop_result* result) noexcept nogil:
     cdef size_t atom
     cdef int term
@@ -16,14 +30,14 @@ cdef void report_repulsion(const Repulsion* repulsion, pybop_result* result) noe
 
 
 cdef void report_electrons(
-    const Potential* potential, const Geometry* geometry, const Solver* solver,
-    const Occupation* occupation, pybop_result* result, Failure* failure,
+    const Potential* potential, const Geometry* geometry, const Occupation* occupation,
+    pybop_result* result, Failure* failure,
 ) noexcept nogil:
-    cdef int atom, spin, term, spins = potential.spins
+    """The result's Fermi level gets the sum of the atoms' own."""
     cdef const AtomElectrons* own
     cdef double* properties
     cdef size_t index
-    memset(result.properties, 0, sizeof(double) * geometry.owned * PYBOP_PROPERTIES)
+    cdef int atom, term
     for index in range(geometry.atoms.size()):
         atom = geometry.atoms[index]
         own = &occupation.atoms[atom]
@@ -33,14 +47,37 @@ cdef void report_electrons(
                 result.energies[atom] += own.switching * own.terms[term]
         if not isfinite(own.energy):
             fail(failure, PYBOP_NOT_FINITE, atom, -1, 0, 0)
-        properties = &result.properties[<size_t>atom * PYBOP_PROPERTIES]
-        properties[PYBOP_CHARGE] = -own.switching * own.excess
+        properties = properties_of(result, atom)
+        properties[PYBOP_CHARGE] -= own.switching * own.excess
         properties[PYBOP_MOMENT] = own.switching * own.moment
-        properties[PYBOP_LEVEL] = (
-            species_of(potential, geometry, atom).mean_level
-            + mean_shift(&solver.levels, spins, atom)
-        )
+        properties[PYBOP_LEVEL] = species_of(potential, geometry, atom).mean_level
+        result.fermi_level += own.fermi_level
+
+
+cdef void report_levels(
+    const Potential* potential, const Geometry* geometry, const Solver* solver, pybop_result* result
+) noexcept nogil:
+    cdef int atom, spin, spins = potential.spins
+    cdef double* properties
+    cdef size_t index
+    for index in range(geometry.atoms.size()):
+        atom = geometry.atoms[index]
+        properties = properties_of(result, atom)
+        properties[PYBOP_LEVEL] += mean_shift(&solver.levels, spins, atom)
         for spin in range(spins):
             properties[PYBOP_RESIDUAL] += solver.gradient.residuals[atom * spins + spin]
     result.fermi_level = solver.levels.fermi_level
     result.residual, result.sweeps = solver.gradient.largest, solver.gradient.sweeps
+
+
+cdef void average_fermi_levels(
+    const pybop_system* system, const pybop_host* host, pybop_result* result
+) noexcept nogil:
+    """A local model reports the mean over its atoms."""
+    cdef double[2] sums = [result.fermi_level, 0]
+    cdef int atom
+    for atom in range(system.owned):
+        if system.elements[atom] >= 0:
+            sums[1] += 1
+    sum_over_ranks(host, sums, 2)
+    result.fermi_level = sums[0] / max(sums[1], 1.0)

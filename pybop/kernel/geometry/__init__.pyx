@@ -1,12 +1,15 @@
 """Pairs, their order in space, and forces."""
 
 from libc.math cimport INFINITY, fmax, isfinite, sqrt
+from libc.string cimport memset
 from libcpp.utility cimport pair as std_pair
 
 from ..core cimport (
-    PYBOP_BAD_POSITION, PYBOP_NOT_FINITE, PYBOP_TOO_CLOSE, PYBOP_TOO_DENSE, dot3, fail, set3,
+    PYBOP_BAD_POSITION, PYBOP_NO_MEMORY, PYBOP_NOT_FINITE, PYBOP_OK, PYBOP_TOO_CLOSE,
+    PYBOP_TOO_DENSE, dot3, fail, guarded, set3,
 )
 
-include "pairs.pxi"
 include "ordering.pxi"
+include "pairs.pxi"
+include "listed_pairs.pxi"
 include "forces.pxi"

@@ -62,6 +62,13 @@ cdef void bond_block_adjoint(
     double* by_integral, double* by_vector,
 ) noexcept nogil
 
+# The same from the derivatives by a bond's two packed blocks. A symmetric one has only the first.
+cdef void packed_block_adjoint(
+    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
+    int64_t bond, const double* by_onward, const double* by_back, double* by_integral,
+    double* by_vector,
+) noexcept nogil
+
 # The whole gradient by the vector, given those derivatives and the slopes of the integrals.
 cdef void bond_gradient(
     int integrals, const double* slopes, const double* by_integral, const double* by_vector,

@@ -8,6 +8,7 @@ from ..geometry cimport Pair, bond_of, home_key, site_of, species_of, table_for
 from ..simd cimport BlockOps, packed_index
 
 include "slater_koster.pxi"
+include "d_blocks.pxi"
 include "integrals.pxi"
 include "blocks.pxi"
 include "descriptors.pxi"

@@ -40,8 +40,9 @@ cdef void bond_gradient(
     cdef int column, x
     for column in range(integrals):
         by_distance += by_integral[column] * slopes[column]
+    by_distance /= distance
     for x in range(3):
-        gradient[x] = by_vector[x] + by_distance / distance * vector[x]
+        gradient[x] = by_vector[x] + by_distance * vector[x]
 
 
 cdef void find_bond_gradients(

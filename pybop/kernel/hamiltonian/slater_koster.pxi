@@ -5,7 +5,8 @@
 #     H_ab = sigma s_a s_b + c_a c_b pi (u_a.u_b - s_a s_b) + delta [a = b]
 # where c is 1 for p and 2 / sqrt(3) for d, and delta has been subtracted from sigma and pi.
 
-cdef double HALF_ROOT_3 = sqrt(3) / 2
+cdef extern from *:
+    const double HALF_ROOT_3 "0.8660254037844386"  # a literal, which the compiler can fold
 
 # Orbitals in the order s; x, y, z; xy, yz, zx, x^2 - y^2, 3 z^2 - r^2. Shell l starts at l^2.
 cdef struct Harmonics:
@@ -51,9 +52,9 @@ cdef inline Factors factors_of(
     out.delta = integrals[column[2]] if min(l1, l2) == 2 else 0
     out.pi = integrals[column[1]] - out.delta if min(l1, l2) >= 1 else 0
     if l1 == 2:
-        out.pi /= HALF_ROOT_3
+        out.pi *= 1 / HALF_ROOT_3
     if l2 == 2:
-        out.pi /= HALF_ROOT_3
+        out.pi *= 1 / HALF_ROOT_3
     out.sigma = integrals[column[0]] - out.delta - out.pi
     return out
 
@@ -64,14 +65,23 @@ cdef inline void factors_adjoint(
     cdef const int* column = table.column_of[l1][l2]
     cdef double by_pi = by_factor.pi - by_factor.sigma
     if l1 == 2:
-        by_pi /= HALF_ROOT_3
+        by_pi *= 1 / HALF_ROOT_3
     if l2 == 2:
-        by_pi /= HALF_ROOT_3
+        by_pi *= 1 / HALF_ROOT_3
     by_integral[column[0]] += by_factor.sigma
     if min(l1, l2) >= 1:
         by_integral[column[1]] += by_pi
     if min(l1, l2) == 2:
         by_integral[column[2]] += by_factor.delta - by_factor.sigma - by_pi
+
+
+cdef inline void direction_adjoint(
+    const double* direction, double distance, const double* by_direction, double* by_vector
+) noexcept nogil:
+    cdef double along = dot3(by_direction, direction), inverse = 1 / distance
+    cdef int x
+    for x in range(3):
+        by_vector[x] = (by_direction[x] - along * direction[x]) * inverse
 
 
 cdef void bond_block(
@@ -140,6 +150,4 @@ cdef void bond_block_adjoint(
         apply_quadratic_form(a, by_harmonic.axis[a], through_axis)
         for x in range(3):
             by_direction[x] += 2 * by_harmonic.amplitude[a] * h.axis[a][x] + through_axis[x]
-    cdef double along = dot3(by_direction, direction)
-    for x in range(3):
-        by_vector[x] = (by_direction[x] - along * direction[x]) / distance
+    direction_adjoint(direction, distance, by_direction, by_vector)

@@ -10,7 +10,7 @@ from ..core cimport (
 )
 from ..energy cimport (
     AtomElectrons, BandEnergy, OccupationScratch, allocate_spectra, bounded_softness, energy_scale,
-    neutral_atom_response, occupy, occupy_atom, relative_softness, spectrum_index,
+    equal_share, neutral_atom_response, occupy, occupy_atom, relative_softness, spectrum_index,
     start_band_energy,
 )
 from ..geometry cimport Geometry, Pair, bond_of, species_of

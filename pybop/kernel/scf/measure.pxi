@@ -3,9 +3,6 @@
 # The derivatives need the Fermi level, which is known only after a sweep. To save a second sweep
 # they take the one at hand, and the residuals are then corrected for its error to first order.
 
-# Recursion coefficients that differ by less than this share of b_inf are equal by symmetry.
-cdef double EQUAL_IN_DOUBLE = 1e-11, EQUAL_IN_SINGLE = 1e-5
-
 
 cdef bint sweep_and_occupy(
     const Problem* problem, Goal goal, Quality quality, const KinkMultipliers* kinks,
@@ -14,7 +11,7 @@ cdef bint sweep_and_occupy(
     """Moves the Fermi level and the chemical potential of `levels` to those of their shifts."""
     cdef BandEnergy band_energy = BandEnergy(
         problem.potential, problem.geometry, levels, kinks,
-        EQUAL_IN_DOUBLE if quality == FINAL else EQUAL_IN_SINGLE, &out.spectra,
+        equal_share(quality == FINAL), &out.spectra,
     )
     cdef AtomEnergy stage = start_band_energy(&band_energy)
     copy_to_ghosts(problem.host, levels.shifts.data(), problem.potential.spins)

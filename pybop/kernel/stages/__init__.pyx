@@ -11,7 +11,7 @@ from .. cimport core, energy, hamiltonian, spectrum, sweep
 from ..core cimport (
     MAX_CHAINS, MAX_ORBITALS, PYBOP_TERMS, Failure, Potential, Species, Table, pybop_host, vector,
 )
-from ..engine cimport Workspace
+from ..engine cimport Kernel, Workspace
 from ..geometry cimport Geometry, add_forces
 from ..spectrum cimport CHAIN_SIZE, AtomEnergy, Band, Chain, InnerProducts, Request
 
@@ -29,19 +29,19 @@ cdef void from_list(vector[double]& target, numbers):
         target.push_back(number)
 
 
-cdef const Workspace* workspace_of(engine) except NULL:
-    return <const Workspace*><size_t>engine.addresses()[1]
+cdef const Kernel* kernel_of(engine) except NULL:
+    return <const Kernel*><size_t>engine.addresses()[1]
 
 
 cdef const Species* species_at(engine, size_t element) except NULL:
-    if element >= workspace_of(engine).potential.species.size():
+    if element >= kernel_of(engine).potential.species.size():
         raise IndexError(f"the potential has no element {element}")
-    return &workspace_of(engine).potential.species[element]
+    return &kernel_of(engine).potential.species[element]
 
 
 def look_up(engine, double distance):
     """The values and slopes of all columns of the first table."""
-    cdef const Table* table = &workspace_of(engine).potential.tables[0]
+    cdef const Table* table = &kernel_of(engine).potential.tables[0]
     cdef vector[double] values, slopes
     if not table.closest <= distance < table.cutoff:
         raise ValueError(f"the table does not reach {distance}")
@@ -55,7 +55,7 @@ def block(engine, int first, int second, integrals, bond_vector, block_weights):
     """A block, and the derivatives of sum(weights * block) by the integrals and by the vector."""
     cdef const Species* rows = species_at(engine, first)
     cdef const Species* columns = species_at(engine, second)
-    cdef const Table* table = core.table_of(&workspace_of(engine).potential, first, second)
+    cdef const Table* table = core.table_of(&kernel_of(engine).potential, first, second)
     cdef double[3] along = bond_vector
     cdef double[MAX_ORBITALS][MAX_ORBITALS] weights = block_weights
     cdef double entries[MAX_ORBITALS][MAX_ORBITALS]
@@ -104,7 +104,7 @@ def filling(
     double electron_weight,
 ):
     """The Filling of a spectrum, and its FillingAdjoint."""
-    cdef const Potential* potential = &workspace_of(engine).potential
+    cdef const Potential* potential = &kernel_of(engine).potential
     cdef spectrum.Expansion expansion
     cdef spectrum.ResponseFunctions response
     cdef spectrum.FillingAdjoint adjoint
@@ -125,7 +125,7 @@ def filling(
 def onsite(engine, energy.Population population, double constraint):
     """Of the first element: the terms by name, the response, and the potentials (spins, shells)"""
     cdef const Species* species = species_at(engine, 0)
-    cdef int spins = workspace_of(engine).potential.spins
+    cdef int spins = kernel_of(engine).potential.spins
     cdef double terms[PYBOP_TERMS]
     memset(terms, 0, sizeof(terms))
     cdef energy.OnSiteResponse response = energy.onsite_terms(
@@ -141,7 +141,7 @@ def onsite(engine, energy.Population population, double constraint):
 def band_energy(engine, given_chains, double fermi_level, double chemical_potential):
     """For an atom of the first element with these chains: its AtomElectrons, and the derivatives of
     its energy - chemical_potential * excess by the chains."""
-    cdef const Potential* potential = &workspace_of(engine).potential
+    cdef const Potential* potential = &kernel_of(engine).potential
     cdef const Species* species = species_at(engine, 0)
     cdef int k, count = potential.spins * species.shells
     cdef Chain chains[MAX_CHAINS]
@@ -176,7 +176,7 @@ def band_energy(engine, given_chains, double fermi_level, double chemical_potent
 
 # An AtomEnergy that is linear in the chains. It is also the smallest example of one.
 cdef struct LinearEnergy:
-    const Workspace* workspace
+    const Kernel* kernel
     Chain weights
     double* energies
 
@@ -186,8 +186,8 @@ cdef bint evaluate_linear_energy(
     Failure* failure,
 ) noexcept nogil:
     cdef LinearEnergy* linear = <LinearEnergy*>state
-    cdef const Potential* potential = &linear.workspace.potential
-    cdef int index, k, element = linear.workspace.geometry.elements[atom]
+    cdef const Potential* potential = &linear.kernel.potential
+    cdef int index, k, element = linear.kernel.whole.geometry.elements[atom]
     linear.energies[atom] = 0
     for index in range(potential.spins * potential.species[element].shells):
         by_chain[index] = linear.weights
@@ -200,30 +200,31 @@ cdef bint evaluate_linear_energy(
 def linear_sweep(engine, given_shifts, Chain weights):
     """Sweep the structure that the engine evaluated last, at these shifts (atoms * spins), for the
     sum of weights * chains. Returns that, its derivatives by the shifts, and its forces."""
-    cdef const Workspace* w = workspace_of(engine)
+    cdef const Potential* potential = &kernel_of(engine).potential
+    cdef const Workspace* w = &kernel_of(engine).whole
     cdef vector[double] shifts, energies, gradients, no_slopes, forces
     cdef hamiltonian.BondAdjoint adjoint
     cdef sweep.SweepResult swept
     cdef core.pybop_result result
     cdef pybop_host host
     cdef Failure failure
-    if not w.domains.size() or len(given_shifts) != w.geometry.sites * w.potential.spins:
+    if not w.domains.size() or len(given_shifts) != w.geometry.sites * potential.spins:
         raise ValueError("the shifts must be those of a structure that the engine has evaluated")
     from_list(shifts, given_shifts)
     energies.resize(w.geometry.owned)
     memset(&host, 0, sizeof(host))
     core.clear_failure(&failure)
-    cdef LinearEnergy linear = LinearEnergy(w, weights, energies.data())
+    cdef LinearEnergy linear = LinearEnergy(kernel_of(engine), weights, energies.data())
     cdef AtomEnergy stage = AtomEnergy(&linear, 0, evaluate_linear_energy)
     cdef sweep.Problem problem = sweep.Problem(
-        &w.potential, &w.geometry, &w.hamiltonian, w.domains.data(), &host
+        potential, &w.geometry, &w.hamiltonian, w.domains.data(), &host
     )
     if not sweep.sweep(
         &problem, shifts.data(), &stage, sweep.BOND_ORDERS, sweep.FINAL, &swept, &failure
     ):
         raise ValueError(f"the sweep failed with status {failure.status}")
     sweep.find_bond_adjoint(&problem, &w.integrals, &swept, &adjoint)
-    hamiltonian.find_bond_gradients(&w.potential, &w.geometry, &w.integrals, &adjoint, gradients)
+    hamiltonian.find_bond_gradients(potential, &w.geometry, &w.integrals, &adjoint, gradients)
     no_slopes.resize(w.geometry.pairs.size())
     forces.resize(3 * w.geometry.sites)
     memset(&result, 0, sizeof(result))

@@ -2,6 +2,8 @@
 # back. What the energy is, only the AtomEnergy knows. This room writes the SweepResult and the
 # BondAdjoint.
 
+from libc.stdint cimport int32_t
+
 from ..clusters cimport ClusterSearch, Domain
 from ..core cimport Buffer, Failure, Potential, pybop_host, vector
 from ..geometry cimport Geometry
@@ -48,7 +50,8 @@ cdef cppclass SweepResult:
     vector[ThreadSweep] threads
 
 
-# `shifts` are (sites, spins), with the ghosts' up to date. False after a failure on any rank.
+# `shifts` are (sites, spins), with the ghosts' up to date, or null for none. A local model gets no
+# residuals. False after a failure on any rank.
 cdef bint sweep(
     const Problem* problem, const double* shifts, const AtomEnergy* energy, Goal goal,
     Quality quality, SweepResult* out, Failure* failure,
@@ -58,4 +61,38 @@ cdef bint sweep(
 cdef void find_bond_adjoint(
     const Problem* problem, const BondIntegrals* integrals, const SweepResult* swept,
     BondAdjoint* out,
+) noexcept nogil
+
+
+# ---- One source at a time (sources.pxi)
+
+cdef cppclass SourceSweep:
+    # Of the members of the last source's cluster:
+    vector[int32_t] sites
+    vector[double] offsets  # (members, 3), from the source
+    vector[double] gradients  # (members, 3), of the source's energy
+
+    int thread
+    ThreadSweep work
+    vector[int32_t] edge_numbers, own_slots
+
+
+# Makes it ready for the sources of one thread's Domain.
+cdef void start_source_sweeps(const Problem* problem, int thread, SourceSweep* out) noexcept nogil
+
+# In double precision. False after a failure, which `out.work` holds.
+cdef bint differentiate_source(
+    const Problem* problem, const BondIntegrals* integrals, const double* shifts,
+    const AtomEnergy* energy, int32_t node, SourceSweep* out,
+) noexcept nogil
+
+# Adds what a local model's energy gives through its chains, as core/kernel.h defines it.
+cdef void add_chain_centroid_virials(
+    const Problem* problem, const BondIntegrals* integrals, const AtomEnergy* energy,
+    SourceSweep* source, double* out, Failure* failure,
+) noexcept nogil
+
+# Adds the last source's gradients to those by the sites (sites, 3) and by the strain (3, 3).
+cdef void sum_over_images(
+    const SourceSweep* source, double* by_position, double* by_strain
 ) noexcept nogil

@@ -1,17 +1,17 @@
 """The moments of every atom, and the derivatives through them."""
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from ..clusters cimport build_cluster, start_cluster_search
 from ..core cimport (
-    DOUBLE, MAX_CHAINS, MAX_ORBITALS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
+    DOUBLE, MAX_CHAINS, MAX_INTEGRALS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
     clear_failure, fail, failed_on_any_rank, in_parallel, merge_failure, share_start,
     sum_from_ghosts,
 )
-from ..geometry cimport Pair, bond_of, site_of, species_of, table_for
-from ..hamiltonian cimport blocks_per_bond, bond_block_adjoint
-from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term, packed_index
+from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
+from ..hamiltonian cimport blocks_per_bond, bond_gradient, packed_block_adjoint
+from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term
 from ..spectrum cimport (
     CHAIN_SIZE, EXACT_DERIVATIVES, NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, InnerProducts,
     Recursion, Request, chain_adjoint, chain_from_moments,
@@ -22,3 +22,4 @@ include "krylov.pxi"
 include "chains.pxi"
 include "bond_orders.pxi"
 include "threads.pxi"
+include "sources.pxi"

@@ -66,7 +66,7 @@ cdef void set_member_levels(
         for member in range(members):
             site = site_of(domain.keys[work.search.members[member]])
             free_level = &species_of(problem.potential, problem.geometry, site).orbital_level[0]
-            shift = shifts[site * spins + spin]
+            shift = shifts[site * spins + spin] if shifts else 0
             for row in range(rows):
                 level[row] = free_level[row] + shift
             level += rows

@@ -1,6 +1,9 @@
 # The bond orders dU/d(block): each thread sums its batches' shares, and at the end the threads'
 # sums are added, always in the same order.
 
+cdef enum:
+    MAX_STRIDE = 96  # of a packed block: 9 x 9 entries, padded
+
 cdef struct AdjointTask:
     const Problem* problem
     const BondIntegrals* integrals
@@ -8,22 +11,31 @@ cdef struct AdjointTask:
     BondAdjoint* out
 
 
+cdef void add_outer_products(
+    const Potential* potential, const Batch* batch, const Cluster* cluster, const int32_t* slots,
+    void* out,
+) noexcept nogil:
+    cdef Krylov krylovs[MAX_SPINS]
+    cdef int spin
+    for spin in range(potential.spins):
+        krylovs[spin] = batch.channels[spin].krylov
+    potential.ops[batch.precision].outer(
+        cluster[0], krylovs, potential.spins, potential.moments % 2, slots, out
+    )
+
+
 cdef void add_bond_orders(
     const Potential* potential, const Domain* domain, const Batch* batch, ThreadSweep* out
 ) noexcept nogil:
-    cdef int spin, precision = batch.precision
+    cdef int precision = batch.precision
     cdef const BlockOps* ops = &potential.ops[precision]
-    cdef Krylov krylovs[MAX_SPINS]
     if not out.has_bond_orders[precision]:
         out.has_bond_orders[precision] = True
         out.bond_orders[precision].zeros(
             <size_t>domain.slot_count * ops.stride * number_size(precision)
         )
-    for spin in range(potential.spins):
-        krylovs[spin] = batch.channels[spin].krylov
-    ops.outer(
-        batch.cluster[0], krylovs, potential.spins, potential.moments % 2, domain.slots.data(),
-        out.bond_orders[precision].data(),
+    add_outer_products(
+        potential, batch, batch.cluster, domain.slots.data(), out.bond_orders[precision].data()
     )
 
 
@@ -49,42 +61,22 @@ cdef void sum_block_over_threads(
                 out[entry] += singles[entry]
 
 
-cdef void gather_bond_order(
-    const Problem* problem, const SweepResult* swept, int64_t bond, double (*out)[MAX_ORBITALS]
-) noexcept nogil:
-    """dU/d(block) of a bond, through both of its directions."""
-    cdef const BlockOps* ops = &problem.potential.ops[DOUBLE]
-    cdef double onward[MAX_ORBITALS * MAX_ORBITALS + LANES]
-    cdef double back[MAX_ORBITALS * MAX_ORBITALS + LANES]
-    cdef int m, n
-    sum_block_over_threads(problem, swept, bond * blocks_per_bond(problem.potential), onward)
-    if not ops.symmetric:
-        sum_block_over_threads(problem, swept, 2 * bond + 1, back)
-    for m in range(ops.rows):
-        for n in range(ops.rows):
-            if ops.symmetric:  # a packed entry already holds the sum over both triangles
-                out[m][n] = onward[packed_index(m, n)] if m <= n else 0
-            else:
-                out[m][n] = onward[m * ops.rows + n] + back[n * ops.rows + m]
-
-
 cdef void find_share_of_adjoint(void* context, int thread) noexcept nogil:
     cdef const AdjointTask* task = <AdjointTask*>context
     cdef const Potential* potential = task.problem.potential
     cdef const Geometry* geometry = task.problem.geometry
     cdef BondAdjoint* out = task.out
-    cdef int64_t bond, bonds = geometry.bonds.size(), width = potential.max_integrals
-    cdef int threads = geometry.threads
-    cdef double bond_order[MAX_ORBITALS][MAX_ORBITALS]
-    cdef const Pair* pair
+    cdef int64_t bond, bonds = geometry.bonds.size()
+    cdef int direction, directions = blocks_per_bond(potential), threads = geometry.threads
+    cdef double bond_orders[2][MAX_STRIDE]
     for bond in range(share_start(bonds, thread, threads), share_start(bonds, thread + 1, threads)):
-        pair = bond_of(geometry, bond)
-        gather_bond_order(task.problem, task.swept, bond, bond_order)
-        bond_block_adjoint(
-            species_of(potential, geometry, pair.first),
-            species_of(potential, geometry, pair.second), table_for(potential, geometry, pair),
-            &task.integrals.values[bond * width], pair.vector, pair.distance, bond_order,
-            &out.by_integral[bond * width], &out.by_vector[3 * bond],
+        for direction in range(directions):
+            sum_block_over_threads(
+                task.problem, task.swept, bond * directions + direction, bond_orders[direction]
+            )
+        packed_block_adjoint(
+            potential, geometry, task.integrals, bond, bond_orders[0], bond_orders[1],
+            &out.by_integral[bond * potential.max_integrals], &out.by_vector[3 * bond],
         )
 
 

@@ -51,30 +51,19 @@ cdef void sweep_out(const Problem* problem, Batch* batch, int spin) noexcept nog
                 set_lanes(shell, channel.variance, shell_mean(shell, products.norm[1]))
 
 
-cdef void sweep_back(
-    const Problem* problem, Batch* batch, int spin, vector[double]& member_residuals
-) noexcept nogil:
-    """Form the adjoint fields from `by_product`, and dU/d(level) of every member."""
-    cdef const BlockOps* ops = &problem.potential.ops[batch.precision]
+cdef void sweep_back(const Problem* problem, Batch* batch, int spin) noexcept nogil:
+    """Form the adjoint fields from `by_product`."""
     cdef Channel* channel = &batch.channels[spin]
     cdef const LaneProducts* by_product = &channel.by_product
-    cdef const int* within = &batch.cluster.within[0]
     cdef void** forward = channel.krylov.forward
     cdef void** adjoint = channel.krylov.adjoint
     cdef int k, lane, depth = batch.cluster.depth
     cdef bint turns = problem.potential.moments % 2
     cdef double* turn_weights = channel.krylov.turn_weights
-    cdef double ones[LANES]
     cdef Combination job
     cdef Term* term
     for lane in range(LANES):
-        ones[lane] = 1
         turn_weights[lane] = by_product.overlap[depth][lane]
-    member_residuals.assign(within[depth], 0)
-    cdef double* residuals = member_residuals.data()
-    if turns:
-        ops.overlap(forward[depth], forward[depth], turn_weights, within[depth], residuals)
-
     job.norms = job.overlaps = NULL
     for k in range(depth, 0, -1):
         job.out, job.out_hops, job.term_count = adjoint[k], k, 0
@@ -94,4 +83,24 @@ cdef void sweep_back(
                 for lane in range(LANES):
                     term.weights[lane] -= channel.variance[lane] * turn_weights[lane]
         combine(problem, batch, spin, &job)
-        ops.overlap(adjoint[k], forward[k - 1], ones, within[k - 1], residuals)
+
+
+cdef void find_member_residuals(
+    const Problem* problem, const Batch* batch, int spin, vector[double]& out
+) noexcept nogil:
+    """dU/d(level) of every member, which is the trace of its diagonal block of dU/dH."""
+    cdef const BlockOps* ops = &problem.potential.ops[batch.precision]
+    cdef const Krylov* krylov = &batch.channels[spin].krylov
+    cdef const int* within = &batch.cluster.within[0]
+    cdef int k, lane, depth = batch.cluster.depth
+    cdef double ones[LANES]
+    for lane in range(LANES):
+        ones[lane] = 1
+    out.assign(within[depth], 0)
+    if problem.potential.moments % 2:
+        ops.overlap(
+            krylov.forward[depth], krylov.forward[depth], &krylov.turn_weights[0], within[depth],
+            out.data(),
+        )
+    for k in range(depth, 0, -1):
+        ops.overlap(krylov.adjoint[k], krylov.forward[k - 1], ones, within[k - 1], out.data())

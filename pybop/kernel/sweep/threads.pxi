@@ -27,16 +27,18 @@ cdef inline double pruning_for(const Potential* potential, Quality quality) noex
     return SEARCHING_PRUNING if quality == SEARCHING else DYNAMICS_PRUNING
 
 
-cdef bint sweep_to_chains(const SweepTask* task, int thread, Batch* batch) noexcept nogil:
+cdef bint sweep_to_chains(
+    const Problem* problem, const Domain* domain, const AtomEnergy* energy, Buffer* fields,
+    Batch* batch,
+) noexcept nogil:
     """False if a chain is too delicate for single precision."""
-    cdef const Problem* problem = task.problem
     cdef bint robust = True
     cdef int spin
-    lay_out_fields(problem.potential, &task.threads[thread].fields, batch)
-    seed_sources(problem, &problem.domains[thread], batch)
+    lay_out_fields(problem.potential, fields, batch)
+    seed_sources(problem, domain, batch)
     for spin in range(problem.potential.spins):
         sweep_out(problem, batch, spin)
-        robust &= find_chains(problem.potential, task.energy.least_single_b1, batch, spin)
+        robust &= find_chains(problem.potential, energy.least_single_b1, batch, spin)
     return robust
 
 
@@ -46,9 +48,11 @@ cdef void sweep_back_all(
 ) noexcept nogil:
     cdef int spin, site, spins = problem.potential.spins
     cdef size_t member
+    keep_residuals &= not problem.potential.local
     for spin in range(spins):
-        sweep_back(problem, batch, spin, out.member_residuals)
+        sweep_back(problem, batch, spin)
         if keep_residuals:
+            find_member_residuals(problem, batch, spin, out.member_residuals)
             for member in range(out.member_residuals.size()):
                 site = site_of(domain.keys[batch.cluster.nodes[member]])
                 out.residuals[site * spins + spin] += out.member_residuals[member]
@@ -62,12 +66,14 @@ cdef void sweep_batch(
     cdef const Domain* domain = &problem.domains[thread]
     cdef ThreadSweep* out = &task.threads[thread]
     cdef double pruning = pruning_for(potential, quality)
-    if not build_cluster(potential, domain, number, pruning, &out.search, &out.failure):
+    cdef const int32_t* sources = &domain.batch_nodes[domain.batch_starts[number]]
+    cdef int count = domain.batch_starts[number + 1] - domain.batch_starts[number]
+    if not build_cluster(potential, domain, sources, count, pruning, &out.search, &out.failure):
         return
     batch.cluster = &out.search.cluster
     batch.precision = DOUBLE if quality == FINAL else SINGLE
     set_member_levels(problem, domain, task.shifts, out, batch)
-    if not sweep_to_chains(task, thread, batch) and quality != FINAL:
+    if not sweep_to_chains(problem, domain, task.energy, &out.fields, batch) and quality != FINAL:
         out.repeated_batches += 1
         sweep_batch(task, thread, number, FINAL, batch)
         return
@@ -83,7 +89,8 @@ cdef void sweep_batch(
     if task.goal != RESIDUALS:
         add_bond_orders(potential, domain, batch, out)
     if residuals_differ:
-        sweep_to_chains(task, thread, batch)  # the way back has overwritten the last field
+        # The way back has overwritten the last field.
+        sweep_to_chains(problem, domain, task.energy, &out.fields, batch)
         evaluate_sources(potential, task.energy, ROUNDED_DERIVATIVES, thread, batch, &out.failure)
         sweep_back_all(problem, domain, True, batch, out)
 

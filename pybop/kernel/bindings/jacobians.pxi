@@ -1,0 +1,62 @@
+# The derivatives of each atom's own recursion coefficients, from which a fit makes its rows.
+
+# The state of an AtomEnergy that is one coefficient of one chain.
+cdef struct Coefficient:
+    int chains, chain, place
+    double value
+
+
+cdef inline double* coefficient_of(Chain* chain, int place) noexcept nogil:
+    return &chain.b[(place + 1) // 2] if place % 2 else &chain.a[place // 2]
+
+
+cdef bint evaluate_coefficient(
+    void* state, int thread, int atom, const Chain* chains, Request request, Chain* by_chain,
+    Failure* failure,
+) noexcept nogil:
+    cdef Coefficient* chosen = <Coefficient*>state
+    cdef Chain chain = chains[chosen.chain]
+    chosen.value = coefficient_of(&chain, chosen.place)[0]
+    memset(by_chain, 0, chosen.chains * sizeof(Chain))
+    coefficient_of(&by_chain[chosen.chain], chosen.place)[0] = 1
+    return False
+
+
+cdef tuple differentiate_chains(const Potential* potential, Workspace* w, int first, int count):
+    shape = count, potential.spins, potential.max_shells, potential.moments
+    cdef double[:, :, :, ::1] values = np.zeros(shape)
+    cdef double[:, :, :, :, ::1] by_position = np.zeros((*shape, 3 * w.geometry.sites))
+    cdef double[:, :, :, :, ::1] by_strain = np.zeros((*shape, 9))
+    cdef const double* shifts = NULL
+    if not potential.local:
+        shifts = w.solver.levels.shifts.data()
+    cdef Problem problem = Problem(potential, &w.geometry, &w.hamiltonian, w.domains.data(), NULL)
+    cdef Coefficient chosen
+    cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient)
+    cdef int thread, row, node, shells, k, spin, shell, place
+    with nogil:
+        for thread in range(w.geometry.threads):
+            start_source_sweeps(&problem, thread, &w.source)
+            for row in range(count):
+                node = w.domains[thread].home_nodes[first + row]
+                if not 0 <= node < w.domains[thread].sources:
+                    continue
+                shells = species_of(potential, &w.geometry, first + row).shells
+                chosen.chains = potential.spins * shells
+                for k in range(chosen.chains * potential.moments):
+                    chosen.chain, chosen.place = k // potential.moments, k % potential.moments
+                    spin, shell, place = chosen.chain // shells, chosen.chain % shells, chosen.place
+                    if place == 0:  # a_0 is the level, which no position changes
+                        values[row, spin, shell, 0] = (
+                            species_of(potential, &w.geometry, first + row).level[shell]
+                            + (shifts[(first + row) * potential.spins + spin] if shifts else 0)
+                        )
+                        continue
+                    differentiate_source(&problem, &w.integrals, shifts, &energy, node, &w.source)
+                    values[row, spin, shell, place] = chosen.value
+                    sum_over_images(
+                        &w.source, &by_position[row, spin, shell, place, 0],
+                        &by_strain[row, spin, shell, place, 0],
+                    )
+    by_atom = by_position.base.reshape(*shape, w.geometry.sites, 3)
+    return values.base, by_atom, by_strain.base.reshape(*shape, 3, 3)

@@ -1,0 +1,62 @@
+# The stages from a Geometry to its energies and forces.
+
+
+cdef bint sweep_local_model(
+    const Problem* problem, Workspace* w, pybop_result* result
+) noexcept nogil:
+    """The one sweep that a local model needs. False after a failure."""
+    cdef Electrons* electrons = &w.electrons
+    cdef LocalEnergy state
+    cdef AtomEnergy energy = start_local_energy(
+        problem.potential, problem.geometry, &electrons.spectra, &electrons.occupation, &state
+    )
+    if not sweep(
+        problem, NULL, &energy, BOND_ORDERS, DYNAMICS if problem.potential.fast else FINAL,
+        &electrons.swept, &w.failure,
+    ):
+        return False
+    if result.centroid_virials:
+        add_pair_centroid_virials(
+            problem.geometry, w.repulsion.slopes.data(), w.repulsion.first_slopes.data(),
+            result.centroid_virials,
+        )
+        add_chain_centroid_virials(
+            problem, &w.integrals, &energy, &w.source, result.centroid_virials, &w.failure
+        )
+    return True
+
+
+cdef void run_stages(
+    const Potential* potential, const pybop_system* system, const pybop_host* host, Workspace* w,
+    pybop_result* result,
+) noexcept nogil:
+    """A failure in the last stages may be known on one rank only."""
+    cdef const Geometry* geometry = &w.geometry
+    cdef Failure* failure = &w.failure
+    if failed_on_any_rank(host, failure):
+        return
+    find_repulsion(potential, geometry, host, &w.repulsion, failure)
+
+    find_integrals(potential, geometry, &w.integrals)
+    build_hamiltonian(potential, geometry, &w.integrals, &w.hamiltonian)
+    link_sites(potential, geometry, &w.hamiltonian, &w.graph, failure)
+    if failure.status == PYBOP_OK:
+        build_domains(potential, geometry, &w.graph, w.domains, failure)
+    if failed_on_any_rank(host, failure):
+        return
+
+    cdef Problem problem = Problem(potential, geometry, &w.hamiltonian, w.domains.data(), host)
+    if potential.local:
+        if not sweep_local_model(&problem, w, result):
+            return
+    elif not solve_levels(&problem, system, &w.solver, &w.electrons, failure):
+        return
+
+    find_bond_adjoint(&problem, &w.integrals, &w.electrons.swept, &w.adjoint)
+    find_bond_gradients(potential, geometry, &w.integrals, &w.adjoint, w.bond_gradients)
+
+    report_repulsion(&w.repulsion, result)
+    report_electrons(potential, geometry, &w.electrons.occupation, result, failure)
+    if not potential.local:
+        report_levels(potential, geometry, &w.solver, result)
+    add_forces(geometry, w.repulsion.slopes.data(), w.bond_gradients.data(), result, failure)
