@@ -54,6 +54,24 @@ cdef void reach_one_hop(const Domain* domain, float faintest, ClusterSearch* sea
             admit(search, node, offer)
 
 
+cdef void reach_all_neighbours(const Domain* domain, int first, ClusterSearch* search) noexcept nogil:
+    """Admit the neighbours of the members from `first` on, however faint their bonds."""
+    cdef int32_t* touched = search.touched.data()
+    cdef int32_t* member_of = search.member_of.data()
+    cdef const int32_t* others = domain.others.data()
+    cdef int index, node, edge, known, members = search.members.size(), count = 0
+    for index in range(first, members):
+        node = search.members[index]
+        for edge in range(domain.starts[node], domain.starts[node + 1]):
+            node = others[edge]
+            known = member_of[node]
+            touched[count] = node  # kept only if it is new, as above
+            member_of[node] = min(known, members + count)
+            count += known == OUTSIDE
+    for index in range(count):
+        search.members.push_back(touched[index])
+
+
 cdef inline int32_t* at_least(vector[int32_t]& storage, size_t size) noexcept nogil:
     if storage.size() < size:
         storage.resize(size)
@@ -96,12 +114,15 @@ cdef bint build_cluster(
     for source in range(count):
         admit(search, sources[source], 1)
 
-    cluster.depth = potential.depth
+    cluster.depth, cluster.turns = potential.depth, potential.moments % 2
     cluster.within[0] = search.members.size()
     for hops in range(1, cluster.depth + 1):
         to_go = cluster.depth - hops
         faintest = FAINT_PATH[to_go] if hops > FULL_HOPS and to_go < 2 else 0
-        reach_one_hop(domain, faintest * pruning, search)
+        if cluster.depth <= FULL_HOPS:
+            reach_all_neighbours(domain, cluster.within[hops - 2] if hops > 1 else 0, search)
+        else:
+            reach_one_hop(domain, faintest * pruning, search)
         cluster.within[hops] = search.members.size()
     if <int64_t>search.members.size() > MAX_CLUSTER_ATOMS:
         source = site_of(domain.keys[search.members[0]])

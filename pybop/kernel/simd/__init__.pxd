@@ -12,6 +12,7 @@ cdef extern from "simd/blocks.h" namespace "pybop" nogil:
 
     struct Cluster:
         int depth
+        bint turns
         int within[MAX_DEPTH + 1]
         const int32_t* nodes
         int32_t* marks
@@ -53,9 +54,7 @@ cdef extern from "simd/blocks.h" namespace "pybop" nogil:
         void (*link)(Cluster&, const Graph&) noexcept nogil
         void (*combine)(const Cluster&, const void*, const Combination&) noexcept nogil
         void (*overlap)(const void*, const void*, const double*, int, double*) noexcept nogil
-        void (*outer)(
-            const Cluster&, const Krylov*, int, bint, const int32_t*, void*
-        ) noexcept nogil
+        void (*outer)(const Cluster&, const Krylov*, int, const int32_t*, void*) noexcept nogil
 
     int packed_index(int, int)
 

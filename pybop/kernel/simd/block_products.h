@@ -18,11 +18,14 @@ static INLINED int keep_edges(Cluster &cluster, int end, const Graph &graph, int
 struct EdgeVectors {
   static constexpr int CAPACITY = 32;
   __m512i others[2], blocks[2];
+  int used;
 
   INLINED EdgeVectors(const Graph &graph, int node) {
     const int first = graph.starts[node], count = graph.starts[node + 1] - first;
     const uint32_t present = count >= CAPACITY ? ~0u : (1u << count) - 1;
+    used = count > 16 ? 2 : 1;
     UNROLLED for (int half = 0; half < 2; ++half) {
+      if (half == used) break;
       const __mmask16 mask = present >> 16 * half;
       const __m512i nodes = _mm512_maskz_loadu_epi32(mask, graph.others + first + 16 * half);
       others[half] =
@@ -33,6 +36,7 @@ struct EdgeVectors {
 
   INLINED int keep(Cluster &cluster, int end, int low, int high) const {
     UNROLLED for (int half = 0; half < 2; ++half) {
+      if (half == used) break;
       const __mmask16 kept = _mm512_mask_cmplt_epi32_mask(
           _mm512_cmpge_epi32_mask(others[half], _mm512_set1_epi32(low)), others[half],
           _mm512_set1_epi32(high));
@@ -89,7 +93,7 @@ static void link(Cluster &cluster, const Graph &graph) {
   for (int hops = 0, member = 0; hops <= depth; ++hops) {
     int bounds[MAX_DEPTH + 4] = {0, member};
     for (int k = hops; k <= depth; ++k) bounds[3 + k - hops] = cluster.within[k];
-    const int runs = 3 + depth - hops;
+    const int runs = hops < depth || cluster.turns ? 3 + depth - hops : 1;
     for (; member < cluster.within[hops]; ++member) {
       const int node = cluster.nodes[member];
       int32_t *marks = cluster.marks + member * (depth + 4);
@@ -100,11 +104,13 @@ static void link(Cluster &cluster, const Graph &graph) {
         const EdgeVectors edges(graph, node);
         for (int run = 0; run < runs; ++run)
           marks[run + 1] = end = edges.keep(cluster, end, bounds[run], bounds[run + 1]);
+        if (runs == 1) marks[2] = marks[3] = end;
         continue;
       }
 #endif
       for (int run = 0; run < runs; ++run)
         marks[run + 1] = end = keep_edges(cluster, end, graph, node, bounds[run], bounds[run + 1]);
+      if (runs == 1) marks[2] = marks[3] = end;
     }
   }
   for (int spare = 0; spare < EDGE_PADDING; ++spare)
@@ -300,7 +306,7 @@ struct Products {
     if constexpr (FIRST + SUMS < ENTRIES) add_outer<FIRST + SUMS>(factors, count, other, gradient);
   }
 
-  static void outer(const Cluster &cluster, const Krylov *spin, int spins, bool turns,
+  static void outer(const Cluster &cluster, const Krylov *spin, int spins,
                     const int32_t *slots, void *gradient) {
     const int depth = cluster.depth;
     Row turn_weights[2];
@@ -323,7 +329,7 @@ struct Products {
             factors[count++] = {adjoint + here, forward};
             factors[count++] = {forward + here, adjoint};
           }
-          if (!turns) continue;
+          if (!cluster.turns) continue;
           const Vector *last = static_cast<const Vector *>(spin[s].forward[depth]);
           UNROLLED for (int m = 0; m < ROWS; ++m)
             UNROLLED for (int part = 0; part < PER_ROW; ++part)

@@ -20,6 +20,7 @@ enum InstructionSet { PORTABLE, AVX2, AVX512 };
 // The atoms that paths from the sources reach, numbered in the order of their hops.
 struct Cluster {
   int depth;
+  bool turns;  // whether paths take a hop within the outermost shell, as odd moments' do
   int within[MAX_DEPTH + 1];  // members within k hops
   const int32_t *nodes;       // (members) nodes of the graph
   // A member m hops out has its edges in runs that end at marks[member, 1...]: to fewer hops, to
@@ -68,8 +69,7 @@ struct BlockOps {
   // sums[member] += <a, weights * b> for the first `count` members
   void (*overlap)(const void *a, const void *b, const double *weights, int count, double *sums);
   // gradient[slots[block]] += the sum over k of adjoint[k + 1] forward[k]^T, from both ends.
-  // `turns` says whether paths include a hop within the outermost shell (odd moments).
-  void (*outer)(const Cluster &, const Krylov *, int spins, bool turns, const int32_t *slots,
+  void (*outer)(const Cluster &, const Krylov *, int spins, const int32_t *slots,
                 void *gradient);
 };
 

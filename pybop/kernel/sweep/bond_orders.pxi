@@ -19,9 +19,7 @@ cdef void add_outer_products(
     cdef int spin
     for spin in range(potential.spins):
         krylovs[spin] = batch.channels[spin].krylov
-    potential.ops[batch.precision].outer(
-        cluster[0], krylovs, potential.spins, potential.moments % 2, slots, out
-    )
+    potential.ops[batch.precision].outer(cluster[0], krylovs, potential.spins, slots, out)
 
 
 cdef void add_bond_orders(

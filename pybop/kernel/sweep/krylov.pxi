@@ -58,7 +58,7 @@ cdef void sweep_back(const Problem* problem, Batch* batch, int spin) noexcept no
     cdef void** forward = channel.krylov.forward
     cdef void** adjoint = channel.krylov.adjoint
     cdef int k, lane, depth = batch.cluster.depth
-    cdef bint turns = problem.potential.moments % 2
+    cdef bint turns = batch.cluster.turns
     cdef double* turn_weights = channel.krylov.turn_weights
     cdef Combination job
     cdef Term* term
@@ -97,7 +97,7 @@ cdef void find_member_residuals(
     for lane in range(LANES):
         ones[lane] = 1
     out.assign(within[depth], 0)
-    if problem.potential.moments % 2:
+    if batch.cluster.turns:
         ops.overlap(
             krylov.forward[depth], krylov.forward[depth], &krylov.turn_weights[0], within[depth],
             out.data(),
