@@ -1,11 +1,28 @@
 """What a potential is, and how it is read, written and found."""
 
 from ._cutoffs import Cutoff
+from ._descriptors import WEAK_COUPLING as WEAK_COUPLING
+from ._descriptors import Indices as Indices
+from ._descriptors import Neighbours as Neighbours
+from ._descriptors import PowerSpectrum as PowerSpectrum
+from ._descriptors import chain_descriptors as chain_descriptors
+from ._descriptors import radial_functions as radial_functions
+from ._descriptors import radial_sums as radial_sums
 from ._entries import Entry as Entry
 from ._entries import parse_entry as parse_entry
 from ._entries import uncommented as uncommented
 from ._errors import ModelError, ModelWarning
 from ._errors import suggestion as suggestion
+from ._learned import LearnedArrays as LearnedArrays
+from ._learned import LearnedElement, LearnedTerms, RadialBasis
+from ._learned import learned_element as learned_element
+from ._learned_energy import energy_basis as energy_basis
+from ._learned_energy import factors_of as factors_of
+from ._learned_energy import graded_monomials as graded_monomials
+from ._learned_energy import grades_of as grades_of
+from ._learned_energy import inputs_of as inputs_of
+from ._learned_energy import learned_energies as learned_energies
+from ._learned_energy import squashed as squashed
 from ._lookup import find_potential, load_model, shipped_potentials
 from ._lookup import shipped_folder as shipped_folder
 from ._parameters import CUTOFF_KEYS as CUTOFF_KEYS
@@ -36,9 +53,12 @@ __all__ = [
     "Cutoff",
     "Element",
     "Function",
+    "LearnedElement",
+    "LearnedTerms",
     "Model",
     "ModelError",
     "ModelWarning",
+    "RadialBasis",
     "Settings",
     "find_potential",
     "load_model",

@@ -3,14 +3,20 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from ._errors import ModelError
-from ._values import read_lines
+from ._errors import FieldError, ModelError
+from ._learned import BLOCK_KEYS
+from ._values import number, read_lines
 
 FORMAT_VERSION = 2
+# Closes a file of format 2. Without it, a file cut off within a number or between two blocks would
+# open as another potential.
+LAST_LINE = "end", "file"
 
+_ARRAY_KEYS = {key.lower() for key in BLOCK_KEYS.values()}
 _VERSION_TAG = re.compile(r"PYBOP-FORMAT:\s*(\d{1,9})", re.IGNORECASE)
 _UNITS_TAG = re.compile(r"\bUNITS:\s*(\S+)")
 _NOTE = re.compile(r"\s*[/!#]+\s*(CITATION|VALIDITY):(.*)", re.IGNORECASE)
@@ -22,6 +28,7 @@ class Entry:
     line: int
     key: str
     words: tuple[str, ...]
+    numbers: list[float] = field(default_factory=list, compare=False)  # on the lines below it
 
     @property
     def name(self) -> str:
@@ -58,45 +65,99 @@ class Section:
         return " ".join(self.head.words)
 
 
+@dataclass
+class Block:
+    """The parsed values of a block such as `atom` or `bond`, or of the global keys."""
+
+    head: Entry
+    values: dict[str, Any] = field(default_factory=dict)
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    def add(self, entry: Entry, value: object) -> None:
+        if self.values.setdefault(entry.name, value) != value:
+            raise entry.error(f"{entry.key}: conflicts with line {self.entries[entry.name].line}")
+        self.entries.setdefault(entry.name, entry)
+
+    def required(self, key: str) -> Any:
+        if key.lower() not in self.values:
+            raise FieldError(
+                key, f"is missing from '{self.head.key} = {' '.join(self.head.words)}'"
+            )
+        return self.values[key.lower()]
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add the line of the key at fault, or else of the block, to errors raised inside."""
+        try:
+            yield
+        except ModelError as error:
+            key = str(error).partition(":")[0].lower()
+            raise self.entries.get(key, self.head).error(error) from None
+
+
+def line_of(key: str, *values: object) -> str:
+    return f"{key:<16} = {' '.join(map(str, values))}"
+
+
 def read_sections(path: Path) -> list[Section]:
     lines = read_lines(path)
-    _check_header(Entry(path, 1, "", ()), lines[0])
+    version = _read_header(Entry(path, 1, "", ()), lines[0])
     sections: list[Section] = []
-    for number, line in enumerate(lines, start=1):
+    last: Entry | None = None
+    for line_number, line in enumerate(lines, start=1):
         if (note := _NOTE.match(line)) and sections:
             notes, tag = sections[-1].notes, note[1].lower()
             notes[tag] = f"{notes.get(tag, '')} {note[2].strip()}".strip()
-        entry = parse_entry(path, number, line)
+        if last and last.name in _ARRAY_KEYS and "=" not in uncommented(line):
+            with replace(last, line=line_number).blamed():
+                last.numbers.extend(map(number, uncommented(line).split()))
+            continue
+        entry = parse_entry(path, line_number, line)
         if entry is None:
             continue
+        last = entry
         if entry.name == "model":
             _open_section(sections, entry)
-        elif sections:
-            sections[-1].entries.append(entry)
-        else:
+        elif not sections:
             raise entry.error(f"{entry.key}: comes before the first 'model =' line")
-    if not sections:
+        elif entry.name != LAST_LINE[0]:
+            sections[-1].entries.append(entry)
+    if last is None:
         raise ModelError(f"{path}: has no 'model =' line")
+    if version > 1 or any(entry.name == "learned" for entry in sections[-1].entries):
+        _check_end(last)
     return sections
 
 
-def _check_header(place: Entry, line: str) -> None:
-    if (version := _VERSION_TAG.search(line)) and int(version[1]) > FORMAT_VERSION:
-        raise place.error(f"format {version[1]} is newer than this pybop reads ({FORMAT_VERSION})")
+def _read_header(place: Entry, line: str) -> int:
+    """The format's version."""
+    version = int(tag[1]) if (tag := _VERSION_TAG.search(line)) else 1
+    if version > FORMAT_VERSION:
+        raise place.error(f"format {version} is newer than this pybop reads ({FORMAT_VERSION})")
     if (units := _UNITS_TAG.search(line)) and units[1].lower() != "metal":
         raise place.error(f"UNITS: '{units[1]}' is not supported, only metal")
+    return version
+
+
+def _check_end(last: Entry) -> None:
+    if (last.name, " ".join(last.words).lower()) != LAST_LINE:
+        found = f" after {len(last.numbers)} of its numbers" if last.name in _ARRAY_KEYS else ""
+        raise last.error(
+            f"{last.key}: the file stops here{found}, so it seems to be cut off; a file of "
+            f"format 2 ends with the line '{' = '.join(LAST_LINE)}'"
+        )
 
 
 def uncommented(line: str) -> str:
     return re.split(r"[/!#]", line, maxsplit=1)[0].strip()
 
 
-def parse_entry(path: Path, number: int, line: str) -> Entry | None:
+def parse_entry(path: Path, line_number: int, line: str) -> Entry | None:
     content = uncommented(line)
     if not content:
         return None
     key, equals, value = content.partition("=")
-    entry = Entry(path, number, key.strip(), tuple(value.split()))
+    entry = Entry(path, line_number, key.strip(), tuple(value.split()))
     if not equals or not entry.key:
         raise entry.error(f"expected 'key = value', found '{content[:60]}'")
     if not entry.words:

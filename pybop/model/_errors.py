@@ -8,6 +8,17 @@ class ModelError(ValueError):
     """A potential, or a setting of one, cannot be read or used."""
 
 
+class FieldError(ModelError):
+    """An error that one `.bx` key causes, so that a reader can name its line."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(key, complaint)
+        self.key = key
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
 class ModelWarning(UserWarning):
     """A potential is usable, but probably not in the way that was meant."""
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from . import _forms  # noqa: F401  (fills the register)
 from ._cutoffs import Cutoff
-from ._errors import ModelError, suggestion
+from ._errors import FieldError, ModelError, suggestion
+from ._learned import LearnedTerms
 from ._registry import Form, Kind, find_form
-from ._settings import Settings
-from ._values import Floats
+from ._settings import Settings, repr_without_defaults
+from ._values import MAX_CUTOFF, Floats
 
-MAX_CUTOFF = 20.0
 CUTOFF_KEYS = ("rcut", "dcut", "r2cut", "d2cut")  # the lengths of a bond, named as in a file
 SHELL_LETTERS = "spd"
 SHELLS_BY_ORBITALS = {1: "s", 3: "p", 5: "d", 4: "sp", 6: "sd", 8: "pd", 9: "spd"}
@@ -29,17 +29,6 @@ INTEGRALS = {
 }
 # The fields of a Bond that hold two-centre integrals, and what follows an integral's name in a key.
 INTEGRAL_FAMILIES = {"integrals": "", "overlaps": "Overlap", "crystal_fields": "CrystalField"}
-
-
-class FieldError(ModelError):
-    """An error that one `.bx` key causes, so that a reader can name its line."""
-
-    def __init__(self, key: str, complaint: str) -> None:
-        super().__init__(key, complaint)
-        self.key = key
-
-    def __str__(self) -> str:
-        return ": ".join(self.args)
 
 
 @dataclass(frozen=True)
@@ -259,6 +248,10 @@ class Model:
     settings: Settings = field(default_factory=Settings)
     citation: str = ""
     validity: str = ""
+    learned: LearnedTerms | None = None
+
+    def __repr__(self) -> str:
+        return repr_without_defaults(self, "learned")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))
@@ -268,6 +261,24 @@ class Model:
             raise ModelError(f"model '{self.name}' has an element or a bond twice")
         for bond in self.bonds:
             check_integrals(bond, *map(self.element, bond.symbols))
+        if self.learned:
+            self._check_learned(self.learned)
+
+    def _check_learned(self, learned: LearnedTerms) -> None:
+        if learned.symbols != self.symbols:
+            complaint = f"are for {', '.join(learned.symbols) or 'no element'}"
+            raise FieldError(
+                "learned", f"the terms {complaint}, but the atoms are {', '.join(self.symbols)}"
+            )
+        if learned.moments != self.settings.moments:
+            complaint = f"were fitted to chains of {learned.moments} moments"
+            raise FieldError(
+                "moments",
+                f"the learned terms of '{self.name}' {complaint}, and cannot take "
+                f"{self.settings.moments}",
+            )
+        if self.bands_only:
+            raise FieldError("learned", "a model with overlaps or crystal fields has no energy")
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -296,7 +307,9 @@ class Model:
         elements = tuple(element for element in self.elements if element in wanted)
         pairs = combinations_with_replacement(elements, 2)
         bonds = tuple(self.bond(first.symbol, second.symbol) for first, second in pairs)
-        return replace(self, elements=elements, bonds=bonds)
+        kept = [element.symbol for element in elements]
+        learned = self.learned._subset(kept) if self.learned else None
+        return replace(self, elements=elements, bonds=bonds, learned=learned)
 
     def with_settings(self, **overrides: object) -> "Model":
         """A copy with global `.bx` keys changed."""

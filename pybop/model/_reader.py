@@ -2,15 +2,15 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ._cutoffs import Cutoff
-from ._entries import Entry, Section, read_sections
-from ._errors import ModelError, suggestion
+from ._entries import Block, Entry, Section, read_sections
+from ._errors import FieldError, ModelError, suggestion
+from ._learned_file import COEFFICIENT_KEYS, LEARNED_KEYS, read_learned
 from ._parameters import (
     CUTOFF_KEYS,
     INTEGRAL_FAMILIES,
@@ -19,7 +19,6 @@ from ._parameters import (
     SHELLS_BY_ORBITALS,
     Bond,
     Element,
-    FieldError,
     Function,
     Model,
     check_integrals,
@@ -113,42 +112,21 @@ _BOND_KEYS: _Parsers = {
 }
 
 
-@dataclass
-class _Block:
-    """The parsed values of an `atom` or `bond` block, or of the global keys."""
-
-    head: Entry
-    values: dict[str, Any] = field(default_factory=dict)
-    entries: dict[str, Entry] = field(default_factory=dict)
-
-    def add(self, entry: Entry, value: object) -> None:
-        if self.values.setdefault(entry.name, value) != value:
-            raise entry.error(f"{entry.key}: conflicts with line {self.entries[entry.name].line}")
-        self.entries.setdefault(entry.name, entry)
-
-    def required(self, key: str) -> Any:
-        if key.lower() not in self.values:
-            raise FieldError(
-                key, f"is missing from '{self.head.key} = {' '.join(self.head.words)}'"
-            )
-        return self.values[key.lower()]
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Add the line of the key at fault, or else of the block, to errors raised inside."""
-        try:
-            yield
-        except ModelError as error:
-            key = str(error).partition(":")[0].lower()
-            raise self.entries.get(key, self.head).error(error) from None
+# By the key that opens a block.
+_BLOCK_KEYS = {
+    "atom": _ATOM_KEYS,
+    "bond": _BOND_KEYS,
+    "learned": LEARNED_KEYS,
+    "coefficients": COEFFICIENT_KEYS,
+}
 
 
-def _blocks(section: Section) -> tuple[_Block, list[_Block]]:
-    settings = _Block(section.head)
-    blocks: list[_Block] = []
+def _blocks(section: Section) -> tuple[Block, list[Block]]:
+    settings = Block(section.head)
+    blocks: list[Block] = []
     for entry in section.entries:
-        if entry.name in ("atom", "bond"):
-            blocks.append(_Block(entry))
+        if entry.name in _BLOCK_KEYS:
+            blocks.append(Block(entry))
         elif entry.name in GLOBAL_KEYS or entry.name.startswith("print"):
             with entry.blamed(with_key=False):
                 parsed = parse_setting(entry.key, " ".join(entry.words))
@@ -162,14 +140,14 @@ def _blocks(section: Section) -> tuple[_Block, list[_Block]]:
 
 
 def _parser(entry: Entry, block: str | None) -> Callable[[Entry], Any]:
-    for home, parsers in ("atom", _ATOM_KEYS), ("bond", _BOND_KEYS):
+    for home, parsers in _BLOCK_KEYS.items():
         if entry.name in parsers:
             if home != block:
                 raise ModelError(f"belongs in a block that '{home} =' opens")
             return parsers[entry.name]
     if block == "bond" and re.fullmatch(r"[spd]{2}\w*overlap\w*", entry.name):
         return _no_overlap
-    known = [*GLOBAL_KEYS, *_ATOM_KEYS, *_BOND_KEYS, *INTEGRALS, "atom", "bond", "model"]
+    known = [*GLOBAL_KEYS, *chain(*_BLOCK_KEYS.values()), *INTEGRALS, *_BLOCK_KEYS, "model"]
     raise ModelError(f"unknown key{suggestion(entry.key, known)}")
 
 
@@ -192,7 +170,7 @@ def _stoner(values: tuple[float, ...], shells: str) -> float:
     return used.pop()
 
 
-def _element(block: _Block) -> Element:
+def _element(block: Block) -> Element:
     (symbol,) = _symbols(block.head, 1)
     with block.blamed():
         shells = block.required("valenceOrbitals")
@@ -207,7 +185,7 @@ def _element(block: _Block) -> Element:
         )
 
 
-def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
+def _bond(block: Block, elements: dict[str, Element]) -> Bond:
     first, second = _symbols(block.head, 2)
     values = block.values
     with block.blamed():
@@ -240,7 +218,7 @@ def _bond(block: _Block, elements: dict[str, Element]) -> Bond:
     return bond
 
 
-def _distinct(blocks: list[_Block], kind: str, build: Callable[[_Block], Any]) -> list[Any]:
+def _distinct(blocks: list[Block], kind: str, build: Callable[[Block], Any]) -> list[Any]:
     """Build the blocks of one kind. A block may be repeated only with the same values."""
     built: dict[frozenset[str], tuple[int, Any]] = {}
     for block in blocks:
@@ -257,6 +235,7 @@ def _model(section: Section) -> Model:
     settings, blocks = _blocks(section)
     elements = {element.symbol: element for element in _distinct(blocks, "atom", _element)}
     bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements))
+    learned = read_learned(blocks, list(elements))
     with settings.blamed():
         if not elements:
             raise FieldError("model", f"'{section.name}' has no 'atom =' block")
@@ -267,4 +246,5 @@ def _model(section: Section) -> Model:
             settings=Settings(**settings.values),
             citation=section.notes.get("citation", ""),
             validity=section.notes.get("validity", ""),
+            learned=learned,
         )

@@ -186,6 +186,11 @@ class Settings:
                 "chargeneutrality: needs 'filling = global'; a local model's atoms are neutral "
                 "without it"
             )
+        if self.bopkernel == "none":
+            raise ModelError(
+                "bopkernel: 'none' needs 'filling = global'; its density of states can be "
+                "negative, which gives an atom several Fermi levels"
+            )
         if self.method == "numerical":
             raise ModelError("method: 'numerical' needs 'filling = global'")
 

@@ -12,6 +12,7 @@ from ._errors import ModelError
 
 Floats = NDArray[np.float64]
 
+MAX_CUTOFF = 20.0  # A
 MAX_FILE_BYTES = 64 * 2**20
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.

@@ -1,0 +1,42 @@
+"""Learned terms with random coefficients, for tests that need no fitted ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pybop.model import LearnedElement, LearnedTerms, RadialBasis
+
+# Of each block, so that inputs and grades are of order one in a metal, and energies 0.1 to 1 eV.
+_SCALES = {
+    "channel_weights": 0.3,
+    "input_weights": 0.05,
+    "input_biases": 0.3,
+    "linear": 0.02,
+    "polynomial": 0.1,
+    "grade_matrix": 0.03,
+}
+
+
+def with_random_terms(model, seed=0, **sizes):
+    """`sizes` are fields of LearnedTerms."""
+    usual = {
+        "moments": model.settings.moments,
+        "radial": RadialBasis(5.2, 3.3, 5),
+        "angular": RadialBasis(4.3, 3.0, 4),
+        "degree": 3,
+        "channels": 3,
+        "inputs": 6,
+        "cubic_inputs": 3,
+        "graded_inputs": 4,
+        "fade": (1.0, 3.0),
+    }
+    terms = LearnedTerms(**usual | sizes, elements=())
+    rng, shapes = np.random.default_rng(seed), terms._shapes(len(model.elements))
+    elements = [
+        LearnedElement(
+            symbol=symbol,
+            **{name: rng.normal(0, scale, shapes[name]) for name, scale in _SCALES.items()},
+        )
+        for symbol in model.symbols
+    ]
+    return replace(model, learned=replace(terms, elements=elements))
