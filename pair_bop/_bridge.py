@@ -94,7 +94,7 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
         "bond_cutoff": compiled.bond_cutoff,
         "ghost_range": ghost_hops * compiled.bond_cutoff,
         "local": compiled.local,
-        "learned": compiled.learned is not None,
+        "learned": bool(compiled.learned),
         "centroid_stress": compiled.local and not compiled.environments,
         "threads": used_threads,
         "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),

@@ -4,17 +4,17 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .calculator import BOP
+    from .calculator import BOP, ExtrapolationWarning
 
-__all__ = ["BOP"]
+__all__ = ["BOP", "ExtrapolationWarning"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: LAMMPS imports the kernel on every rank, and needs none of ASE.
-    if name == "BOP":
-        from .calculator import BOP
+    if name in __all__:
+        from . import calculator
 
-        return BOP
+        return getattr(calculator, name)
     if name == "__version__":
         return metadata.version("pair-bop")
     raise AttributeError(f"module 'pybop' has no attribute '{name}'")

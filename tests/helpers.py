@@ -57,6 +57,20 @@ def alloy(repeat=2, **keywords):
     return atoms
 
 
+def diamond():
+    atoms = Atoms("C2", [(0, 0, 0), (0.9, 0.9, 0.9)], cell=1.8 * (1 - np.eye(3)), pbc=True)
+    atoms = atoms.repeat((2, 1, 1))
+    atoms.rattle(0.08, seed=1)
+    return atoms
+
+
+def titanium_aluminide():
+    atoms = Atoms("TiAl", [(0, 0, 0), (1.4, 1.4, 2.0)], cell=[2.85, 2.85, 4.05], pbc=True)
+    atoms = atoms.repeat((2, 1, 1))
+    atoms.rattle(0.08, seed=1)
+    return atoms
+
+
 def liquid(symbol="W", cells=3, seed=0):
     """Random atoms at a melt's density, pushed apart to 2.45 A."""
     edge = 3.3 * cells

@@ -12,6 +12,7 @@ from helpers import (
     assert_derivatives,
     attach,
     crystal,
+    diamond,
     iron,
     liquid,
     local,
@@ -19,23 +20,10 @@ from helpers import (
     sheared,
     slope,
     sp_model,
+    titanium_aluminide,
 )
 
 from pybop.electronic import LocalElectrons
-
-
-def diamond():
-    atoms = Atoms("C2", [(0, 0, 0), (0.9, 0.9, 0.9)], cell=1.8 * (1 - np.eye(3)), pbc=True)
-    atoms = atoms.repeat((2, 1, 1))
-    atoms.rattle(0.08, seed=1)
-    return atoms
-
-
-def titanium_aluminide():
-    atoms = Atoms("TiAl", [(0, 0, 0), (1.4, 1.4, 2.0)], cell=[2.85, 2.85, 4.05], pbc=True)
-    atoms = atoms.repeat((2, 1, 1))
-    atoms.rattle(0.08, seed=1)
-    return atoms
 
 
 CASES = {

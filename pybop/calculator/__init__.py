@@ -1,10 +1,10 @@
 """The ASE calculator, and what it shares with the exact one and with the fit."""
 
-from ._bop import BOP
+from ._bop import BOP, ExtrapolationWarning
 from ._bop import TO_VOIGT as TO_VOIGT
 from ._model_calculator import ModelCalculator as ModelCalculator
 from ._model_calculator import collinear_moments as collinear_moments
 from ._model_calculator import volume_of as volume_of
 
 # Only these are public. The other names serve pybop's own packages.
-__all__ = ["BOP"]
+__all__ = ["BOP", "ExtrapolationWarning"]

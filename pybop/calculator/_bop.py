@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import CalculationFailed, SCFError
+from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError, SCFError
 from ase.data import atomic_numbers, chemical_symbols
 
 from .._neighbours import PairList
@@ -16,6 +16,7 @@ from ..kernel import (
     Kernel,
     Status,
     count_spins,
+    describe_extrapolation,
     describe_result,
     parse_mode,
     thread_count,
@@ -26,6 +27,10 @@ from ._model_calculator import ModelCalculator, collinear_moments, volume_of
 TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
+
+
+class ExtrapolationWarning(UserWarning):
+    """An atom is outside the data that a potential's learned terms were fitted to."""
 
 
 class BOP(ModelCalculator):
@@ -48,6 +53,7 @@ class BOP(ModelCalculator):
         "magmoms",
     ]
     _own_keywords = ("mode",)
+    _has_warned = False  # of extrapolation
 
     def __init__(
         self,
@@ -66,6 +72,7 @@ class BOP(ModelCalculator):
     def reset(self) -> None:
         """Drop the results, and the levels that the next evaluation would start from."""
         super().reset()
+        self._has_warned = False
         self._kernel: Kernel | None = None
         self._numbers = np.zeros(0, dtype=int)
         self._start_moments = np.zeros(0)
@@ -77,13 +84,14 @@ class BOP(ModelCalculator):
         return {**super().__getstate__(), "_kernel": None, "_memory": self._memory.copy()}
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
-        """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding and
-        environment."""
+        """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding,
+        environment and learned."""
         self.get_property("energy", atoms)
         return dict(self._details["terms"])
 
     def get_fermi_level(self, atoms: Atoms | None = None) -> float:
-        """In eV, on the scale where the levels' mean shift from the free atoms' is zero."""
+        """In eV, on the scale where the levels' mean shift from the free atoms' is zero. A local
+        model gives the mean of its atoms' own Fermi levels."""
         self.get_property("energy", atoms)
         return float(self._details["fermi_level"])
 
@@ -97,8 +105,24 @@ class BOP(ModelCalculator):
         self.get_property("energy", atoms)
         return {key: self._details[key] for key in ("residual", "sweeps")}
 
+    def get_extrapolation_grades(self, atoms: Atoms | None = None) -> Floats:
+        """How far each atom is from the data of the learned terms. That data ends at 1."""
+        if self.model.learned is None:
+            raise PropertyNotImplementedError(
+                f"model '{self.model.name}' has no learned terms, and so no extrapolation grade"
+            )
+        self.get_property("energy", atoms)
+        return np.array(self._details["grades"])
+
     def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
         self._store(self._evaluate(atoms, _BONDS in properties), volume_of(atoms))
+        grades = self._details["grades"]
+        if not self._has_warned and grades.max(initial=0) > 1:
+            self._has_warned = True
+            message = describe_extrapolation(
+                grades.argmax(), grades.max(), "get_extrapolation_grades()"
+            )
+            warnings.warn(message, ExtrapolationWarning, stacklevel=2)
 
     def _inspect(self, atoms: Atoms) -> tuple[tuple[Floats, ...], dict[str, Any]]:
         """Evaluate afresh, and return the kernel's spectra and bonds."""
@@ -185,6 +209,7 @@ class BOP(ModelCalculator):
         self._details: dict[str, Any] = {
             "terms": result["terms"],
             "level": per_atom["level"],
+            "grades": per_atom["grade"],
             "residuals": per_atom["residual"],
             **{key: result[key] for key in ("fermi_level", "residual", "sweeps", "bonds")},
         }

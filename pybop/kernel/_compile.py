@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Bond, Element, Floats, Function, Kind, Model, ModelError
+from ._compile_learned import LearnedSpecies, compile_learned
 from ._filling import contour, damping, free_atom_energy, free_occupations
 from ._tables import tabulate
 
@@ -57,7 +58,7 @@ class CompiledModel:
     # The offset, factor and power of each many-body term and element.
     embedding_functions: tuple[tuple[float, float, float], ...]
 
-    learned: None = None
+    learned: tuple[LearnedSpecies, ...]  # empty if the model has no learned terms
 
     @property
     def local(self) -> bool:
@@ -68,8 +69,13 @@ class CompiledModel:
         return max((table.bond_cutoff for table in self.tables), default=0.0)
 
     @property
+    def learned_cutoff(self) -> float:
+        return self.model.learned.cutoff if self.model.learned else 0.0
+
+    @property
     def cutoff(self) -> float:
-        return max([self.bond_cutoff, *(table.repulsion_cutoff for table in self.tables)])
+        repulsions = (table.repulsion_cutoff for table in self.tables)
+        return max([self.bond_cutoff, self.learned_cutoff, *repulsions])
 
 
 def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
@@ -97,6 +103,7 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
             _embedding_function(model, term, symbol)
             for term, symbol in product(embeddings + environments, model.symbols)
         ),
+        learned=compile_learned(model.learned),
     )
 
 

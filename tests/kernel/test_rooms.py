@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT
 
 from pybop.kernel import Status, bindings
-from pybop.model import _settings
+from pybop.model import _learned, _settings
 
 KERNEL = ROOT / "pybop" / "kernel"
 ROOMS = sorted(path.parent.name for path in KERNEL.glob("*/__init__.pyx"))
@@ -34,7 +34,7 @@ def test_room_is_declared_and_uses_only_lower_ones(room):
     assert used <= set(ORDER[: ORDER.index(room)])
 
 
-@pytest.mark.parametrize("room", sorted(set(ROOMS) - {"core", "energy", "bindings"}))
+@pytest.mark.parametrize("room", sorted(set(ROOMS) - {"core", "energy", "learned", "bindings"}))
 def test_only_the_energy_knows_its_terms(room):
     terms = "|".join(f"PYBOP_{name.upper()}" for name in bindings.TERMS)
     assert re.findall(rf"\b(?:jii|stoner|{terms})\b", source_of(room)) == []
@@ -44,3 +44,5 @@ def test_mirrored_constants():
     assert {status.name: status.value for status in Status} == bindings.STATUSES
     assert set(_settings.BANDWIDTHS) == set(bindings.BANDWIDTHS)
     assert _settings.MAX_MOMENTS == bindings.MAX_MOMENTS
+    limits = {name: most for name, (_, _, most) in _learned.SIZE_KEYS.items() if name != "moments"}
+    assert limits | {"functions": _learned.MAX_RADIAL_FUNCTIONS} == bindings.LEARNED_LIMITS

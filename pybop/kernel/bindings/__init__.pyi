@@ -11,6 +11,8 @@ INTERFACE_VERSION: int
 MEMORY_WIDTH: int
 TABLE_ORDER: int
 MAX_MOMENTS: int
+ROW_PADDING: int
+LEARNED_LIMITS: dict[str, int]
 TERMS: tuple[str, ...]
 PROPERTIES: tuple[str, ...]
 STATUSES: dict[str, int]

@@ -6,11 +6,11 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from .. cimport core, simd
+from .. cimport core, learned, simd
 from ..core cimport (
-    DOUBLE, MAX_ORBITALS, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, SINGLE, ContourPoint,
-    EmbeddingFunction, Failure, Potential, Species, Table, clear_failure, dot3, pybop_host,
-    pybop_result, pybop_system, vector,
+    DOUBLE, MAX_ORBITALS, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, SINGLE, Buffer, ContourPoint,
+    EmbeddingFunction, Failure, LearnedSpecies, LearnedTerms, Potential, Species, Table,
+    clear_failure, dot3, pybop_host, pybop_result, pybop_system, vector,
 )
 from ..energy cimport Repulsion, find_repulsion
 from ..engine cimport Kernel, Workspace, evaluate
@@ -25,6 +25,8 @@ from ..spectrum cimport AtomEnergy, Chain, Request, Spectrum
 from ..sweep cimport Problem, differentiate_source, start_source_sweeps, sum_over_images
 
 import numpy as np
+
+from ...model import WEAK_COUPLING
 
 include "constants.pxi"
 include "loading.pxi"

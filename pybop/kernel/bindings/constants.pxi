@@ -4,6 +4,16 @@ INTERFACE_VERSION = core.PYBOP_INTERFACE_VERSION
 MEMORY_WIDTH = core.PYBOP_MEMORY_WIDTH
 TABLE_ORDER = core.TABLE_ORDER
 MAX_MOMENTS = 2 * simd.MAX_DEPTH
+ROW_PADDING = simd.ROW_PADDING
+# The largest sizes of the learned terms.
+LEARNED_LIMITS = {
+    "functions": simd.MAX_RADIAL,
+    "degree": simd.MAX_DEGREE,
+    "channels": simd.MAX_CHANNELS,
+    "inputs": learned.MAX_INPUTS,
+    "cubic_inputs": learned.MAX_CUBIC_INPUTS,
+    "graded_inputs": learned.MAX_GRADED_INPUTS,
+}
 TERMS = tuple([core.pybop_term_names[k].decode() for k in range(PYBOP_TERMS)])
 PROPERTIES = tuple([core.pybop_property_names[k].decode() for k in range(PYBOP_PROPERTIES)])
 STATUSES = {

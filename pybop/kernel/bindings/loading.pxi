@@ -55,6 +55,43 @@ cdef void load_table(Table* target, table):
         target.first_interval.push_back(interval)
 
 
+cdef void load_matrix(Buffer* target, numbers, dtype):
+    cdef bytes content = np.ascontiguousarray(numbers, dtype=dtype).tobytes()
+    memcpy(target.reserve(len(content)), <const char*>content, len(content))
+
+
+cdef void load_learned_species(LearnedSpecies* target, species, dtype):
+    load_matrix(&target.channel_weights, species.channel_weights, dtype)
+    load_matrix(&target.projection, species.projection, dtype)
+    load_matrix(&target.transposed, species.projection.T, dtype)
+    load_matrix(&target.from_chain, species.from_chain, float)
+    load_matrix(&target.quadratic, species.quadratic, float)
+    load_matrix(&target.cubic, species.cubic, float)
+    load_matrix(&target.grade_matrix, species.grade_matrix, float)
+    load_numbers(target.biases, species.biases)
+    load_numbers(target.linear, species.linear)
+    target.lone_energy = species.lone_energy
+
+
+cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instruction_set):
+    # Outside its time steps, a self-consistent model is exact in either mode.
+    cdef bint single = compiled.local and compiled.fast
+    cdef simd.DescriptorSizes* sizes = &target.sizes
+    cdef int index
+    terms = compiled.model.learned
+    target.ops = simd.choose_descriptor_ops(instruction_set, single)
+    target.inputs, target.cubic_inputs = terms.inputs, terms.cubic_inputs
+    target.graded_inputs, target.weak_coupling = terms.graded_inputs, WEAK_COUPLING
+    target.fade_start, target.fade_end = terms.fade
+    sizes.radial, sizes.angular = vars(terms.radial), vars(terms.angular)
+    sizes.elements, sizes.degree = len(compiled.learned), terms.degree
+    sizes.channels = terms.channels
+    sizes.descriptors, sizes.projections = compiled.learned[0].projection.shape
+    target.species.resize(len(compiled.learned))
+    for index, species in enumerate(compiled.learned):
+        load_learned_species(&target.species[index], species, np.float32 if single else float)
+
+
 cdef void load_potential(Potential* target, compiled, simd.InstructionSet instruction_set):
     cdef int index, orbitals = 1
     cdef bint only_d = True
@@ -85,6 +122,8 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
         load_table(&target.tables[index], table)
         target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
     target.bond_cutoff, target.cutoff = compiled.bond_cutoff, compiled.cutoff
-    target.learned_cutoff = 0
+    target.learned_cutoff = compiled.learned_cutoff
+    if compiled.learned:
+        load_learned(&target.learned, compiled, instruction_set)
     target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
     target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport BlockOps
+from ..simd cimport BlockOps, DescriptorOps, DescriptorSizes
 
 
 # Declared without `except +`: a failed allocation unwinds to `guarded`, and no call takes the GIL.
@@ -124,6 +124,23 @@ cdef cppclass Table:
     double bins_per_length
 
 
+# The learned terms of one element, laid out by _compile_learned.py, which has the shapes.
+cdef cppclass LearnedSpecies:
+    Buffer channel_weights, projection, transposed  # in the precision of the DescriptorOps
+    Buffer from_chain, quadratic, cubic, grade_matrix
+    vector[double] biases, linear
+    double lone_energy  # of the polynomial, eV
+
+
+cdef cppclass LearnedTerms:
+    vector[LearnedSpecies] species  # empty if the model has no such terms
+    DescriptorSizes sizes
+    int inputs, cubic_inputs, graded_inputs
+    double fade_start, fade_end  # grades
+    double weak_coupling  # eV
+    DescriptorOps ops
+
+
 cdef cppclass Potential:
     vector[Species] species
     vector[Table] tables  # (first element, second element)
@@ -131,6 +148,7 @@ cdef cppclass Potential:
     double bond_cutoff, learned_cutoff, cutoff  # A; the last is the longest range of any term
     int embeddings, environments
     vector[EmbeddingFunction] embedding_functions  # (embeddings + environments, elements)
+    LearnedTerms learned
 
     int moments, spins
     int depth  # moments // 2: the hops from an atom to the far end of its paths

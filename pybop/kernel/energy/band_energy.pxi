@@ -62,13 +62,13 @@ cdef bint find_spectra(
             spectrum.chain = chains[spin * shells + shell]
             spectrum.states = 2.0 * (2 * species.momentum[shell] + 1) / potential.spins
     cdef double switching = switching_of(
-        mean_square_b1(species, &out.spectra[spectrum_index(potential, atom, 0, 0)])
+        potential, mean_square_b1(species, &out.spectra[spectrum_index(potential, atom, 0, 0)])
     )
     for k in range(potential.spins * shells):
         index = spectrum_index(potential, atom, k // shells, k % shells)
         spectrum = &out.spectra[index]
         spectrum.band = estimate_band(potential.bandwidth, &spectrum.chain, potential.moments)
-        spectrum.band.b_inf += WIDENING * (1 - switching)
+        spectrum.band.b_inf += widening_of(potential) * (1 - switching)
         bounded &= expand(
             potential, spectrum, &expansions[k], &out.sigmas[index * (potential.order + 1)]
         )
@@ -102,10 +102,12 @@ cdef bint differentiate_atom(
             electrons.switching * (cost - chemical_potential), &adjoints[k],
         )
         by_chain[k], spectra.softness[index] = adjoints[k].by_chain, adjoints[k].softness
-        by_switching -= WIDENING * adjoints[k].by_band.b_inf
+        by_switching -= widening_of(potential) * adjoints[k].by_band.b_inf
 
     cdef const Spectrum* first_spin = &spectra.spectra[spectrum_index(potential, atom, 0, 0)]
-    cdef double by_square_b1 = by_switching * switching_slope(mean_square_b1(species, first_spin))
+    cdef double by_square_b1 = by_switching * switching_slope(
+        potential, mean_square_b1(species, first_spin)
+    )
     for shell in range(shells):
         by_chain[shell].b[1] += (
             by_square_b1 * 2 * first_spin[shell].chain.b[1] * (2 * species.momentum[shell] + 1)
@@ -119,7 +121,7 @@ cdef bint differentiate_atom(
         aim_subgradient(stage, species, atom, k // shells, index, electrons, &subgradient)
         band_adjoint(
             potential.bandwidth, &spectra.spectra[index].chain, potential.moments,
-            spectra.spectra[index].band.b_inf - WIDENING * (1 - electrons.switching),
+            spectra.spectra[index].band.b_inf - widening_of(potential) * (1 - electrons.switching),
             adjoints[k].by_band, &subgradient, &by_chain[k],
         )
     scratch.slack = subgradient.slack

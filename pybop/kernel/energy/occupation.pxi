@@ -17,7 +17,7 @@ cdef void fill_atom(
     out.fermi_level = fermi_level
     if square_b1 < LONE_B1 * LONE_B1:
         return
-    out.switching = switching_of(square_b1)
+    out.switching = switching_of(potential, square_b1)
     out.terms[PYBOP_BOND] = -species.free_energy
     for spin in range(spins):
         for shell in range(species.shells):

@@ -6,10 +6,14 @@ cdef bint sweep_local_model(
 ) noexcept nogil:
     """The one sweep that a local model needs. False after a failure."""
     cdef Electrons* electrons = &w.electrons
-    cdef LocalEnergy state
-    cdef AtomEnergy energy = start_local_energy(
-        problem.potential, problem.geometry, &electrons.spectra, &electrons.occupation, &state
+    cdef LocalEnergy local
+    cdef AtomEnergy floor = start_local_energy(
+        problem.potential, problem.geometry, &electrons.spectra, &electrons.occupation, &local
     )
+    cdef LearnedEnergy learned = LearnedEnergy(
+        problem.potential, problem.geometry, floor, &electrons.learned
+    )
+    cdef AtomEnergy energy = add_learned_terms(&learned)
     if not sweep(
         problem, NULL, &energy, BOND_ORDERS, DYNAMICS if problem.potential.fast else FINAL,
         &electrons.swept, &w.failure,
@@ -32,6 +36,7 @@ cdef void run_stages(
 ) noexcept nogil:
     """A failure in the last stages may be known on one rank only."""
     cdef const Geometry* geometry = &w.geometry
+    cdef Learned* learned = &w.electrons.learned
     cdef Failure* failure = &w.failure
     if failed_on_any_rank(host, failure):
         return
@@ -45,6 +50,8 @@ cdef void run_stages(
     if failed_on_any_rank(host, failure):
         return
 
+    if has_learned_terms(potential):
+        project_neighbours(potential, geometry, learned)
     cdef Problem problem = Problem(potential, geometry, &w.hamiltonian, w.domains.data(), host)
     if potential.local:
         if not sweep_local_model(&problem, w, result):
@@ -60,3 +67,7 @@ cdef void run_stages(
     if not potential.local:
         report_levels(potential, geometry, &w.solver, result)
     add_forces(geometry, w.repulsion.slopes.data(), w.bond_gradients.data(), result, failure)
+    if has_learned_terms(potential):
+        find_neighbour_gradients(potential, geometry, learned)
+        report_learned(learned, result, failure)
+        add_neighbour_forces(geometry, learned.gradients.data(), result, failure)

@@ -2,7 +2,7 @@
 
 cdef extern from "core/kernel.h":
     enum:
-        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL
+        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL, PYBOP_GRADE
 
 
 cdef inline double* properties_of(pybop_result* result, int atom) noexcept nogil:
@@ -52,6 +52,19 @@ cdef void report_electrons(
         properties[PYBOP_MOMENT] = own.switching * own.moment
         properties[PYBOP_LEVEL] = species_of(potential, geometry, atom).mean_level
         result.fermi_level += own.fermi_level
+
+
+cdef void report_learned(
+    const Learned* learned, pybop_result* result, Failure* failure
+) noexcept nogil:
+    cdef size_t atom
+    for atom in range(learned.energies.size()):
+        result.terms[LEARNED_TERM] += learned.energies[atom]
+        if result.energies:
+            result.energies[atom] += learned.energies[atom]
+        properties_of(result, atom)[PYBOP_GRADE] = learned.grades[atom]
+        if not isfinite(learned.energies[atom]):
+            fail(failure, PYBOP_NOT_FINITE, atom, -1, 0, 0)
 
 
 cdef void report_levels(

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ..core cimport (
     Failure, Potential, Species, Table, pybop_result, pybop_system, table_of, vector,
 )
+from ..simd cimport Neighbour
 
 # A key names one periodic image of a site. It holds the site in its low 32 bits and three image
 # indices above them, so that following a pair is one addition.
@@ -19,12 +20,6 @@ cdef struct Pair:
     int64_t key_step  # from the key of `first` to that of this image of `second`
     double vector[3]
     double distance
-
-
-# A copy of a site, seen from an owned atom.
-cdef struct Neighbour:
-    int32_t site, element
-    double vector[3]
 
 
 cdef cppclass Geometry:

@@ -7,6 +7,7 @@
 
 from ..core cimport Failure, pybop_system, vector
 from ..energy cimport KinkMultipliers, Levels, Occupation, Spectra
+from ..learned cimport Learned
 from ..sweep cimport Problem, Quality, SweepResult
 
 cdef enum:
@@ -20,6 +21,8 @@ cdef cppclass Electrons:
     SweepResult swept
     Spectra spectra
     Occupation occupation
+    Learned learned
+    double energy  # all that depends on the levels, over all ranks
 
 
 # measure.pxi: how far the levels are from self-consistency.

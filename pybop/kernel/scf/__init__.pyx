@@ -14,6 +14,7 @@ from ..energy cimport (
     start_band_energy,
 )
 from ..geometry cimport Geometry, Pair, bond_of, species_of
+from ..learned cimport LearnedEnergy, add_learned_terms, total_learned_energy
 from ..spectrum cimport AtomEnergy
 from ..sweep cimport (
     BOND_ORDERS, CHAINS, DYNAMICS, FINAL, RESIDUALS, ROUNDED_RESIDUALS, SEARCHING, Goal, sweep,

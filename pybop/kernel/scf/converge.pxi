@@ -144,8 +144,7 @@ cdef bint step_was_too_long(
     if not search.active:
         return False
     cdef double share = judge_trial(
-        problem, &electrons.occupation, &solver.gradient, &solver.lbfgs, solver.history.atoms,
-        search,
+        problem, electrons, &solver.gradient, &solver.lbfgs, solver.history.atoms, search
     )
     if share != 1:
         solver.fallbacks.backtracks += 1

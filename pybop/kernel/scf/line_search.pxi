@@ -44,7 +44,7 @@ cdef void start_search(
 ) noexcept nogil:
     """Make the levels at hand the base point, and move them to the first trial."""
     search.shifts, search.residuals = levels.shifts, gradient.residuals
-    search.active, search.backtracks, search.energy = True, 0, electrons.occupation.energy
+    search.active, search.backtracks, search.energy = True, 0, electrons.energy
     search.slope = dot(problem, lbfgs.step.data(), gradient.residuals.data())
     search.reach = reach_of_step(problem, electrons, lbfgs.step.data())
     search.length = search.stretch if search.stretch * search.reach < 1 else 1 / search.reach
@@ -52,13 +52,13 @@ cdef void start_search(
 
 
 cdef double judge_trial(
-    const Problem* problem, const Occupation* occupation, const Gradient* gradient,
+    const Problem* problem, const Electrons* electrons, const Gradient* gradient,
     const Lbfgs* lbfgs, double atoms, LineSearch* search,
 ) noexcept nogil:
     """The share of the length to try next, or 1 to accept it. A trial has gone too far if the
     energy rose, or if its slope did more than change sign."""
     cdef double slope = dot(problem, lbfgs.step.data(), gradient.residuals.data())
-    cdef double rise = occupation.energy - search.energy, fall = -search.slope * search.length
+    cdef double rise = electrons.energy - search.energy, fall = -search.slope * search.length
     cdef double noise = NOISE_IN_DOUBLE if gradient.quality == FINAL else NOISE_IN_SINGLE
     cdef double share
     noise = noise * atoms + NOISE_PER_SLACK * gradient.slack

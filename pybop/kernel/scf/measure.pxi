@@ -13,11 +13,16 @@ cdef bint sweep_and_occupy(
         problem.potential, problem.geometry, levels, kinks,
         equal_share(quality == FINAL), &out.spectra,
     )
-    cdef AtomEnergy stage = start_band_energy(&band_energy)
+    cdef LearnedEnergy learned = LearnedEnergy(
+        problem.potential, problem.geometry, start_band_energy(&band_energy), &out.learned
+    )
+    cdef AtomEnergy stage = add_learned_terms(&learned)
     copy_to_ghosts(problem.host, levels.shifts.data(), problem.potential.spins)
     if not sweep(problem, levels.shifts.data(), &stage, goal, quality, &out.swept, failure):
         return False
     occupy(problem.potential, problem.geometry, problem.host, &out.spectra, levels, &out.occupation)
+    out.energy = out.occupation.energy
+    out.energy += total_learned_energy(problem.potential, problem.host, &out.learned)
     levels.fermi_level = out.occupation.fermi_level
     levels.chemical_potential = out.occupation.chemical_potential
     return True

@@ -1,6 +1,6 @@
-# Vectorised products of Hamiltonian blocks. blocks.h documents these declarations.
+# The vectorised inner loops. The headers document these declarations.
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 
 cdef extern from "simd/blocks.h" namespace "pybop" nogil:
@@ -59,9 +59,50 @@ cdef extern from "simd/blocks.h" namespace "pybop" nogil:
     int packed_index(int, int)
 
 
+cdef extern from "simd/descriptors.h" namespace "pybop" nogil:
+    enum:
+        MAX_DEGREE, MAX_CHANNELS, MAX_RADIAL, ROW_PADDING
+
+    struct Neighbour:
+        int32_t site, element
+        double vector[3]
+
+    struct RadialBasis:
+        double cutoff, midpoint
+        int size
+
+    struct DescriptorSizes:
+        RadialBasis radial, angular
+        int elements, degree, channels
+        int descriptors, projections
+
+    struct DescriptorJob:
+        const DescriptorSizes* sizes
+        const void* channel_weights
+        const void* projection
+        const void* transposed
+        const int32_t* atoms
+        int count
+        const int64_t* starts
+        const Neighbour* neighbours
+        int most_neighbours
+        void* scratch
+
+    struct DescriptorOps:
+        int lanes
+        size_t (*scratch_bytes)(const DescriptorSizes&, int) noexcept nogil
+        void (*project)(const DescriptorJob&, double*) noexcept nogil
+        void (*project_adjoint)(const DescriptorJob&, const double*, double*) noexcept nogil
+        void (*multiply)(const double*, const double*, int, int, bint, double*) noexcept nogil
+
+
 cdef bint is_supported(InstructionSet instructions) noexcept nogil
 
 # For atoms of at most so many orbitals. Blocks are `symmetric` if all atoms have a d shell alone.
 cdef BlockOps choose_block_ops(
     InstructionSet instructions, int orbitals, bint symmetric, bint single_precision
+) noexcept nogil
+
+cdef DescriptorOps choose_descriptor_ops(
+    InstructionSet instructions, bint single_precision
 ) noexcept nogil

@@ -1,34 +1,14 @@
-// The block products for one instruction set. The build compiles this file once for each value of
-// VECTOR_BYTES: 16 for plain C++, and on x86-64 also 32 for AVX2 and 64 for AVX-512.
+// The block products for one instruction set.
 #include <array>
+#include <cstdint>
 #include <type_traits>
 #include <utility>
 
-#include "targets.h"
-
-#define PRAGMA(text) _Pragma(#text)
-#define UNROLLED PRAGMA(GCC unroll 16)
-#define INLINED inline __attribute__((always_inline))
-
-// The instructions are switched on here and not by a compiler flag. A flag would also reach the
-// standard library's inline functions, of which the linker keeps one copy for all processors.
-#if defined(__clang__)
-#define BEGIN_TARGET(names) \
-  PRAGMA(clang attribute push(__attribute__((target(names))), apply_to = function))
-#define END_TARGET PRAGMA(clang attribute pop)
-#else
-#define BEGIN_TARGET(names) PRAGMA(GCC push_options) PRAGMA(GCC target(names))
-#define END_TARGET PRAGMA(GCC pop_options)
+#if VECTOR_BYTES > 16 && defined(__x86_64__)
+#include <immintrin.h>
 #endif
 
-#if VECTOR_BYTES == 16
-namespace pybop::portable {
-#include "block_products.h"
-}
-
-#elif VECTOR_BYTES == 32 && defined(__x86_64__)
-#include <immintrin.h>
-
+#if VECTOR_BYTES == 32
 // For each byte, the places of its set bits, one in a byte.
 constexpr auto SET_BITS = [] {
   std::array<int64_t, 256> places{};
@@ -37,19 +17,7 @@ constexpr auto SET_BITS = [] {
       if (mask >> bit & 1) places[mask] = places[mask] << 8 | bit;
   return places;
 }();
-
-BEGIN_TARGET("avx2,fma,popcnt")
-namespace pybop::avx2 {
-#include "block_products.h"
-}
-END_TARGET
-
-#elif VECTOR_BYTES == 64 && defined(__x86_64__)
-#include <immintrin.h>
-
-BEGIN_TARGET("avx512f,avx2,fma,popcnt")
-namespace pybop::avx512 {
-#include "block_products.h"
-}
-END_TARGET
 #endif
+
+#define BODY "block_products.h"
+#include "for_target.h"

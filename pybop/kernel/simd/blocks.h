@@ -69,8 +69,7 @@ struct BlockOps {
   // sums[member] += <a, weights * b> for the first `count` members
   void (*overlap)(const void *a, const void *b, const double *weights, int count, double *sums);
   // gradient[slots[block]] += the sum over k of adjoint[k + 1] forward[k]^T, from both ends.
-  void (*outer)(const Cluster &, const Krylov *, int spins, const int32_t *slots,
-                void *gradient);
+  void (*outer)(const Cluster &, const Krylov *, int spins, const int32_t *slots, void *gradient);
 };
 
 constexpr int packed_index(int m, int n) {

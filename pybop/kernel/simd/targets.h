@@ -3,6 +3,7 @@
 #define PYBOP_TARGETS_H
 
 #include "blocks.h"
+#include "descriptors.h"
 
 namespace pybop {
 
@@ -16,15 +17,18 @@ inline bool processor_has(InstructionSet set) {
 
 namespace portable {
 BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-}
+DescriptorOps descriptor_ops(bool single_precision);
+}  // namespace portable
 
 #if defined(__x86_64__)
 namespace avx2 {
 BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-}
+DescriptorOps descriptor_ops(bool single_precision);
+}  // namespace avx2
 namespace avx512 {
 BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-}
+DescriptorOps descriptor_ops(bool single_precision);
+}  // namespace avx512
 #else
 namespace avx2 = portable;
 namespace avx512 = portable;

@@ -1,0 +1,68 @@
+"""Laying out the learned terms as the kernel multiplies them."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from ..model import Floats, LearnedTerms, factors_of, squashed
+from .bindings import ROW_PADDING
+
+
+@dataclass(frozen=True)
+class LearnedSpecies:
+    """The projections are the inputs, and then the linear energy. A matrix multiplies a row from
+    its left, and its own rows are padded with zeros."""
+
+    channel_weights: Floats  # (elements, channels, functions)
+    projection: Floats  # (padded descriptors of the neighbours, projections)
+    from_chain: Floats  # (descriptors of the chain, projections)
+    biases: Floats  # (projections)
+    # The polynomial's gradient by the squashed inputs t is the sum of these three parts.
+    linear: Floats  # (inputs)
+    quadratic: Floats  # (inputs, inputs), to multiply t
+    cubic: Floats  # (pairs a <= b, cubic inputs), to multiply t_a t_b
+    lone_energy: float
+    grade_matrix: Floats  # (monomials, monomials), upper triangular
+
+
+def compile_learned(terms: LearnedTerms | None) -> tuple[LearnedSpecies, ...]:
+    return tuple(_species(terms, symbol) for symbol in terms.symbols) if terms else ()
+
+
+def _padded(array: Floats) -> Floats:
+    zeros = np.zeros((*array.shape[:-1], -array.shape[-1] % ROW_PADDING))
+    return np.concatenate([array, zeros], axis=-1)
+
+
+def _symmetric_tensor(coefficients: Floats, variables: int, degree: int) -> Floats:
+    """The derivatives of this order of a polynomial with terms of this degree alone."""
+    tensor = np.zeros((variables,) * degree)
+    for order in permutations(factors_of(variables, degree)):
+        np.add.at(tensor, order, coefficients)
+    return tensor
+
+
+def _species(terms: LearnedTerms, symbol: str) -> LearnedSpecies:
+    arrays, inputs, cubic_inputs = terms.arrays(symbol), terms.inputs, terms.cubic_inputs
+    weights = np.vstack([arrays.input_weights, arrays.linear])
+    from_chain, from_neighbours = np.split(weights, [terms.moments - 1], axis=1)
+    linear, quadratic, cubic = np.split(arrays.polynomial, [inputs, inputs * (inputs + 3) // 2])
+    first, second = factors_of(cubic_inputs, 2)
+    by_pair = _symmetric_tensor(cubic, cubic_inputs, 3)[first, second]
+    by_pair[first == second] /= 2
+    t = squashed(arrays.input_biases)  # of a lone atom
+    lone = [
+        t[factors_of(n, k)].prod(axis=0) for k, n in enumerate([inputs, inputs, cubic_inputs], 1)
+    ]
+    return LearnedSpecies(
+        channel_weights=arrays.channel_weights,
+        projection=_padded(_padded(from_neighbours).T),
+        from_chain=_padded(from_chain.T),
+        biases=_padded(np.append(arrays.input_biases, 0)),
+        linear=linear,
+        quadratic=_padded(_symmetric_tensor(quadratic, inputs, 2)),
+        cubic=_padded(by_pair),
+        lone_energy=float(np.concatenate(lone) @ arrays.polynomial),
+        grade_matrix=_padded(arrays.grade_matrix.T),
+    )

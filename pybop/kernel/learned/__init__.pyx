@@ -1,0 +1,16 @@
+"""The learned function of an atom's chain and its neighbours."""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from ..core cimport (
+    MAX_CHAINS, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start, sum_over_ranks,
+)
+from ..simd cimport ROW_PADDING, DescriptorJob
+from ..spectrum cimport MOMENT_SIZE, NO_DERIVATIVES, Request
+
+include "neighbours.pxi"
+include "chain_descriptors.pxi"
+include "polynomial.pxi"
+include "atom_energy.pxi"
