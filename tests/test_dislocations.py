@@ -26,7 +26,7 @@ from pybop.materials import (
     study_dislocation,
 )
 from pybop.materials._dislocation import core, peierls
-from pybop.materials._dislocation.cells import Cylinder, build_cell, centred
+from pybop.materials._dislocation.cells import Cylinder, Quadrupole, build_cell, centred
 from pybop.materials._dislocation.geometry import KINDS, Geometry
 from pybop.materials._dislocation.pictures import nye_tensor
 from pybop.materials._dislocation.surface import with_skin
@@ -292,3 +292,30 @@ def test_refusal(kind, keywords, message):
 def test_unstable_crystal_has_no_dislocation():
     with pytest.raises(NoResult, match="elastically unstable"):
         study_dislocation(Crystal(build_crystal("fcc", "W", 16.2), "fcc", 0), BOP("W_Cak2014"))
+
+
+def tungsten_screw(scale=1):
+    elastic = np.diag([320.0] * 3 + [150] * 3) + np.pad(np.full((3, 3), 200), (0, 3))
+    crystal = Crystal(build_crystal("bcc", ["W"], scale * 16), "bcc", 0.0)
+    return Geometry(crystal, KINDS["bcc"]["screw"], elastic)
+
+
+@pytest.mark.parametrize("radius", [8, 9.1, 10.5])
+def test_rounding_errors_do_not_choose_the_cell(radius):
+    first, *others = (
+        build_cell("quadrupole", tungsten_screw(1 + 1e-13 * k), None, radius).base for k in range(12)
+    )
+    for other in others:
+        assert other.cell.array == pytest.approx(first.cell.array, abs=1e-6)
+        assert other.positions == pytest.approx(first.positions, abs=1e-6)
+
+
+def test_checkpoint_chooses_among_equal_cells():
+    geometry = tungsten_screw()
+    usual, other = (Quadrupole(geometry, None, 8, (False, way)).start() for way in (False, True))
+    assert not np.allclose(usual.cell, other.cell, atol=0.1)
+    for saved in usual, other:
+        assert build_cell("quadrupole", geometry, None, 8, saved=saved).start() == saved
+    other.cell[0, 0] += 1
+    with pytest.raises(ValueError, match="another periodic cell"):
+        build_cell("quadrupole", geometry, None, 8, saved=other)

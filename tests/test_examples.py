@@ -65,11 +65,11 @@ def test_iron_vacancy_on_two_ranks(run):
 
 
 def test_edge_dislocation_glides_on_two_ranks(run):
-    sizes = {"nx": 12, "ny": 4, "nz": 1, "stress": 5, "steps": 350, "every": 50}
+    sizes = {"nx": 12, "ny": 4, "nz": 1, "stress": 5, "steps": 550, "every": 50}
     arguments = [word for name, value in sizes.items() for word in ("-var", name, value)]
     columns = thermo(run("edge_glide.lmp", *arguments, ranks=2))
     path = np.unwrap(columns["v_core"], period=11.5 * 2.758)
-    assert path[-1] - path[0] > 5
+    assert path[-1] - path[0] > 7  # it takes some 300 steps to get going
     assert 150 < columns["Temp"][-1] < 450
 
 

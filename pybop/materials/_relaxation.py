@@ -62,18 +62,32 @@ def relax(
     )
 
 
+def so_far(name: str) -> str:
+    """The checkpoint's entry for a relaxation that is under way."""
+    return f"{name}, so far"
+
+
 def relax_resumably(atoms: Atoms, calculator: BaseCalculator, journal: Journal, name: str) -> Atoms:
     """For a large cell: shows its progress, and saves it under `name`."""
-    under_way = f"{name}, so far"
+    under_way = so_far(name)
 
     def save(step: int, moving: Atoms) -> None:
         if step % _SAVED_EVERY == 0:
             journal.save(under_way, moving.copy())
             progress.info("  step %d: largest force %.4f eV/A", step, _largest_force(moving))
 
-    start = journal.get(under_way) or atoms
+    start = wrapped_like(journal.get(under_way) or atoms, atoms)
     relaxed: Atoms = journal.once(name, lambda: relax(start, calculator, each_step=save)[0])
-    return relaxed
+    return wrapped_like(relaxed, atoms)
+
+
+def wrapped_like(saved: Atoms, start: Atoms) -> Atoms:
+    """A copy without the moves by a whole period since `start`. In the checkpoints of release 0.1.0,
+    rounding errors chose the side for an atom on a face of the cell."""
+    periods = start.cell.scaled_positions(saved.positions - start.positions) * start.pbc
+    atoms: Atoms = saved.copy()
+    atoms.positions -= np.where(abs(periods) > 0.75, periods.round(), 0) @ start.cell
+    return atoms
 
 
 def _largest_force(system: Any) -> float:

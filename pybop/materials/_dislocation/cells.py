@@ -10,6 +10,7 @@ from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, all_changes
 from numpy.typing import NDArray
 
+from ..._output import OutputError
 from ...calculator import BOP
 from ...model import Floats
 from .._structures import deformed
@@ -21,6 +22,7 @@ _ORDERS = 3  # of the decaying fields that a flexible shell follows
 _MATCHED = 0.55  # of the radius: they are matched to the free atoms outside this
 _IMAGES = 5  # of a dipole, to each side
 _VACUUM = 20.0  # A
+_DIGITS = 5  # of a ratio of lengths; the rest is the noise of a relaxed crystal
 
 
 class Cell(BaseCalculator):
@@ -159,21 +161,37 @@ class Cylinder(Cell):
         return self.geometry.spread_field(points, spread)
 
 
-class Quadrupole(Cell):
-    """A dipole whose images form a chessboard of cores, two radii apart."""
+def _nearest(ratio: float, other_way: bool) -> int:
+    """The nearest whole number. A half goes to the even one, or else the other way."""
+    ratio = round(ratio, _DIGITS)
+    return round(2 * ratio) - round(ratio) if other_way and ratio % 1 == 0.5 else round(ratio)
 
-    def __init__(self, geometry: Geometry, calculator: BaseCalculator, radius: float) -> None:
+
+class Quadrupole(Cell):
+    """A dipole whose images form a chessboard of cores, two radii apart.
+
+    The lattice often leaves two places equally near to the ideal one, for the images and for the
+    second core. `other_way` takes the unusual one for either.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        calculator: BaseCalculator,
+        radius: float,
+        other_way: Sequence[bool] = (False, False),
+    ) -> None:
         super().__init__(geometry, calculator, radius)
         along, across, line = geometry.unit.cell.array
         columns, rows = round(4 * radius / along[0]), max(round(2 * radius / across[1]), 1)
-        offset = round((columns * along[0] / 2 - rows * across[0]) / along[0])
+        offset = _nearest((columns * along[0] / 2 - rows * across[0]) / along[0], other_way[0])
         cell = np.array([columns * along, rows * across + offset * along, line])
-        cell[:2, 2] -= line[2] * np.round(cell[:2, 2] / line[2])
+        cell[:2, 2] -= line[2] * np.round((cell[:2, 2] / line[2]).round(_DIGITS))
         size = np.diag(cell)[:2]
         low = -size * (0.25, 0.5) + 0.0123  # off every row of atoms
         self.lattice = geometry.block(low, low + size)
         self.lattice.cell, self.lattice.pbc = cell, True
-        steps = round((size[0] / 2 - geometry.opposite[0]) / along[0])
+        steps = _nearest((size[0] / 2 - geometry.opposite[0]) / along[0], other_way[1])
         self._dipole = geometry.opposite + np.array([steps * along[0], 0])
         self.cores = [(np.zeros(2), 1), (self._dipole, -1)]
         self.free = np.ones(len(self.lattice), dtype=bool)
@@ -202,8 +220,22 @@ class Quadrupole(Cell):
 
 
 def build_cell(
-    boundary: str, geometry: Geometry, calculator: BaseCalculator, radius: float, axis: float = 0.0
+    boundary: str,
+    geometry: Geometry,
+    calculator: BaseCalculator,
+    radius: float,
+    axis: float = 0.0,
+    saved: Atoms | None = None,
 ) -> Cell:
-    if boundary == "quadrupole":
-        return Quadrupole(geometry, calculator, radius)
-    return Cylinder(geometry, calculator, radius, boundary == "flexible", axis)
+    """`saved` are the free atoms from a checkpoint, which the cell must fit."""
+    if boundary != "quadrupole":
+        return Cylinder(geometry, calculator, radius, boundary == "flexible", axis)
+    # Release 0.1.0 let rounding errors choose, so its checkpoints may have gone either way.
+    for other_way in product((False, True), repeat=2):
+        cell = Quadrupole(geometry, calculator, radius, other_way)
+        if saved is None:
+            return cell
+        multiples = cell.base.cell.scaled_positions(saved.cell.array)
+        if np.allclose(multiples, multiples.round(), atol=1e-3):
+            return cell
+    raise OutputError("the checkpoint is of another periodic cell; ask to overwrite it")

@@ -145,7 +145,8 @@ class Geometry:
         unit.set_array("site", np.arange(len(unit)))
         atoms = unit.repeat((*(last - first).astype(int), 1))
         atoms.positions += first @ self.unit.cell[:2]
-        atoms.positions[:, 2] %= self.period
+        # Atoms lie just on the cell's face, and must not go to either side by chance.
+        atoms.positions[:, 2] = (atoms.positions[:, 2] + 1e-4) % self.period - 1e-4
         flat = atoms.positions[:, :2]
         inside: Atoms = atoms[((flat >= low) & (flat < high)).all(axis=1)]
         inside.cell, inside.pbc = [*(high - low), self.period], (False, False, True)

@@ -15,6 +15,7 @@ from .._relaxation import (
     optimiser,
     relax_resumably,
     straight_band,
+    wrapped_like,
 )
 from .._structures import deformed
 from .cells import Cell
@@ -50,7 +51,7 @@ def barrier(cell: Cell, spread: float, journal: Journal) -> dict[str, Any]:
 
     band = straight_band(ends[0], ends[1], _IMAGES)
     for image, saved in zip(band, journal.get("band") or band, strict=True):
-        image.positions = saved.positions
+        image.positions = wrapped_like(saved, image).positions
 
     def save() -> None:
         journal.save("band", [image.copy() for image in band])

@@ -12,7 +12,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
 from ..._output import Folder, Journal, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
-from .._relaxation import relax_resumably
+from .._relaxation import relax_resumably, so_far
 from . import core, pictures
 from .cells import BOUNDARIES, Cell, build_cell
 from .export import annotated, export
@@ -20,6 +20,7 @@ from .geometry import Geometry, SlipSystem, slip_system
 from .peierls import barrier, critical_stress
 
 _LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
+_CORE = "relaxing the core"  # in the checkpoint
 _WIDEST = 0.75  # of the radius; the boundary then takes some 7 % off the width of a core
 
 
@@ -66,9 +67,10 @@ def study_dislocation(
     identity = crystal._identity(calculator), astuple(system), boundary, round(radius, 2), spread
     journal = open_journal(output, overwrite, "dislocation", *identity)
 
-    cell = build_cell(boundary, geometry, calculator, radius)
+    saved = journal.get(so_far(_CORE))
+    cell = build_cell(boundary, geometry, calculator, radius, saved=saved)
     progress.info("%d atoms, %d of them free", len(cell.base), cell.free.sum())
-    relaxed = relax_resumably(cell.start(0, spread), cell, journal, "relaxing the core")
+    relaxed = relax_resumably(cell.start(0, spread), cell, journal, _CORE)
     atoms = cell.whole(relaxed)
     if journal.folder:  # first, so that a core that has left can be looked at
         export(journal.folder, cell, atoms)
@@ -96,7 +98,7 @@ def study_dislocation(
         )
 
     def find_barrier() -> dict[str, Any]:
-        between = build_cell(boundary, geometry, calculator, radius, geometry.valley / 2)
+        between = build_cell(boundary, geometry, calculator, radius, geometry.valley / 2, saved)
         return barrier(between, spread, journal)
 
     if peierls or journal.get("Peierls barrier"):
