@@ -17,7 +17,7 @@ def learned_alloy(moments=7):
     """With tungsten's pair and embedded repulsions, which reach no further than a neighbour."""
     tungsten = load_model("W").bonds[0]
     changes = {key: getattr(tungsten, key) for key in ("repulsions", "r2cut", "d2cut")}
-    return with_random_terms(with_bond(local(alloy_model(), moments), **changes), fade=(1, 30))
+    return with_random_terms(with_bond(local(alloy_model(), moments), **changes), fade=(0.1, 3))
 
 
 def use(lmp, model):
@@ -37,7 +37,7 @@ def check(lmp):
 def test_run_agrees_with_ase(lmp, moments, cells):
     atoms = heat(sheared(alloy(cells, vacancy=True)), 2000)
     use(lmp.load(atoms), learned_alloy(moments)).record(12)
-    check(lmp("neighbor 0.3 bin\nfix 1 all nve\ntimestep 0.001\nrun 12"))
+    check(lmp("neighbor 0.05 bin\nfix 1 all nve\ntimestep 0.001\nrun 12"))
     assert re.search(r"Neighbor list builds = [1-9]", lmp.log)
     assert "1.00 sweeps per step" in lmp.log
 

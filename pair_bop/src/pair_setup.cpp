@@ -41,7 +41,7 @@ PairBOPAnalytic::PairBOPAnalytic(LAMMPS *lmp) : Pair(lmp) {
   one_coeff = manybody_flag = 1;
   // Forces land on one copy of each atom, so the sum of position times force is not the virial.
   no_virial_fdotr_compute = 1;
-  centroidstressflag = CENTROID_NOTAVAIL;
+  centroidstressflag = CENTROID_AVAIL;  // until the potential is known
   ghostneigh = comm->nprocs > 1;
   comm_forward = comm_reverse = PYBOP_EXCHANGE_WIDTH;
   nextra = 3 + PYBOP_TERMS;
@@ -158,6 +158,9 @@ void PairBOPAnalytic::init_style() {
   if (!kernel.engine) refuse("needs a pair_coeff command");
   check_setup();
   if (neighbor->includegroup) refuse("does not support 'neigh_modify include'");
+
+  // A hybrid style took its flag before the potential was known.
+  if (centroidstressflag == CENTROID_NOTAVAIL) force->pair->centroidstressflag = CENTROID_NOTAVAIL;
 
   // LAMMPS drops bonded pairs from the lists of owned atoms, but not from those of ghosts.
   bool drops_pairs = false;
