@@ -159,7 +159,8 @@ def _pair_table(
     environments: tuple[ManyBodyTerm, ...],
     family: str = "integrals",
 ) -> PairTable:
-    integrals = bond._oriented_integrals(first, family)
+    # Sorted, since the kernel's d blocks take sigma, pi and delta in that order.
+    integrals = dict(sorted(bond._oriented_integrals(first, family).items()))
     functions = [function for _, function in (*integrals.values(), *bond.repulsions)]
 
     def repulsion(function: Function | None, r: Floats, part: Any = ...) -> Floats:

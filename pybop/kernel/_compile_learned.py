@@ -11,13 +11,13 @@ from .bindings import ROW_PADDING
 
 @dataclass(frozen=True)
 class LearnedSpecies:
-    """The projections are the inputs, and then the linear energy. A matrix multiplies a row from
-    its left, and its own rows are padded with zeros."""
+    """The projections are the inputs, and then the linear energy. Each matrix multiplies a row
+    from the right."""
 
     channel_weights: Floats  # (elements, channels, functions)
-    projection: Floats  # (padded descriptors of the neighbours, projections)
-    from_chain: Floats  # (descriptors of the chain, projections)
-    biases: Floats  # (projections)
+    projection: Floats  # (descriptors of the neighbours, projections), both padded
+    from_chain: Floats  # (descriptors of the chain, projections), the second padded
+    biases: Floats  # (projections), padded
     # The polynomial's gradient by the squashed inputs t is the sum of these three parts.
     linear: Floats  # (inputs)
     quadratic: Floats  # (inputs, inputs), to multiply t
@@ -61,8 +61,8 @@ def _species(terms: LearnedTerms, symbol: str) -> LearnedSpecies:
         from_chain=_padded(from_chain.T),
         biases=_padded(np.append(arrays.input_biases, 0)),
         linear=linear,
-        quadratic=_padded(_symmetric_tensor(quadratic, inputs, 2)),
-        cubic=_padded(by_pair),
+        quadratic=_symmetric_tensor(quadratic, inputs, 2),
+        cubic=by_pair,
         lone_energy=float(np.concatenate(lone) @ arrays.polynomial),
-        grade_matrix=_padded(arrays.grade_matrix.T),
+        grade_matrix=arrays.grade_matrix.T,
     )

@@ -22,7 +22,7 @@ cdef bint evaluate_coefficient(
     return False
 
 
-cdef tuple differentiate_chains(const Potential* potential, Workspace* w, int first, int count):
+cdef tuple differentiate_chains(Potential* potential, Workspace* w, int first, int count):
     shape = count, potential.spins, potential.max_shells, potential.moments
     cdef double[:, :, :, ::1] values = np.zeros(shape)
     cdef double[:, :, :, :, ::1] by_position = np.zeros((*shape, 3 * w.geometry.sites))
@@ -33,7 +33,7 @@ cdef tuple differentiate_chains(const Potential* potential, Workspace* w, int fi
     cdef Problem problem = Problem(potential, &w.geometry, &w.hamiltonian, w.domains.data(), NULL)
     cdef Coefficient chosen
     cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient)
-    cdef int thread, row, node, shells, k, spin, shell, place
+    cdef int thread, row, node, shells, k, spin, shell, place, moments = potential.moments
     with nogil:
         for thread in range(w.geometry.threads):
             start_source_sweeps(&problem, thread, &w.source)
@@ -43,8 +43,8 @@ cdef tuple differentiate_chains(const Potential* potential, Workspace* w, int fi
                     continue
                 shells = species_of(potential, &w.geometry, first + row).shells
                 chosen.chains = potential.spins * shells
-                for k in range(chosen.chains * potential.moments):
-                    chosen.chain, chosen.place = k // potential.moments, k % potential.moments
+                for k in range(chosen.chains * moments):
+                    chosen.chain, chosen.place = k // moments, k % moments
                     spin, shell, place = chosen.chain // shells, chosen.chain % shells, chosen.place
                     if place == 0:  # a_0 is the level, which no position changes
                         values[row, spin, shell, 0] = (
@@ -52,7 +52,10 @@ cdef tuple differentiate_chains(const Potential* potential, Workspace* w, int fi
                             + (shifts[(first + row) * potential.spins + spin] if shifts else 0)
                         )
                         continue
+                    # A coefficient needs only the moments up to its own, and so a smaller cluster.
+                    potential.moments, potential.depth = place + 1, (place + 1) // 2
                     differentiate_source(&problem, &w.integrals, shifts, &energy, node, &w.source)
+                    potential.moments, potential.depth = moments, moments // 2
                     values[row, spin, shell, place] = chosen.value
                     sum_over_images(
                         &w.source, &by_position[row, spin, shell, place, 0],

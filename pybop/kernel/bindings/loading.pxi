@@ -60,14 +60,24 @@ cdef void load_matrix(Buffer* target, numbers, dtype):
     memcpy(target.reserve(len(content)), <const char*>content, len(content))
 
 
+cdef void load_panels(Buffer* target, matrix):
+    """As `DescriptorOps.multiply` takes a matrix."""
+    rows, columns = matrix.shape
+    panels = (columns + ROW_PADDING - 1) // ROW_PADDING
+    padded = np.pad(matrix, ((0, 0), (0, panels * ROW_PADDING - columns)))
+    load_matrix(target, padded.reshape(rows, panels, ROW_PADDING).swapaxes(0, 1), float)
+
+
 cdef void load_learned_species(LearnedSpecies* target, species, dtype):
     load_matrix(&target.channel_weights, species.channel_weights, dtype)
     load_matrix(&target.projection, species.projection, dtype)
     load_matrix(&target.transposed, species.projection.T, dtype)
-    load_matrix(&target.from_chain, species.from_chain, float)
-    load_matrix(&target.quadratic, species.quadratic, float)
-    load_matrix(&target.cubic, species.cubic, float)
-    load_matrix(&target.grade_matrix, species.grade_matrix, float)
+    load_panels(&target.from_chain, species.from_chain)
+    load_panels(&target.to_chain, species.from_chain.T)
+    load_panels(&target.quadratic, species.quadratic)
+    load_panels(&target.cubic, species.cubic)
+    load_panels(&target.to_grade, species.grade_matrix)
+    load_panels(&target.from_grade, species.grade_matrix.T)
     load_numbers(target.biases, species.biases)
     load_numbers(target.linear, species.linear)
     target.lone_energy = species.lone_energy
@@ -111,7 +121,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
         target.embedding_functions.push_back(EmbeddingFunction(offset, factor, power))
 
     target.species.resize(len(compiled.species))
-    target.max_shells, target.max_integrals = 1, 0
+    target.max_shells, target.max_integrals, target.table_cutoff = 1, 0, 0
     for index, species in enumerate(compiled.species):
         load_species(&target.species[index], species)
         target.max_shells = max(target.max_shells, target.species[index].shells)
@@ -120,10 +130,12 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     target.tables.resize(len(compiled.tables))
     for index, table in enumerate(compiled.tables):
         load_table(&target.tables[index], table)
+        target.table_cutoff = max(target.table_cutoff, target.tables[index].cutoff)
         target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
-    target.bond_cutoff, target.cutoff = compiled.bond_cutoff, compiled.cutoff
+    target.bond_cutoff = compiled.bond_cutoff
     target.learned_cutoff = compiled.learned_cutoff
     if compiled.learned:
         load_learned(&target.learned, compiled, instruction_set)
+    target.d_bonds = simd.choose_d_bond_ops(instruction_set)
     target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
     target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

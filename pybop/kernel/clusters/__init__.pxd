@@ -23,7 +23,7 @@ cdef cppclass BondGraph:
 cdef cppclass Domain:
     int sources  # the first nodes
     vector[uint64_t] keys  # (nodes)
-    vector[int32_t] starts, others, blocks  # the edges in compressed rows
+    vector[int32_t] starts, others, blocks  # the edges in compressed rows, with spare room
     vector[float] strengths  # (edges)
     vector[int32_t] home_nodes  # (sites): the node of the home image, or -1
     vector[int32_t] image_nodes  # a hash table of the other images' nodes, with -1 in empty places

@@ -1,6 +1,7 @@
 """The graph of bonds, each thread's part of it, and the cluster round a batch of atoms."""
 
 from libc.math cimport sqrt
+from libc.stdint cimport uint32_t
 
 from ..core cimport (
     DOUBLE, PYBOP_OK, PYBOP_TOO_DENSE, clear_failure, fail, in_parallel, merge_failure, share_start,

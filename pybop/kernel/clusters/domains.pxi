@@ -41,9 +41,6 @@ cdef void start_domain(
     cdef int k, atoms = geometry.atoms.size(), threads = geometry.threads
     clear_failure(&out.failure)
     out.keys.clear()
-    out.others.clear()
-    out.blocks.clear()
-    out.strengths.clear()
     out.starts.assign(1, 0)
     out.home_nodes.assign(geometry.sites, -1)
     out.image_nodes.assign(out.image_nodes.size(), -1)
@@ -55,37 +52,57 @@ cdef void start_domain(
     out.sources = out.keys.size()
 
 
+cdef inline void make_room_for_edges(Domain* domain, size_t edges) noexcept nogil:
+    if domain.others.size() < edges:
+        domain.others.resize(edges + edges // 4)
+        domain.blocks.resize(domain.others.size())
+        domain.strengths.resize(domain.others.size())
+
+
+cdef inline int unfold_node(
+    const BondGraph* graph, int node, bint outermost, Domain* out
+) noexcept nogil:
+    """List its edges, and make nodes of their ends. Returns how many new ones are images."""
+    cdef uint64_t key, own_key = out.keys[node]
+    cdef int edge, block, slot, site = site_of(own_key), end = out.starts[node], images = 0
+    cdef int32_t* entry
+    make_room_for_edges(out, end + MAX_BONDS_PER_ATOM)
+    for edge in range(graph.starts[site], graph.starts[site + 1]):
+        key = own_key + graph.key_steps[edge]
+        entry = node_entry(out, key)
+        if entry[0] < 0:
+            if outermost:
+                continue
+            entry[0] = out.keys.size()
+            out.keys.push_back(key)
+            if not is_home(key):
+                images += 1
+        block = graph.blocks[edge]
+        slot = out.slots[block]
+        # A branch here would be mispredicted. No slot is -1, the largest unsigned number.
+        out.slots[block] = min(<uint32_t>slot, <uint32_t>out.slot_count)
+        out.slot_count += slot < 0
+        out.others[end], out.blocks[end], out.strengths[end] = entry[0], block, graph.strengths[edge]
+        end += 1
+    out.starts.push_back(end)
+    return images
+
+
 cdef void unfold(const BondGraph* graph, int depth, Domain* out) noexcept nogil:
     """Make a node of every image of a site within `depth` hops of the sources."""
-    cdef int32_t* entry
-    cdef uint64_t key
-    cdef int node = 0, hops, shell_end, site, edge, images = 0
+    cdef int node = 0, hops, shell_end, images = 0
     cdef int64_t limit = MAX_CLUSTER_ATOMS + MAX_IMAGES_PER_SOURCE * out.sources
     for hops in range(depth + 1):
         shell_end = out.keys.size()
         while node < shell_end:
-            site = site_of(out.keys[node])
             if <int64_t>out.keys.size() > limit:
-                fail(&out.failure, PYBOP_TOO_DENSE, site, -1, out.keys.size(), limit)
+                fail(
+                    &out.failure, PYBOP_TOO_DENSE, site_of(out.keys[node]), -1, out.keys.size(),
+                    limit,
+                )
                 return
             make_room_for_images(out, images + MAX_BONDS_PER_ATOM)
-            for edge in range(graph.starts[site], graph.starts[site + 1]):
-                key = out.keys[node] + graph.key_steps[edge]
-                entry = node_entry(out, key)
-                if entry[0] < 0:
-                    if hops == depth:
-                        continue
-                    entry[0] = out.keys.size()
-                    out.keys.push_back(key)
-                    if not is_home(key):
-                        images += 1
-                if out.slots[graph.blocks[edge]] < 0:
-                    out.slots[graph.blocks[edge]] = out.slot_count
-                    out.slot_count += 1
-                out.others.push_back(entry[0])
-                out.blocks.push_back(graph.blocks[edge])
-                out.strengths.push_back(graph.strengths[edge])
-            out.starts.push_back(out.others.size())
+            images += unfold_node(graph, node, hops == depth, out)
             node += 1
 
 

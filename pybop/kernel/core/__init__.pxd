@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport BlockOps, DescriptorOps, DescriptorSizes
+from ..simd cimport BlockOps, DBondOps, DescriptorOps, DescriptorSizes
 
 
 # Declared without `except +`: a failed allocation unwinds to `guarded`, and no call takes the GIL.
@@ -78,7 +78,6 @@ cdef enum:
     MAX_SPINS = 2
     MAX_SHELLS = 3  # s, p and d
     MAX_ORBITALS = 9
-    MAX_INTEGRALS = 14  # between two spd atoms
     MAX_CHAINS = MAX_SPINS * MAX_SHELLS  # of one atom
     TABLE_ORDER = 8  # coefficients of a table's polynomial in one interval
 
@@ -127,7 +126,8 @@ cdef cppclass Table:
 # The learned terms of one element, laid out by _compile_learned.py, which has the shapes.
 cdef cppclass LearnedSpecies:
     Buffer channel_weights, projection, transposed  # in the precision of the DescriptorOps
-    Buffer from_chain, quadratic, cubic, grade_matrix
+    Buffer from_chain, quadratic, cubic, to_grade  # in panels
+    Buffer to_chain, from_grade  # their transposes
     vector[double] biases, linear
     double lone_energy  # of the polynomial, eV
 
@@ -145,7 +145,7 @@ cdef cppclass Potential:
     vector[Species] species
     vector[Table] tables  # (first element, second element)
     int max_shells, max_integrals  # of any element, and of any pair
-    double bond_cutoff, learned_cutoff, cutoff  # A; the last is the longest range of any term
+    double bond_cutoff, table_cutoff, learned_cutoff  # A, the longest of any pair of elements
     int embeddings, environments
     vector[EmbeddingFunction] embedding_functions  # (embeddings + environments, elements)
     LearnedTerms learned
@@ -164,6 +164,7 @@ cdef cppclass Potential:
     double tolerance  # `scftol`
     bint fast, neutral
     BlockOps ops[2]  # by precision
+    DBondOps d_bonds  # for symmetric blocks
 
 
 cdef inline const Table* table_of(const Potential* potential, int first, int second) noexcept nogil:

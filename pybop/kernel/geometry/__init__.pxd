@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ..core cimport (
     Failure, Potential, Species, Table, pybop_result, pybop_system, table_of, vector,
 )
-from ..simd cimport Neighbour
+from ..simd cimport Neighbour, Pair
 
 # A key names one periodic image of a site. It holds the site in its low 32 bits and three image
 # indices above them, so that following a pair is one addition.
@@ -14,12 +14,6 @@ cdef enum:
     IMAGE_BITS = 10
     IMAGE_LIMIT = 1 << (IMAGE_BITS - 1)
     HOME_IMAGE = IMAGE_LIMIT * (1 + (1 << IMAGE_BITS) + (1 << 2 * IMAGE_BITS))
-
-cdef struct Pair:
-    int32_t first, second  # sites
-    int64_t key_step  # from the key of `first` to that of this image of `second`
-    double vector[3]
-    double distance
 
 
 cdef cppclass Geometry:

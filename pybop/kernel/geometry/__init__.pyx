@@ -1,7 +1,8 @@
 """Pairs, their order in space, and forces."""
 
 from libc.math cimport INFINITY, fmax, isfinite, sqrt
-from libc.string cimport memset
+from libc.stdlib cimport abs
+from libc.string cimport memcpy, memset
 from libcpp.utility cimport pair as std_pair
 
 from ..core cimport (

@@ -50,89 +50,127 @@ cdef inline void reach_site(int site, int hops, PairSearch* search) noexcept nog
 
 
 cdef inline void vector_to(
-    const pybop_system* system, int host_site, int copy, double* out
+    const double* positions, const double* centre, size_t copy, double* out
 ) noexcept nogil:
     cdef int x
     for x in range(3):
-        out[x] = system.positions[3 * <size_t>copy + x] - system.positions[3 * host_site + x]
+        out[x] = positions[3 * copy + x] - centre[x]
 
 
-cdef inline int find_near_copies(
-    const pybop_system* system, int host_site, double cutoff, vector[int32_t]& near
+cdef inline int keep_within(
+    const pybop_system* system, int host_site, const int* copies, int count, double cutoff,
+    int32_t* out,
 ) noexcept nogil:
-    cdef int index, copy, count = 0, listed = system.neighbour_counts[host_site]
+    """Returns how many of the copies it keeps. `out` may be `copies`."""
+    cdef const double* positions = system.positions
+    cdef int index, copy, kept = 0, mask = system.index_mask
+    cdef double centre[3]
     cdef double along[3]
-    if near.size() < <size_t>listed:
-        near.resize(listed)
-    for index in range(listed):
-        copy = system.neighbours[host_site][index] & system.index_mask
-        vector_to(system, host_site, copy, along)
-        near[count] = copy  # kept only if it is near; a branch here would be mispredicted
-        count += dot3(along, along) < cutoff * cutoff
-    return count
+    memcpy(centre, &positions[3 * host_site], sizeof(centre))
+    for index in range(count):
+        copy = copies[index] & mask
+        vector_to(positions, centre, copy, along)
+        out[kept] = copy  # overwritten unless it is near; a branch here would be mispredicted
+        kept += dot3(along, along) < cutoff * cutoff
+    return kept
+
+
+cdef inline bint is_in_model(const pybop_system* system, int host_site) noexcept nogil:
+    return host_site < system.sites and system.elements[host_site] >= 0
+
+
+cdef void add_neighbours(
+    const Potential* potential, const pybop_system* system, int site, int count, PairSearch* search,
+    Geometry* out, Failure* failure,
+) noexcept nogil:
+    """Those of the first near copies that are within the range of the learned terms."""
+    cdef const double* centre = &system.positions[3 * out.host_sites[site]]
+    cdef const Table* tables = table_of(potential, out.elements[site], 0)
+    cdef double square, closest, cutoff = potential.learned_cutoff
+    cdef Neighbour neighbour
+    cdef int index, other
+    for index in range(count):
+        other = system.site_of[search.near[index]]
+        vector_to(system.positions, centre, search.near[index], neighbour.vector)
+        square = dot3(neighbour.vector, neighbour.vector)
+        if square < cutoff * cutoff and is_in_model(system, other):
+            neighbour.site = number_site(system, other, search, out)
+            neighbour.element = system.elements[other]
+            out.neighbours.push_back(neighbour)
+            closest = tables[neighbour.element].closest
+            if square < closest * closest:
+                fail(failure, PYBOP_TOO_CLOSE, site, neighbour.site, sqrt(square), closest)
+
+
+cdef inline int keep_uncollected(
+    const pybop_system* system, int count, bint reached_only, PairSearch* search
+) noexcept nogil:
+    """Of the first near copies, as in `keep_within`."""
+    cdef int32_t* near = search.near.data()
+    cdef int index, known, hops, kept = 0, most = UNREACHED - 1 if reached_only else UNREACHED
+    for index in range(count):
+        if not is_in_model(system, system.site_of[near[index]]):
+            continue
+        known = search.own_sites[system.site_of[near[index]]]
+        hops = search.hops[known] if known >= 0 else UNREACHED
+        near[kept] = near[index]
+        kept += (hops != COLLECTED) & (hops <= most)
+    return kept
 
 
 cdef inline void add_pair(
-    const Potential* potential, const Table* table, const int32_t* image, Pair* pair,
-    PairSearch* search, Geometry* out, Failure* failure,
+    const Potential* potential, const pybop_system* system, int site, int copy, PairSearch* search,
+    Geometry* out, Failure* failure,
 ) noexcept nogil:
-    cdef int x, reach
+    """If it is within the range of its table."""
+    cdef int x, reach, other = system.site_of[copy]
+    cdef const Table* table = table_of(potential, out.elements[site], system.elements[other])
+    cdef const int32_t* image = &system.images[3 * <size_t>copy]
+    cdef Pair pair
+    vector_to(system.positions, &system.positions[3 * out.host_sites[site]], copy, pair.vector)
+    pair.distance = sqrt(dot3(pair.vector, pair.vector))
+    if not pair.distance < (table.cutoff if site < out.owned else table.bond_cutoff):
+        return
+    pair.first, pair.second = site, number_site(system, other, search, out)
     pair.key_step = key_step_of(pair.first, pair.second, image)
+    if pair.first == pair.second and pair.key_step < 0:
+        return  # the opposite image stands for this pair
+    if pair.distance < table.closest:
+        fail(failure, PYBOP_TOO_CLOSE, pair.first, pair.second, pair.distance, table.closest)
     if pair.distance < table.bond_cutoff:
         for x in range(3):
-            reach = max(image[x], -image[x]) * (potential.depth + 1)
+            reach = abs(image[x]) * (potential.depth + 1)
             if reach >= IMAGE_LIMIT:
                 fail(failure, PYBOP_TOO_DENSE, pair.first, -1, reach, IMAGE_LIMIT)
         out.bonds.push_back(out.pairs.size())
         reach_site(pair.second, search.hops[pair.first] + 1, search)
-    out.pairs.push_back(pair[0])
+    out.pairs.push_back(pair)
 
 
 cdef void collect_site(
     const Potential* potential, const pybop_system* system, int site, PairSearch* search,
     Geometry* out, Failure* failure,
 ) noexcept nogil:
-    """Add the site's pairs with the sites that are not yet collected, and its neighbours."""
-    cdef bint owned = site < out.owned, outermost = search.hops[site] == potential.depth
-    cdef int index, copy, other, known, element, host_site = out.host_sites[site]
-    cdef double square, cutoff, learned_cutoff = potential.learned_cutoff if owned else 0
-    cdef const int32_t* image
-    cdef const Table* table
-    cdef Neighbour neighbour
-    cdef Pair pair
+    """Add the site's neighbours, and its pairs with the sites that are not yet collected."""
+    cdef int index, host_site = out.host_sites[site], count = system.neighbour_counts[host_site]
+    if count == 0:
+        return
+    if search.near.size() < <size_t>count:
+        search.near.resize(count)
+    cdef int32_t* near = search.near.data()
+    cdef const int* copies = system.neighbours[host_site]
     # A pair of two ghosts matters only as a hop on the path of an owned atom.
-    cutoff = potential.cutoff if owned else potential.bond_cutoff
-    for index in range(find_near_copies(system, host_site, cutoff, search.near)):
-        copy = search.near[index]
-        other = system.site_of[copy]
-        if other >= system.sites or system.elements[other] < 0:
-            continue
-        element = system.elements[other]
-        table = table_of(potential, out.elements[site], element)
-        vector_to(system, host_site, copy, neighbour.vector)
-        square = dot3(neighbour.vector, neighbour.vector)
-        if square < learned_cutoff * learned_cutoff:
-            neighbour.site, neighbour.element = number_site(system, other, search, out), element
-            out.neighbours.push_back(neighbour)
-        cutoff = table.cutoff if owned else table.bond_cutoff
-        if square < table.closest * table.closest and sqrt(square) < max(cutoff, learned_cutoff):
-            known = number_site(system, other, search, out)
-            fail(failure, PYBOP_TOO_CLOSE, site, known, sqrt(square), table.closest)
-        if square >= cutoff * cutoff:
-            continue
-
-        known, image = search.own_sites[other], &system.images[3 * <size_t>copy]
-        if known >= 0 and search.hops[known] == COLLECTED:
-            continue
-        if outermost and (known < 0 or search.hops[known] == UNREACHED):
-            continue
-        if known == site and key_step_of(site, site, image) < 0:
-            continue  # the opposite image stands for this pair
-        pair.distance = sqrt(square)
-        if pair.distance < cutoff:
-            pair.first, pair.second = site, number_site(system, other, search, out)
-            pair.vector = neighbour.vector
-            add_pair(potential, table, image, &pair, search, out, failure)
+    cdef double cutoff = potential.table_cutoff if site < out.owned else potential.bond_cutoff
+    if site < out.owned and potential.learned_cutoff:
+        count = keep_within(
+            system, host_site, copies, count, max(cutoff, potential.learned_cutoff), near
+        )
+        add_neighbours(potential, system, site, count, search, out, failure)
+        copies = <const int*>near
+    count = keep_within(system, host_site, copies, count, cutoff, near)
+    count = keep_uncollected(system, count, search.hops[site] == potential.depth, search)
+    for index in range(count):
+        add_pair(potential, system, site, near[index], search, out, failure)
 
 
 cdef void collect_queue(

@@ -1,10 +1,13 @@
 # From distances to bond integrals, from those to Slater-Koster blocks, and back for derivatives.
 # This room writes the BondIntegrals, the Hamiltonian and the bonds' gradients.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from ..core cimport DOUBLE, MAX_ORBITALS, Buffer, Potential, Species, Table, vector
 from ..geometry cimport Geometry
+
+cdef enum:
+    BOND_CHUNK = 32  # bonds that are worked on together, within the first cache
 
 
 # Whatever changes the integrals, as screening would, goes between `find_integrals` and
@@ -34,6 +37,13 @@ cdef void build_hamiltonian(
     Hamiltonian* out,
 ) noexcept nogil
 
+# From the derivatives by some bonds' blocks, (count, blocks_per_bond, stride), to their rows of a
+# BondAdjoint.
+cdef void packed_blocks_adjoint(
+    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
+    const int32_t* bonds, int count, const double* by_block, double* by_integral, double* by_vector,
+) noexcept nogil
+
 # dU/d(vector) of each bond, (bonds, 3).
 cdef void find_bond_gradients(
     const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
@@ -60,13 +70,6 @@ cdef void bond_block_adjoint(
     const Species* first, const Species* second, const Table* table, const double* integrals,
     const double* vector, double distance, const double (*weights)[MAX_ORBITALS],
     double* by_integral, double* by_vector,
-) noexcept nogil
-
-# The same from the derivatives by a bond's two packed blocks. A symmetric one has only the first.
-cdef void packed_block_adjoint(
-    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
-    int64_t bond, const double* by_onward, const double* by_back, double* by_integral,
-    double* by_vector,
 ) noexcept nogil
 
 # The whole gradient by the vector, given those derivatives and the slopes of the integrals.

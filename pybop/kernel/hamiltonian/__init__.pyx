@@ -5,10 +5,9 @@ from libc.string cimport memset
 
 from ..core cimport SINGLE, dot3, in_parallel, look_up, set3, share_start
 from ..geometry cimport Pair, bond_of, home_key, site_of, species_of, table_for
-from ..simd cimport BlockOps, packed_index
+from ..simd cimport BlockOps, DBonds
 
 include "slater_koster.pxi"
-include "d_blocks.pxi"
 include "integrals.pxi"
 include "blocks.pxi"
 include "descriptors.pxi"

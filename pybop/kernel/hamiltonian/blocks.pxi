@@ -28,53 +28,74 @@ cdef double pack_both_directions(
     return squares
 
 
-cdef void packed_block_adjoint(
-    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
-    int64_t bond, const double* by_onward, const double* by_back, double* by_integral,
-    double* by_vector,
+cdef inline DBonds d_bonds_of(
+    const Geometry* geometry, const BondIntegrals* integrals, const int32_t* bonds, int count
 ) noexcept nogil:
-    cdef const Pair* pair = bond_of(geometry, bond)
-    cdef const Table* table = table_for(potential, geometry, pair)
-    cdef const double* values = &integrals.values[bond * potential.max_integrals]
-    cdef double weights[MAX_ORBITALS][MAX_ORBITALS]
-    cdef int m, n, rows = potential.ops[DOUBLE].rows
-    if potential.ops[DOUBLE].symmetric:
-        d_block_adjoint(table, values, pair, by_onward, by_integral, by_vector)
-        return
-    for m in range(rows):
-        for n in range(rows):
-            weights[m][n] = by_onward[m * rows + n] + by_back[n * rows + m]
-    bond_block_adjoint(
-        species_of(potential, geometry, pair.first), species_of(potential, geometry, pair.second),
-        table, values, pair.vector, pair.distance, weights, by_integral, by_vector,
+    return DBonds(
+        geometry.pairs.data(), geometry.bonds.data(), integrals.values.data(), bonds, count
     )
+
+
+cdef void packed_blocks_adjoint(
+    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
+    const int32_t* bonds, int count, const double* by_block, double* by_integral, double* by_vector,
+) noexcept nogil:
+    cdef const BlockOps* ops = &potential.ops[DOUBLE]
+    if ops.symmetric:
+        potential.d_bonds.adjoint(
+            d_bonds_of(geometry, integrals, bonds, count), by_block, by_integral, by_vector
+        )
+        return
+    cdef double weights[MAX_ORBITALS][MAX_ORBITALS]
+    cdef int64_t index, width = potential.max_integrals
+    cdef const Pair* pair
+    cdef int m, n
+    for index in range(count):
+        pair = bond_of(geometry, bonds[index])
+        for m in range(ops.rows):
+            for n in range(ops.rows):
+                weights[m][n] = by_block[m * ops.rows + n] + by_block[ops.stride + n * ops.rows + m]
+        bond_block_adjoint(
+            species_of(potential, geometry, pair.first),
+            species_of(potential, geometry, pair.second), table_for(potential, geometry, pair),
+            &integrals.values[bonds[index] * width], pair.vector, pair.distance, weights,
+            &by_integral[index * width], &by_vector[3 * index],
+        )
+        by_block += 2 * ops.stride
+
+
+cdef void build_chunk(const BlockTask* task, int64_t first, int count) noexcept nogil:
+    cdef const Potential* potential = task.potential
+    cdef Hamiltonian* out = task.out
+    cdef int index, size = potential.ops[DOUBLE].stride * blocks_per_bond(potential)
+    cdef double* doubles = <double*>out.blocks[DOUBLE].data() + first * size
+    cdef float* singles = <float*>out.blocks[SINGLE].data() + first * size
+    cdef int32_t bonds[BOND_CHUNK]
+    if potential.ops[DOUBLE].symmetric:
+        for index in range(count):
+            bonds[index] = first + index
+        potential.d_bonds.blocks(
+            d_bonds_of(task.geometry, task.integrals, bonds, count), doubles, singles,
+            &out.squares[first],
+        )
+        return
+    for index in range(count):
+        out.squares[first + index] = pack_both_directions(
+            potential, task.geometry,
+            &task.integrals.values[(first + index) * potential.max_integrals],
+            bond_of(task.geometry, first + index), &doubles[index * size],
+        )
+    for index in range(count * size):
+        singles[index] = <float>doubles[index]
 
 
 cdef void build_share_of_blocks(void* context, int thread) noexcept nogil:
     cdef const BlockTask* task = <BlockTask*>context
-    cdef const Potential* potential = task.potential
-    cdef const Geometry* geometry = task.geometry
-    cdef Hamiltonian* out = task.out
-    cdef int64_t bond, bonds = geometry.bonds.size()
-    cdef int entry, threads = geometry.threads
-    cdef int size = potential.ops[DOUBLE].stride * blocks_per_bond(potential)
-    cdef const double* integrals
-    cdef double* doubles
-    cdef float* singles
-    cdef const Pair* pair
-    for bond in range(share_start(bonds, thread, threads), share_start(bonds, thread + 1, threads)):
-        pair = bond_of(geometry, bond)
-        integrals = &task.integrals.values[bond * potential.max_integrals]
-        doubles = <double*>out.blocks[DOUBLE].data() + bond * size
-        singles = <float*>out.blocks[SINGLE].data() + bond * size
-        if potential.ops[DOUBLE].symmetric:
-            out.squares[bond] = d_block(
-                table_for(potential, geometry, pair), integrals, pair, doubles
-            )
-        else:
-            out.squares[bond] = pack_both_directions(potential, geometry, integrals, pair, doubles)
-        for entry in range(size):
-            singles[entry] = <float>doubles[entry]
+    cdef int64_t first = share_start(task.geometry.bonds.size(), thread, task.geometry.threads)
+    cdef int64_t end = share_start(task.geometry.bonds.size(), thread + 1, task.geometry.threads)
+    while first < end:
+        build_chunk(task, first, min(end - first, <int64_t>BOND_CHUNK))
+        first += BOND_CHUNK
 
 
 cdef void build_hamiltonian(

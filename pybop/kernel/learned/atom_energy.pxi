@@ -7,21 +7,17 @@ cdef LearnedAtom learned_energy(
 ) noexcept nogil:
     cdef const LearnedTerms* terms = &potential.learned
     cdef const LearnedSpecies* species = &terms.species[element]
-    cdef const double* from_chain = <const double*>species.from_chain.data()
     cdef double descriptors[MOMENT_SIZE]
-    cdef double by_descriptor[MOMENT_SIZE]
+    cdef double by_descriptor[MOMENT_SIZE + 8]  # with room for the padding
     cdef double inputs[INPUT_SIZE]
-    cdef int k, place, count = potential.moments - 1, width = terms.sizes.projections
+    cdef int k, count = potential.moments - 1, width = terms.sizes.projections
     describe_chains(potential, &potential.species[element], chains, descriptors)
     multiply(terms, descriptors, &species.from_chain, count, width, False, inputs)
     for k in range(width):
         inputs[k] += species.biases[k] + projections[k]
         by_projection[k] = 0
     cdef LearnedAtom atom = faded_energy(terms, species, inputs, by_projection)
-    memset(by_descriptor, 0, count * sizeof(double))
-    for k in range(terms.inputs + 1):
-        for place in range(count):
-            by_descriptor[place] += from_chain[place * width + k] * by_projection[k]
+    multiply(terms, by_projection, &species.to_chain, width, count, False, by_descriptor)
     describe_chains_adjoint(potential, &potential.species[element], chains, by_descriptor, by_chain)
     return atom
 

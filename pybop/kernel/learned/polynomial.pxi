@@ -6,15 +6,11 @@ cdef enum:  # with room for the padding
     FEATURE_SIZE = (MAX_GRADED_INPUTS + 1) * (MAX_GRADED_INPUTS + 2) // 2 + 8
 
 
-cdef inline int padded(int count) noexcept nogil:
-    return (count + ROW_PADDING - 1) // ROW_PADDING * ROW_PADDING
-
-
 cdef inline void multiply(
     const LearnedTerms* terms, const double* row, const Buffer* matrix, int count, int width,
     bint upper, double* out,
 ) noexcept nogil:
-    terms.ops.multiply(row, <const double*>matrix.data(), count, padded(width), upper, out)
+    terms.ops.multiply(row, <const double*>matrix.data(), count, width, upper, out)
 
 
 cdef inline int list_products(const double* x, int count, double* out) noexcept nogil:
@@ -64,7 +60,7 @@ cdef double grade_of(
     for k in range(terms.graded_inputs):
         features[1 + k] = inputs[k]
     count += list_products(inputs, terms.graded_inputs, &features[count])
-    multiply(terms, features, &species.grade_matrix, count, count, True, whitened)
+    multiply(terms, features, &species.to_grade, count, count, True, whitened)
     for k in range(count):
         square += whitened[k] * whitened[k]
     return sqrt(square)
@@ -76,12 +72,10 @@ cdef void grade_adjoint(
 ) noexcept nogil:
     """Adds `scale` times the gradient of half the squared grade."""
     cdef int a, b, k, graded = terms.graded_inputs, count = (graded + 1) * (graded + 2) // 2
-    cdef const double* matrix = <const double*>species.grade_matrix.data()
     cdef double by_feature[FEATURE_SIZE]
-    for a in range(count):
-        by_feature[a] = 0
-        for k in range(a, count):
-            by_feature[a] += scale * matrix[a * padded(count) + k] * whitened[k]
+    multiply(terms, whitened, &species.from_grade, count, count, False, by_feature)
+    for k in range(count):
+        by_feature[k] *= scale
     k = 1 + graded
     for a in range(graded):
         by_input[a] += by_feature[1 + a]

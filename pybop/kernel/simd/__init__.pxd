@@ -56,7 +56,24 @@ cdef extern from "simd/blocks.h" namespace "pybop" nogil:
         void (*overlap)(const void*, const void*, const double*, int, double*) noexcept nogil
         void (*outer)(const Cluster&, const Krylov*, int, const int32_t*, void*) noexcept nogil
 
-    int packed_index(int, int)
+
+cdef extern from "simd/d_bonds.h" namespace "pybop" nogil:
+    struct Pair:
+        int32_t first, second
+        int64_t key_step
+        double vector[3]
+        double distance
+
+    struct DBonds:
+        const Pair* pairs
+        const int32_t* pair_of
+        const double* integrals
+        const int32_t* chosen
+        int count
+
+    struct DBondOps:
+        void (*blocks)(const DBonds&, double*, float*, double*) noexcept nogil
+        void (*adjoint)(const DBonds&, const double*, double*, double*) noexcept nogil
 
 
 cdef extern from "simd/descriptors.h" namespace "pybop" nogil:
@@ -102,6 +119,8 @@ cdef bint is_supported(InstructionSet instructions) noexcept nogil
 cdef BlockOps choose_block_ops(
     InstructionSet instructions, int orbitals, bint symmetric, bint single_precision
 ) noexcept nogil
+
+cdef DBondOps choose_d_bond_ops(InstructionSet instructions) noexcept nogil
 
 cdef DescriptorOps choose_descriptor_ops(
     InstructionSet instructions, bint single_precision

@@ -169,10 +169,12 @@ struct Products {
     UNROLLED for (int m = 0; m < ROWS; ++m)
       UNROLLED for (int c = 0; c < CHUNK; ++c)
         UNROLLED for (int s = 0; s < SPLIT; ++s) sums[s][m][c] = Vector{};
-    for (int edge = first; edge < last; ++edge) {
+    for (int64_t edge = first; edge < last; ++edge) {
       const T *block = hamiltonian + int64_t(cluster.blocks[edge]) * STRIDE;
       const Vector *x = in + int64_t(cluster.others[edge]) * PER_MEMBER;
       prefetch(hamiltonian + int64_t(cluster.blocks[edge + 12]) * STRIDE);
+      // An address in one register keeps a load and its product a single operation.
+      asm("" : "+r"(block));
       UNROLLED for (int n = 0; n < ROWS; ++n) {
         // With 16 registers it is cheaper to load a symmetric entry twice than to hold it.
         if (VECTOR_BYTES < 64) asm volatile("" : "+r"(block));

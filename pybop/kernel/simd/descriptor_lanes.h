@@ -419,21 +419,18 @@ static void multiply(const double *row, const double *matrix, int count, int wid
   constexpr int PARTS = ROW_PADDING * sizeof(double) / VECTOR_BYTES;
   constexpr int SPLIT = 8 / PARTS;  // fewer running sums would leave the multipliers waiting
   for (int first = 0; first < width; first += ROW_PADDING) {
+    const Vector *panel = reinterpret_cast<const Vector *>(matrix + first * count);
     const int rows = upper && first + ROW_PADDING < count ? first + ROW_PADDING : count;
-    Vector sums[SPLIT][PARTS] = {};
+    Vector sums[SPLIT * PARTS];
+    UNROLLED for (int k = 0; k < SPLIT * PARTS; ++k) sums[k] = Vector{};
     int index = 0;
     for (; index + SPLIT <= rows; index += SPLIT)
-      UNROLLED for (int s = 0; s < SPLIT; ++s)
-        UNROLLED for (int part = 0; part < PARTS; ++part)
-          sums[s][part] += row[index + s] *
-                           reinterpret_cast<const Vector *>(matrix + (index + s) * width + first)[part];
+      UNROLLED for (int k = 0; k < SPLIT * PARTS; ++k)
+        sums[k] += row[index + k / PARTS] * panel[index * PARTS + k];
     for (; index < rows; ++index)
-      UNROLLED for (int part = 0; part < PARTS; ++part)
-        sums[0][part] += row[index] * reinterpret_cast<const Vector *>(matrix + index * width + first)[part];
-    UNROLLED for (int part = 0; part < PARTS; ++part) {
-      UNROLLED for (int s = 1; s < SPLIT; ++s) sums[0][part] += sums[s][part];
-      reinterpret_cast<Vector *>(out + first)[part] = sums[0][part];
-    }
+      UNROLLED for (int k = 0; k < PARTS; ++k) sums[k] += row[index] * panel[index * PARTS + k];
+    UNROLLED for (int k = PARTS; k < SPLIT * PARTS; ++k) sums[k % PARTS] += sums[k];
+    UNROLLED for (int k = 0; k < PARTS; ++k) reinterpret_cast<Vector *>(out + first)[k] = sums[k];
   }
 }
 

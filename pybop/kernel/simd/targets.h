@@ -3,6 +3,7 @@
 #define PYBOP_TARGETS_H
 
 #include "blocks.h"
+#include "d_bonds.h"
 #include "descriptors.h"
 
 namespace pybop {
@@ -15,24 +16,37 @@ inline bool processor_has(InstructionSet set) {
   return set == PORTABLE;
 }
 
-namespace portable {
-BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-DescriptorOps descriptor_ops(bool single_precision);
-}  // namespace portable
+#define PYBOP_DECLARE_OPS(target)                                          \
+  namespace target {                                                       \
+  BlockOps block_ops(int orbitals, bool symmetric, bool single_precision); \
+  DBondOps d_bond_ops();                                                   \
+  DescriptorOps descriptor_ops(bool single_precision);                     \
+  }
 
+PYBOP_DECLARE_OPS(portable)
 #if defined(__x86_64__)
-namespace avx2 {
-BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-DescriptorOps descriptor_ops(bool single_precision);
-}  // namespace avx2
-namespace avx512 {
-BlockOps block_ops(int orbitals, bool symmetric, bool single_precision);
-DescriptorOps descriptor_ops(bool single_precision);
-}  // namespace avx512
+PYBOP_DECLARE_OPS(avx2)
+PYBOP_DECLARE_OPS(avx512)
 #else
 namespace avx2 = portable;
 namespace avx512 = portable;
 #endif
+
+// Calls one of those functions in the namespace of this set.
+#define PYBOP_FOR_SET(set, call)         \
+  (set == AVX512 ? avx512::call \
+   : set == AVX2 ? avx2::call   \
+                        : portable::call)
+
+inline BlockOps block_ops(InstructionSet set, int orbitals, bool symmetric, bool single_precision) {
+  return PYBOP_FOR_SET(set, block_ops(orbitals, symmetric, single_precision));
+}
+
+inline DBondOps d_bond_ops(InstructionSet set) { return PYBOP_FOR_SET(set, d_bond_ops()); }
+
+inline DescriptorOps descriptor_ops(InstructionSet set, bool single_precision) {
+  return PYBOP_FOR_SET(set, descriptor_ops(single_precision));
+}
 
 }  // namespace pybop
 

@@ -74,7 +74,8 @@ cdef cppclass SourceSweep:
 
     int thread
     ThreadSweep work
-    vector[int32_t] edge_numbers, own_slots
+    vector[int32_t] edge_bonds, edge_blocks, own_slots
+    BondAdjoint adjoint  # by edge
 
 
 # Makes it ready for the sources of one thread's Domain.

@@ -5,12 +5,12 @@ from libc.string cimport memset
 
 from ..clusters cimport build_cluster, start_cluster_search
 from ..core cimport (
-    DOUBLE, MAX_CHAINS, MAX_INTEGRALS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
+    DOUBLE, MAX_CHAINS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
     clear_failure, fail, failed_on_any_rank, in_parallel, merge_failure, share_start,
     sum_from_ghosts,
 )
 from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
-from ..hamiltonian cimport blocks_per_bond, bond_gradient, packed_block_adjoint
+from ..hamiltonian cimport BOND_CHUNK, blocks_per_bond, bond_gradient, packed_blocks_adjoint
 from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term
 from ..spectrum cimport (
     CHAIN_SIZE, EXACT_DERIVATIVES, NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, InnerProducts,

@@ -2,7 +2,7 @@
 # sums are added, always in the same order.
 
 cdef enum:
-    MAX_STRIDE = 96  # of a packed block: 9 x 9 entries, padded
+    CHUNK_ENTRIES = BOND_CHUNK * 2 * 96  # the largest block has 9 x 9 entries and its padding
 
 cdef struct AdjointTask:
     const Problem* problem
@@ -37,26 +37,27 @@ cdef void add_bond_orders(
     )
 
 
-cdef void sum_block_over_threads(
-    const Problem* problem, const SweepResult* swept, int64_t block, double* out
+cdef void sum_blocks_over_threads(
+    const Problem* problem, const SweepResult* swept, int64_t first, int count, double* out
 ) noexcept nogil:
-    cdef int thread, entry, stride = problem.potential.ops[DOUBLE].stride
+    cdef int thread, block, entry, stride = problem.potential.ops[DOUBLE].stride
     cdef const ThreadSweep* share
     cdef const double* doubles
     cdef const float* singles
     cdef int64_t offset
-    memset(out, 0, stride * sizeof(double))
+    memset(out, 0, count * stride * sizeof(double))
     for thread in range(problem.geometry.threads):
         share = &swept.threads[thread]
-        offset = <int64_t>problem.domains[thread].slots[block] * stride
-        if offset >= 0 and share.has_bond_orders[DOUBLE]:
-            doubles = <const double*>share.bond_orders[DOUBLE].data() + offset
-            for entry in range(stride):
-                out[entry] += doubles[entry]
-        if offset >= 0 and share.has_bond_orders[SINGLE]:
-            singles = <const float*>share.bond_orders[SINGLE].data() + offset
-            for entry in range(stride):
-                out[entry] += singles[entry]
+        doubles = <const double*>share.bond_orders[DOUBLE].data()
+        singles = <const float*>share.bond_orders[SINGLE].data()
+        for block in range(count):
+            offset = <int64_t>problem.domains[thread].slots[first + block] * stride
+            if offset >= 0 and share.has_bond_orders[DOUBLE]:
+                for entry in range(stride):
+                    out[block * stride + entry] += doubles[offset + entry]
+            if offset >= 0 and share.has_bond_orders[SINGLE]:
+                for entry in range(stride):
+                    out[block * stride + entry] += singles[offset + entry]
 
 
 cdef void find_share_of_adjoint(void* context, int thread) noexcept nogil:
@@ -64,18 +65,21 @@ cdef void find_share_of_adjoint(void* context, int thread) noexcept nogil:
     cdef const Potential* potential = task.problem.potential
     cdef const Geometry* geometry = task.problem.geometry
     cdef BondAdjoint* out = task.out
-    cdef int64_t bond, bonds = geometry.bonds.size()
-    cdef int direction, directions = blocks_per_bond(potential), threads = geometry.threads
-    cdef double bond_orders[2][MAX_STRIDE]
-    for bond in range(share_start(bonds, thread, threads), share_start(bonds, thread + 1, threads)):
-        for direction in range(directions):
-            sum_block_over_threads(
-                task.problem, task.swept, bond * directions + direction, bond_orders[direction]
-            )
-        packed_block_adjoint(
-            potential, geometry, task.integrals, bond, bond_orders[0], bond_orders[1],
-            &out.by_integral[bond * potential.max_integrals], &out.by_vector[3 * bond],
+    cdef int64_t first = share_start(geometry.bonds.size(), thread, geometry.threads)
+    cdef int64_t end = share_start(geometry.bonds.size(), thread + 1, geometry.threads)
+    cdef int index, count, per_bond = blocks_per_bond(potential)
+    cdef double orders[CHUNK_ENTRIES]
+    cdef int32_t bonds[BOND_CHUNK]
+    while first < end:
+        count = min(end - first, <int64_t>BOND_CHUNK)
+        for index in range(count):
+            bonds[index] = first + index
+        sum_blocks_over_threads(task.problem, task.swept, first * per_bond, count * per_bond, orders)
+        packed_blocks_adjoint(
+            potential, geometry, task.integrals, bonds, count, orders,
+            &out.by_integral[first * potential.max_integrals], &out.by_vector[3 * first],
         )
+        first += count
 
 
 cdef void find_bond_adjoint(

@@ -13,73 +13,68 @@ cdef inline int edge_mark(const Cluster* cluster, int member, int run) noexcept 
     return cluster.marks[member * (cluster.depth + 4) + run]
 
 
-cdef const double* find_edge_orders(
-    const Potential* potential, const Batch* batch, SourceSweep* out
+cdef void differentiate_edges(
+    const Problem* problem, const BondIntegrals* integrals, const Batch* batch, SourceSweep* out
 ) noexcept nogil:
-    """dU/d(block) of each edge to an earlier member, in their order. Periodic images of a bond
-    share their block, but here each must have its own sum."""
+    """Fill the adjoint with a row for each edge to an earlier member, in their order. Periodic
+    images of a bond share their block, but here each must have its own sum."""
+    cdef const Potential* potential = problem.potential
     cdef Cluster cluster = batch.cluster[0]
-    cdef int member, edge, count = 0
-    out.edge_numbers.resize(out.work.search.blocks.size())
+    cdef int member, edge, bond, count = 0, per_bond = blocks_per_bond(potential)
+    out.edge_blocks.resize(out.work.search.blocks.size())
+    out.edge_bonds.resize(out.edge_blocks.size())
     for member in range(cluster.within[cluster.depth]):
         for edge in range(edge_mark(&cluster, member, 0), edge_mark(&cluster, member, 2)):
-            out.edge_numbers[edge] = count
+            bond = cluster.blocks[edge] // 2 if per_bond == 2 else cluster.blocks[edge]
+            out.edge_bonds[count] = bond
+            out.edge_blocks[edge] = cluster.blocks[edge] + (count - bond) * per_bond
             count += 1
-    while out.own_slots.size() < <size_t>count:
+    while out.own_slots.size() < <size_t>(count * per_bond):
         out.own_slots.push_back(out.own_slots.size())
-    cluster.blocks = out.edge_numbers.data()
+    cluster.blocks = out.edge_blocks.data()
     cdef char* orders = out.work.bond_orders[DOUBLE].zeros(
-        sizeof(double) * count * potential.ops[DOUBLE].stride
+        sizeof(double) * count * per_bond * potential.ops[DOUBLE].stride
     )
     add_outer_products(potential, batch, &cluster, out.own_slots.data(), orders)
-    return <const double*>orders
+    out.adjoint.by_integral.resize(count * potential.max_integrals)
+    out.adjoint.by_vector.resize(3 * count)
+    packed_blocks_adjoint(
+        potential, problem.geometry, integrals, out.edge_bonds.data(), count, <double*>orders,
+        out.adjoint.by_integral.data(), out.adjoint.by_vector.data(),
+    )
 
 
 cdef void find_member_gradients(
-    const Problem* problem, const BondIntegrals* integrals, const double* orders, SourceSweep* out
+    const Problem* problem, const BondIntegrals* integrals, SourceSweep* out
 ) noexcept nogil:
-    cdef const Potential* potential = problem.potential
     cdef const Cluster* cluster = &out.work.search.cluster
     cdef const uint64_t* keys = problem.domains[out.thread].keys.data()
-    cdef double none[MAX_STRIDE]
-    cdef double by_integral[MAX_INTEGRALS]
-    cdef double by_vector[3]
+    cdef int64_t bond, row = 0, width = problem.potential.max_integrals
+    cdef int member, edge, other, x, members = cluster.within[cluster.depth]
     cdef double gradient[3]
-    cdef int member, edge, other, bond, sign, x, members = cluster.within[cluster.depth]
+    cdef bint onward  # whether the member is its bond's first atom
+    cdef double sign
     cdef const Pair* pair
-    memset(none, 0, sizeof(none))
     out.sites.resize(members)
     out.offsets.assign(3 * members, 0)
     out.gradients.assign(3 * members, 0)
     for member in range(members):
         out.sites[member] = site_of(keys[cluster.nodes[member]])
         for edge in range(edge_mark(cluster, member, 0), edge_mark(cluster, member, 2)):
-            other, bond = cluster.others[edge], cluster.blocks[edge] // blocks_per_bond(potential)
+            other, bond = cluster.others[edge], out.edge_bonds[row]
             pair = bond_of(problem.geometry, bond)
-            # The sign is 1 if this member is the bond's first atom.
-            sign = -1
-            if keys[cluster.nodes[member]] + pair.key_step == keys[cluster.nodes[other]]:
-                sign = 1
-            if sign > 0 or potential.ops[DOUBLE].symmetric:
-                packed_block_adjoint(
-                    potential, problem.geometry, integrals, bond, orders, none, by_integral,
-                    by_vector,
-                )
-            else:
-                packed_block_adjoint(
-                    potential, problem.geometry, integrals, bond, none, orders, by_integral,
-                    by_vector,
-                )
+            onward = keys[cluster.nodes[member]] + pair.key_step == keys[cluster.nodes[other]]
+            sign = 1 if onward else -1
             bond_gradient(
-                table_for(potential, problem.geometry, pair).integrals,
-                &integrals.slopes[<int64_t>bond * potential.max_integrals], by_integral, by_vector,
-                &pair.vector[0], pair.distance, gradient,
+                table_for(problem.potential, problem.geometry, pair).integrals,
+                &integrals.slopes[bond * width], &out.adjoint.by_integral[row * width],
+                &out.adjoint.by_vector[3 * row], &pair.vector[0], pair.distance, gradient,
             )
             for x in range(3):
                 out.offsets[3 * member + x] = out.offsets[3 * other + x] - sign * pair.vector[x]
                 out.gradients[3 * other + x] += sign * gradient[x]
                 out.gradients[3 * member + x] -= sign * gradient[x]
-            orders += potential.ops[DOUBLE].stride
+            row += 1
 
 
 cdef bint differentiate_source(
@@ -98,7 +93,8 @@ cdef bint differentiate_source(
     sweep_to_chains(problem, domain, energy, &work.fields, &batch)
     evaluate_sources(potential, energy, EXACT_DERIVATIVES, out.thread, &batch, &work.failure)
     sweep_back_all(problem, domain, False, &batch, work)
-    find_member_gradients(problem, integrals, find_edge_orders(potential, &batch, out), out)
+    differentiate_edges(problem, integrals, &batch, out)
+    find_member_gradients(problem, integrals, out)
     return work.failure.status == PYBOP_OK
 
 
