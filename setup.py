@@ -46,7 +46,7 @@ DIRECTIVES = {
     "cdivision": True,
 }
 FLAGS = [
-    *("-std=c++17", "-fPIC", "-fvisibility=hidden", "-fwrapv"),
+    *("-std=c++17", "-fPIC", "-fvisibility=hidden"),
     *("-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"),
     *(["-O1", "-g", "-D_GLIBCXX_ASSERTIONS"] if CHECKED else ["-O3", "-DNDEBUG"]),
     "-DCYTHON_CCOMPLEX=0",  # Cython's own complex product has no slow checks for infinity

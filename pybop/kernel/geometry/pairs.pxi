@@ -27,7 +27,6 @@ cdef void start_search(const pybop_system* system, PairSearch* search, Geometry*
     out.elements.clear()
     out.pairs.clear()
     out.bonds.clear()
-    out.neighbours.clear()
     out.neighbour_starts.assign(1, 0)
 
 
@@ -87,19 +86,24 @@ cdef void add_neighbours(
     cdef const double* centre = &system.positions[3 * out.host_sites[site]]
     cdef const Table* tables = table_of(potential, out.elements[site], 0)
     cdef double square, closest, cutoff = potential.learned_cutoff
-    cdef Neighbour neighbour
+    cdef size_t end = out.neighbour_starts[site]
+    cdef Neighbour* neighbour
     cdef int index, other
+    if out.neighbours.size() < end + count:
+        out.neighbours.resize(end + count)
     for index in range(count):
+        neighbour = &out.neighbours[end]
         other = system.site_of[search.near[index]]
         vector_to(system.positions, centre, search.near[index], neighbour.vector)
         square = dot3(neighbour.vector, neighbour.vector)
         if square < cutoff * cutoff and is_in_model(system, other):
             neighbour.site = number_site(system, other, search, out)
             neighbour.element = system.elements[other]
-            out.neighbours.push_back(neighbour)
+            end += 1
             closest = tables[neighbour.element].closest
             if square < closest * closest:
                 fail(failure, PYBOP_TOO_CLOSE, site, neighbour.site, sqrt(square), closest)
+    out.neighbour_starts[site + 1] = end
 
 
 cdef inline int keep_uncollected(
@@ -185,13 +189,14 @@ cdef void collect_queue(
         # Only an odd moment's paths take a hop within their outermost shell.
         if search.hops[site] == potential.depth and potential.moments % 2 == 0:
             break
+        if site < out.owned:
+            out.neighbour_starts.push_back(<int64_t>out.neighbour_starts[site])
         if out.elements[site] >= 0:
             collect_site(potential, system, site, search, out, failure)
-        if site < out.owned:
-            out.neighbour_starts.push_back(out.neighbours.size())
         search.hops[site] = COLLECTED
         place += 1
     out.sites = out.host_sites.size()
+    out.neighbours.resize(out.neighbour_starts[out.owned])
 
 
 cdef void collect_system(
