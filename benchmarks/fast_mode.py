@@ -1,4 +1,4 @@
-"""The accuracy of `mode fast`: a crystal with a vacancy at 1,000 K, with steps of 2 fs."""
+"""The accuracy of `mode fast`: a crystal with a vacancy in dynamics, with steps of 2 fs."""
 
 import argparse
 from dataclasses import replace
@@ -12,9 +12,11 @@ from ase.md.verlet import VelocityVerlet
 from pybop import BOP
 from pybop.model import load_model
 
-TEMPERATURE, STEP = 1000, 2 * units.fs
+STEP = 2 * units.fs
 # In smaller cells, the random walk of the energy is as large as the limit on its drift.
 CRYSTALS = {
+    "W_v2": bulk("W", a=3.185, cubic=True).repeat(5),
+    "W_v2_light": bulk("W", a=3.185, cubic=True).repeat(5),
     "W_Cak2014": bulk("W", a=3.166, cubic=True).repeat(5),
     "Ta_Cak2014": bulk("Ta", a=3.306, cubic=True).repeat(5),
     "Re_Jenke2018": bulk("Re", a=2.786, c=4.479, orthorhombic=True).repeat((5, 3, 4)),
@@ -25,11 +27,11 @@ def measure(atoms: Atoms, potential: str, options: argparse.Namespace) -> str:
     model, rng = load_model(potential), np.random.default_rng(options.seed)
     if options.smooth:
         model = replace(model, bonds=[replace(bond, d2cut=0.5) for bond in model.bonds])
-    speed = np.sqrt(2 * TEMPERATURE * units.kB / atoms.get_masses()[0])
+    speed = np.sqrt(2 * options.kelvin * units.kB / atoms.get_masses()[0])
     velocities = rng.normal(0, speed, (len(atoms), 3))
     atoms.set_velocities(velocities - velocities.mean(axis=0))
     atoms.calc, exact = BOP(model, mode="fast"), BOP(model)
-    Bussi(atoms, STEP, TEMPERATURE, taut=50 * units.fs, rng=rng).run(200)
+    Bussi(atoms, STEP, options.kelvin, taut=50 * units.fs, rng=rng).run(200)
 
     energies, sweeps, temperatures, errors = [], [], [], []
     for step, _ in enumerate(VelocityVerlet(atoms, STEP).irun(round(500 * options.picoseconds))):
@@ -41,8 +43,8 @@ def measure(atoms: Atoms, potential: str, options: argparse.Namespace) -> str:
     drift = np.polyfit(np.arange(len(energies)) / 500, energies, 1)[0]
     return (
         f"{potential:<14}{len(atoms)} atoms, {np.mean(temperatures):.0f} K: "
-        f"force error {np.sqrt(np.mean(errors)):.1e} eV/A rms (< 2e-3), "
-        f"drift {drift:+.4f} meV/atom/ps (< 0.02), {np.mean(sweeps):.3f} sweeps per step"
+        f"force error {np.sqrt(np.mean(errors)):.1e} eV/A rms, "
+        f"drift {drift:+.4f} meV/atom/ps, {np.mean(sweeps):.3f} sweeps per step"
     )
 
 
@@ -50,6 +52,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CRYSTALS, default=list(CRYSTALS))
     parser.add_argument("--picoseconds", type=float, default=20)
+    parser.add_argument("--kelvin", type=float, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--smooth", action="store_true", help="take out the step at r2cut")
     options = parser.parse_args()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 
+Row = tuple[str, float, str]  # what, the value, its target
 BIN = Path(sysconfig.get_path("scripts"))
 PEER_FOLDER = resources.files("lammps") / "share" / "lammps" / "potentials"
 DISPLACEMENT = 0.05  # A rms per coordinate
@@ -51,6 +52,7 @@ class Case:
     orientation: str = ""
     ranks: int = 1
     environment: dict[str, str] = field(default_factory=dict)
+    wrapper: tuple[str, ...] = ()  # a command to run it all under
 
     def run(self) -> Timing:
         text = _INPUT.format(shift=DISPLACEMENT * 3**0.5, **vars(self))
@@ -59,7 +61,7 @@ class Case:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "in").write_text(text)
             process = subprocess.Popen(
-                [*launcher, BIN / "lmp", "-in", "in", "-screen", "none"],
+                [*self.wrapper, *launcher, BIN / "lmp", "-in", "in", "-screen", "none"],
                 cwd=folder,
                 env={**os.environ, **defaults, **self.environment},
                 stdin=subprocess.DEVNULL,
@@ -72,6 +74,15 @@ class Case:
         seconds, atoms = re.findall(r"Loop time of (\S+) .* with (\d+) atoms", log)[-1]
         per_step = 1e6 * float(seconds) / (int(atoms) * self.steps)
         return Timing(int(atoms), per_step, 1024 * usage.ru_maxrss)
+
+
+SNAP_CASE = Case(f"include {PEER_FOLDER}/W_2940_2017_2.snap", 5)
+
+
+def fastest(cases: dict[str, Case], rounds: int) -> dict[str, float]:
+    """Microseconds per atom and step. Cases take turns, so that noise meets all alike."""
+    times = [[case.run().microseconds for case in cases.values()] for _ in range(rounds)]
+    return dict(zip(cases, map(min, zip(*times, strict=True)), strict=True))
 
 
 def bop(keywords: str, potential: str = "W_Cak2014") -> str:

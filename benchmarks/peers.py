@@ -44,11 +44,29 @@ PEERS = {
 }
 
 
-def peer(symbols: str, name: str) -> LAMMPSlib:
-    style, *coefficients = PEERS[symbols][name].replace("@", f"{PEER_FOLDER}/").split("\n")
+def tungsten_peers() -> dict[str, str]:
+    """All that the wheel has."""
+    quadratic = "mliap model quadratic @W.quadratic.mliap.model descriptor sna"
+    return PEERS["W"] | {
+        "MEAM": "meam\n* * @library.meam WL @WL.meam WL",
+        "SNAP W-Be": _with_zbl(74, _snap("WBe_Wood_PRB2019", "W")),
+        "quadratic SNAP": _with_zbl(74, f"{quadratic} @W.quadratic.mliap.descriptor\n* * W"),
+    }
+
+
+def commands_of(description: str) -> str:
+    style, *coefficients = description.replace("@", f"{PEER_FOLDER}/").split("\n")
+    return "\n".join([f"pair_style {style}", *(f"pair_coeff {line}" for line in coefficients)])
+
+
+def calculator_of(description: str, symbols: str) -> LAMMPSlib:
     return LAMMPSlib(
-        lmpcmds=[f"pair_style {style}", *(f"pair_coeff {line}" for line in coefficients)],
+        lmpcmds=commands_of(description).split("\n"),
         atom_types={symbol: k for k, symbol in enumerate(symbols.split(), start=1)},
         lammps_header=["units metal", "atom_style atomic", "atom_modify map array sort 0 0"],
         keep_alive=True,
     )
+
+
+def peer(symbols: str, name: str) -> LAMMPSlib:
+    return calculator_of(PEERS[symbols][name], symbols)

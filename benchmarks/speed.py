@@ -8,7 +8,6 @@ import argparse
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,13 @@ from ase import Atoms, units
 from ase.build import bulk
 from ase.md.verlet import VelocityVerlet
 from ase.neighborlist import neighbor_list
-from lammps_timing import ALONG_111, DISPLACEMENT, PEER_FOLDER, Case, bop
-from matplotlib.figure import Figure
+from lammps_timing import ALONG_111, DISPLACEMENT, SNAP_CASE, Case, Row, bop, fastest
+from local_speed import local_ranks, local_scaling, local_steps
 from scipy import sparse
 
 from pybop import BOP
 from pybop.kernel import available_instruction_sets
 
-Row = tuple[str, float, str]  # what, the value, its target
 SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"
 OWN = "mode fast, our W"  # the other cases use W_Cak2014
 # The first step of a run is converged in full; a loose tolerance there only shortens the warm-up.
@@ -32,7 +30,7 @@ FIXED_LEVELS = Case(bop("scfsteps 0"), steps=2)
 STEP_CASES = {
     "EAM W": Case("pair_style eam/alloy\npair_coeff * * W_zhou.eam.alloy W", 500),
     "MEAM W": Case("pair_style meam\npair_coeff * * library.meam WL WL.meam WL", 100),
-    SNAP: Case(f"include {PEER_FOLDER}/W_2940_2017_2.snap", 5),
+    SNAP: SNAP_CASE,
     OWN: replace(FAST_CASE, style=bop("mode fast scftol 1e-3", "W"), lattice=3.185),
     FAST: FAST_CASE,
     EXACT: Case(bop("mode exact"), steps=2, warm_up=6),
@@ -40,12 +38,6 @@ STEP_CASES = {
     "one double-precision sweep": Case(bop("scftol 1"), steps=3, warm_up=1),
 }
 STEP_TARGETS = {OWN: "<= 0.5", FAST: "<= 1", EXACT: "<= 5", "scfsteps 0": "<= 3"}
-
-
-def fastest(cases: dict[str, Case], rounds: int) -> dict[str, float]:
-    """Microseconds per atom and step. Cases take turns, so that noise meets all alike."""
-    times = [[case.run().microseconds for case in cases.values()] for _ in range(rounds)]
-    return dict(zip(cases, np.min(times, axis=0), strict=True))
 
 
 def thermal_crystal(cells: int) -> Atoms:
@@ -91,8 +83,6 @@ def steps(options: argparse.Namespace) -> Iterator[Row]:
             yield f"{name} / SNAP W", times[name] / times[SNAP], STEP_TARGETS.get(name, "")
     rate = 250 * block_products() / times["one double-precision sweep"]
     yield "double-precision sweep / DGEMM rate", rate / dgemm_rate(), ">= 0.6"
-    if options.plot:
-        plot(times, options.plot)
 
 
 def shapes(options: argparse.Namespace) -> Iterator[Row]:
@@ -172,26 +162,15 @@ def ase(options: argparse.Namespace) -> Iterator[Row]:
     yield "2-atom cell in ASE (ms)", 1e3 * float(np.median(times)), "< 2"
 
 
-def plot(times: dict[str, float], path: Path) -> None:
-    names = sorted(times, key=times.__getitem__, reverse=True)
-    figure = Figure(figsize=(7, 3.4), layout="constrained")
-    axes = figure.subplots()
-    colours = ["0.6" if name[:3].isupper() else "tab:blue" for name in names]
-    bars = axes.barh(names, [times[name] / times[SNAP] for name in names], color=colours)
-    axes.bar_label(bars, fmt="%.2g", padding=3)
-    axes.set_xlabel("time per step, relative to SNAP (2,000 thermal W atoms, one core)")
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(path, dpi=110)
-
-
-PARTS = {part.__name__: part for part in (steps, shapes, magnetism, ase, parallel, size)}
+LOCAL_PARTS = local_steps, local_scaling, local_ranks
+SELF_CONSISTENT_PARTS = steps, shapes, magnetism, ase, parallel, size
+PARTS = {part.__name__: part for part in (*LOCAL_PARTS, *SELF_CONSISTENT_PARTS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--rounds", type=int, default=2, help="the fastest of these counts")
-    parser.add_argument("--plot", type=Path, help="a picture of the step times to write")
     arguments = parser.parse_args()
     for name in arguments.only:
         for what, value, target in PARTS[name](arguments):
-            print(f"{what:<44}{value:8.3g}   {target}".rstrip(), flush=True)
+            print(f"{what:<52}{value:8.3g}   {target}".rstrip(), flush=True)
