@@ -14,7 +14,7 @@ from ..calculator import collinear_moments, volume_of
 from ..kernel import COINCIDENT, Engine, compile_model, count_spins
 from ..model import Cutoff, Element, Floats, Model
 
-_VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
 
 
 class Structure:
@@ -97,13 +97,22 @@ def slot_alone(model: Model, slot: int) -> Model:
     return Model(name="repulsion", elements=tuple(elements), bonds=tuple(bonds))
 
 
-def _from_slopes(structure: Structure) -> sparse.coo_array:
-    """Turns each pair's dU/d(distance) into the structure's observables."""
-    vectors, ends = structure.vectors, structure.ends
-    directions = vectors / np.linalg.norm(vectors, axis=1)[:, None]
-    stresses = vectors[:, _VOIGT_AXES[0]] * directions[:, _VOIGT_AXES[1]] / structure.volume
+def pair_observables(
+    ends: NDArray[np.integer], vectors: Floats, volume: float
+) -> tuple[NDArray[np.integer], list[int], Floats]:
+    """Where the gradient by a pair's vector goes: to six stresses and six forces. For each of the
+    twelve, the observable (pairs, 12), the gradient's axis (12), and a factor (pairs, 12)."""
     forces = 7 + 3 * ends.repeat(3, axis=1) + np.tile(np.arange(3), 2)
     rows = np.hstack([np.tile(np.arange(1, 7), (len(ends), 1)), forces])
-    values = np.hstack([stresses, directions, -directions])
-    places = rows.ravel(), np.arange(len(ends)).repeat(12)
-    return sparse.coo_array((values.ravel(), places), shape=(7 + 3 * structure.size, len(ends)))
+    ones = np.ones_like(vectors)
+    factors = np.hstack([vectors[:, VOIGT_AXES[0]] / volume, ones, -ones])
+    return rows, [*VOIGT_AXES[1], 0, 1, 2, 0, 1, 2], factors
+
+
+def _from_slopes(structure: Structure) -> sparse.coo_array:
+    """Turns each pair's dU/d(distance) into the structure's observables."""
+    vectors = structure.vectors
+    rows, axes, factors = pair_observables(structure.ends, vectors, structure.volume)
+    values = factors * (vectors / np.linalg.norm(vectors, axis=1)[:, None])[:, axes]
+    places = rows.ravel(), np.arange(len(vectors)).repeat(12)
+    return sparse.coo_array((values.ravel(), places), shape=(7 + 3 * structure.size, len(vectors)))

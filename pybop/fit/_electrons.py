@@ -38,6 +38,26 @@ class State:
     values: Floats
 
 
+def evaluate(
+    engine: Engine,
+    s: Structure,
+    levels: Floats,
+    with_bonds: bool,
+    geometry: tuple[Floats, Floats] | None = None,
+) -> dict[str, Any]:
+    """The kernel's result, with the observables as "values". `levels` is the solver's start, and
+    gets its solution. `geometry` has positions and a cell, if not the structure's own."""
+    positions, cell = geometry or (s.positions, s.cell)
+    status, result = engine.evaluate(
+        positions, s.elements, cell, s.pairs, s.moments, levels, False, 1, with_bonds
+    )
+    if status != Status.OK:
+        raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
+    stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
+    energy = sum(result["terms"].values())
+    return {**result, "values": np.hstack([energy, stress, result["forces"].ravel()])}
+
+
 class Electrons:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -69,18 +89,13 @@ class Electrons:
                 if stopped:
                     return
                 s, levels = self.batch.structures[indices[k]], self._levels[indices[k]].copy()
-                positions, cell = geometries[k] if geometries else (s.positions, s.cell)
-                own_spins = spins[indices[k]]
-                status, result = engines[own_spins].evaluate(
-                    positions, s.elements, cell, s.pairs, s.moments, levels, False, 1, with_bonds
-                )
-                if status != Status.OK:
+                geometry, own_spins = geometries[k] if geometries else None, spins[indices[k]]
+                try:
+                    result = evaluate(engines[own_spins], s, levels, with_bonds, geometry)
+                except CalculationFailed:
                     stopped.append(True)
-                    raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
-                stress = -result["virials"].sum(axis=0)[TO_VOIGT] / s.volume
-                energy = sum(result["terms"].values())
-                values = np.hstack([energy, stress, result["forces"].ravel()])
-                results[k] = {**result, "levels": levels, "values": values, "spins": own_spins}
+                    raise
+                results[k] = {**result, "levels": levels, "spins": own_spins}
 
         # Dealt out by size, the same way each time, so that a fit repeats exactly.
         order = sorted(range(len(indices)), key=lambda k: -self.batch.structures[indices[k]].size)
@@ -132,7 +147,9 @@ class Electrons:
 def has_adjoint(model: Model, parameter: Parameter) -> bool:
     if len(parameter.owner) == 2:
         return True
-    plain = not model.settings.chargeneutrality and not model.settings.kt
+    settings = model.settings
+    # The slopes by an element's parameters assume one chemical potential, and free levels.
+    plain = not settings.chargeneutrality and not settings.kt and settings.filling == "global"
     return (
         plain
         and len(model.element(parameter.owner[0]).shells) == 1

@@ -10,7 +10,9 @@ from ._data import Source
 from ._electrons import Electrons
 from ._labels import QUANTITIES, Sample, check_stress_against_model
 from ._rows import range_of, unit_of
+from ._stream import portions
 
+_PORTION = 10000  # atoms, whose pairs are held at once
 SPLITS = ("train", "test")
 Pairs = dict[str, tuple[Floats, Floats]]  # by quantity: the data's values and the model's
 
@@ -30,9 +32,13 @@ class Comparison:
 
 def predict(model: Model, samples: list[Sample]) -> dict[str, dict[str, Floats]]:
     """By a sample's name and by quantity."""
-    batch = Batch([(s.name, s.atoms) for s in samples], model.symbols, range_of(model))
-    values = Electrons(batch).solve(model).values + batch.repulsion(model)
-    return {s.name: {key: values[getattr(s, key)] for key in QUANTITIES} for s in batch.structures}
+    found = {}
+    for portion in portions(samples, lambda sample: len(sample.atoms), _PORTION):
+        batch = Batch([(s.name, s.atoms) for s in portion], model.symbols, range_of(model))
+        values = Electrons(batch).solve(model).values + batch.repulsion(model)
+        for s in batch.structures:
+            found[s.name] = {key: values[getattr(s, key)] for key in QUANTITIES}
+    return found
 
 
 def _pairs(samples: list[Sample], predicted: dict[str, dict[str, Floats]]) -> Pairs:

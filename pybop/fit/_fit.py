@@ -11,6 +11,7 @@ from .._output import Folder, Journal, open_journal, plain_name, progress, write
 from ..model import Model, write_models
 from ._errors import check_stresses, compare, predict
 from ._labels import Sample
+from ._learn import learn
 from ._parameters import matches
 from ._recipe import Recipe, read_recipe
 from ._report import write_page
@@ -52,6 +53,9 @@ def _run(recipe: Recipe, journal: Journal) -> Fit:
         check_stresses(model, source)
     for number, stage in enumerate(recipe.stages, start=1):
         outcome = run_stage(recipe, stage, model, f"stage {number}", journal)
+        model = outcome.model
+    if recipe.learning:
+        outcome = learn(recipe, model, journal)
         model = outcome.model
     _write_model(journal, recipe, model)
     targets, failures = _targets(recipe, model, journal)

@@ -9,6 +9,9 @@ from ..model import CUTOFF_KEYS, Bond, Function, Model
 
 def mixed(models: list[Model]) -> Model:
     """With a bond between any two elements of different models, the mean of their own."""
+    for model in models:
+        if model.learned and len(models) > 1:
+            raise ValueError(f"the learned terms of '{model.name}' cannot be mixed")
     stride = max(
         (slot for m in models for bond in m.bonds for slot, _ in bond.repulsions), default=0
     )

@@ -1,17 +1,19 @@
 """A recipe with its model, data and targets loaded, and checked against one another."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..model import CUTOFF_KEYS, Model, check_name, read_lines
+from ..model import CUTOFF_KEYS, LearnedTerms, Model, check_name, read_lines
+from ._basis import blank_terms
 from ._data import Group, Source, load_source
 from ._labels import QUANTITIES
 from ._parameters import Parameter, matches, select
-from ._schema import StageSection, SweepSection, read_recipe_file
+from ._schema import LearnedSection, RecipeFile, StageSection, SweepSection, read_recipe_file
 from ._sections import keys_of
-from ._start import starting_model
+from ._start import adjusted, chemical_symbol, default_floor, starting_model
 from ._targets import Targets
 from ._toml import Place
 
@@ -25,9 +27,18 @@ class Stage:
     ridge: float
     restraint: float
     scales: tuple[tuple[str, float], ...]  # a pattern of rows, and a factor on their weights
+    atoms: int | None  # the first so many of each group are used; None: all
+    large_force: float
 
     def scale_of(self, label: str) -> float:
         return float(np.prod([factor for rows, factor in self.scales if matches(label, rows)]))
+
+
+@dataclass(frozen=True)
+class Learning:
+    section: LearnedSection
+    terms: LearnedTerms  # their sizes and channels
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Recipe:
     targets: Targets
     stages: list[Stage]
     sweep: SweepSection
+    learning: Learning | None
 
     @property
     def groups(self) -> list[Group]:
@@ -50,22 +62,63 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
     with file.place.blamed("name"):
         name = check_name(path.stem if file.name is None else file.name)
     citation, validity = (" ".join(note.split()) for note in (file.citation, file.validity))
-    model = replace(starting_model(file.start), name=name, citation=citation, validity=validity)
+    learns, sources = "learned" in file.given, None
+    if symbols := _elements_in_place_of_start(file):
+        sources = _sources(file, symbols, data_folder)
+        with file.learned.place.blamed("elements"):
+            model = default_floor(symbols, [s for o in sources for g in o.groups for s in g.train])
+        model = adjusted(model, file.start)
+    else:
+        model = starting_model(file.start, as_floor=learns)
+    model = replace(model, name=name, citation=citation, validity=validity)
     stages = [stage for section in file.stage for stage in _stages(section, model)]
+    if not stages and (symbols or file.start.canonical):
+        stages = _stages(_floor_stage(file.learned), model)
     targets = Targets()
     for crystal in file.crystal:
         targets.add_crystal(crystal, model)
-    _check_sweep(file.sweep)
+    _check_sweep(file.sweep, learns)
+    learning = (
+        Learning(file.learned, blank_terms(file.learned, model), file.seed) if learns else None
+    )
 
+    sources = sources or _sources(file, model.symbols, data_folder)
+    recipe = Recipe(
+        read_lines(path), content, model, sources, targets, stages, file.sweep, learning
+    )
+    _check_rows(recipe, file.place)
+    return recipe
+
+
+def _elements_in_place_of_start(file: RecipeFile) -> list[str]:
+    with file.learned.place.blamed("elements"):
+        if file.learned.elements and (file.start.potential or file.start.canonical):
+            raise ValueError("[start] names the elements already")
+        return list(dict.fromkeys(map(chemical_symbol, file.learned.elements)))
+
+
+def _sources(file: RecipeFile, symbols: Collection[str], folder: Path | None) -> list[Source]:
     sources: list[Source] = []
     for data in file.data:
-        source = load_source(data, model.symbols, file.seed, data_folder)
+        source = load_source(data, symbols, file.seed, folder)
         if any(other.name == source.name for other in sources):
             raise data.place.error(f"file: another source is named {source.name}", "file")
         sources.append(source)
-    recipe = Recipe(read_lines(path), content, model, sources, targets, stages, file.sweep)
-    _check_rows(recipe, file.place)
-    return recipe
+    return sources
+
+
+def _floor_stage(learned: LearnedSection) -> StageSection:
+    """For a canonical floor, whose repulsions are zero so far. A sample of the data will do."""
+    return StageSection(
+        place=learned.place,
+        given=frozenset(),
+        free={"* rep* linear": ()},
+        relax=False,
+        ridge=5e-3,
+        scale={},
+        atoms=1500,
+        large_force=learned.large_force,
+    )
 
 
 def _stages(section: StageSection, model: Model) -> list[Stage]:
@@ -87,11 +140,15 @@ def _stages(section: StageSection, model: Model) -> list[Stage]:
         ridge=section.ridge,
         restraint=section.restraint,
         scales=tuple(section.scale.items()),
+        atoms=section.atoms,
+        large_force=section.large_force,
     )
     return [stage] * section.repeat
 
 
-def _check_sweep(sweep: SweepSection) -> None:
+def _check_sweep(sweep: SweepSection, learns: bool) -> None:
+    if sweep.given and learns:
+        raise sweep.place.error("[sweep] repeats a stage, and cannot go with [learned]")
     for key in keys_of(SweepSection):
         if sweep.given and key not in sweep.given:
             raise sweep.place.error(f"{key}: is missing")

@@ -11,6 +11,7 @@ from ..model import Floats, Model
 from ._batch import Batch
 from ._labels import QUANTITIES, Sample
 from ._recipe import Recipe, Stage
+from ._stream import portions
 from ._targets import ENERGY
 
 # A target that is off by its tolerance costs as much as a force error of this, in eV/A.
@@ -33,10 +34,24 @@ def unit_of(quantity: str, sample: Sample) -> float:
     return float({"energy": 1 / len(sample.atoms), "forces": 1, "stress": 1 / units.GPa}[quantity])
 
 
+def easing(quantity: str, sample: Sample, large_force: float) -> Floats:
+    """A factor on each of a label's rows, so that close encounters do not outweigh all else: beyond
+    `large_force`, an error counts relative to the atom's force, or to the structure's rms force."""
+    size = len(getattr(sample, quantity))
+    if sample.forces is None:
+        return np.ones(size)
+    squares = np.sum(sample.forces.reshape(-1, 3) ** 2, axis=1)
+    squares = squares.repeat(3) if quantity == "forces" else np.full(size, squares.mean())
+    factors: Floats = (1 + squares / large_force**2) ** -0.5
+    return factors
+
+
 def range_of(model: Model, stage: Stage | None = None) -> float:
     bounds = (
         [high for p, (_, high) in stage.free.items() if p.key in ("rcut", "r2cut")] if stage else []
     )
+    if model.learned:
+        bounds.append(model.learned.cutoff)
     return max([1.0, *bounds, *(max(bond.rcut, bond.r2cut) for bond in model.bonds)])
 
 
@@ -45,9 +60,12 @@ def build_rows(recipe: Recipe, model: Model, stage: Stage, unusable: Collection[
     named: dict[str, Atoms] = {}
     parts = []
     for group in recipe.groups:
+        train = group.train
+        if train and stage.atoms:
+            train = portions(train, lambda sample: len(sample.atoms), stage.atoms)[0]
         for quantity in QUANTITIES:
             label = f"{group.label} {quantity}"
-            samples = [sample for sample in group.train if getattr(sample, quantity) is not None]
+            samples = [sample for sample in train if getattr(sample, quantity) is not None]
             if samples and (weight := group.weights[quantity] * stage.scale_of(label)):
                 named |= {sample.name: sample.atoms for sample in samples}
                 parts.append((label, quantity, samples, weight))
@@ -70,10 +88,10 @@ def build_rows(recipe: Recipe, model: Model, stage: Stage, unusable: Collection[
         start, count = len(wanted), sum(len(getattr(sample, quantity)) for sample in samples)
         for sample in samples:
             factor = weight * unit_of(quantity, sample) / count**0.5
+            eased = factor * easing(quantity, sample, stage.large_force)
             column = getattr(place[sample.name], quantity).start
-            labels = getattr(sample, quantity)
-            entries += [(len(wanted) + k, column + k, factor) for k in range(len(labels))]
-            wanted.extend(factor * labels)
+            entries += [(len(wanted) + k, column + k, own) for k, own in enumerate(eased)]
+            wanted.extend(eased * getattr(sample, quantity))
         blocks[label] = slice(start, len(wanted))
     for target in targets:
         label = f"target {target.name}"

@@ -4,18 +4,27 @@ A number without a `Range` may be anything from 0 up. What can only be checked a
 the data is left to the code that uses a section.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
+from ..model import SIZE_KEYS
 from ._sections import Lengths, NotEmpty, Range, Section, in_lower_case, read_section
 from ._toml import read_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Bounds = Annotated[tuple[float, ...], Lengths((0, 2))]
 ValueAndTolerance = Annotated[tuple[float, ...], Lengths((2,))]
+Basis = Annotated[tuple[float, ...], Lengths((3,))]  # cut-off, midpoint and size
+Force = Annotated[float, Range(1e-3, 1e12)]  # eV/A
 AxialRatio = Annotated[float, Range(0.1, 10)]
+
+
+def _size(name: str) -> Range:
+    return Range(*SIZE_KEYS[name][1:])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +96,25 @@ class StageSection(Section):
     ridge: float = 1e-6
     restraint: float = 0.0
     scale: dict[str, float]  # by a pattern of rows
+    atoms: Annotated[int, Range(1, 10**9)] | None = None  # of each group; None: all
+    large_force: Force = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnedSection(Section):
+    elements: tuple[str, ...] = ()  # in place of a [start]
+    radial: Basis = ()  # empty: in proportion to the bonds' cut-off
+    angular: Basis = ()
+    channels: Annotated[int, _size("channels")] | None = None  # None: by the number of elements
+    degree: Annotated[int, _size("degree")] = 6
+    inputs: Annotated[int, _size("inputs")] = 28
+    cubic_inputs: Annotated[int, _size("cubic_inputs")] = 10
+    graded_inputs: Annotated[int, _size("graded_inputs")] = 14
+    faded_at: Annotated[float, Range(1.1, 100)] = 3.0  # a grade
+    smoothness: Annotated[float, Range(1e-7, 1e3)] = 1e-3  # per eV of a coefficient
+    restraint: float = 0.03  # per eV of an atom's learned energy
+    large_force: Force = 10.0
+    rounds: Annotated[int, Range(1, 100)] = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +139,8 @@ class RecipeFile(_Versioned):
     start: StartSection
     data: tuple[DataSection, ...] = ()
     crystal: tuple[CrystalSection, ...] = ()
-    stage: Annotated[tuple[StageSection, ...], NotEmpty("the recipe has no [[stage]]")] = ()
+    stage: tuple[StageSection, ...] = ()
+    learned: LearnedSection
     sweep: SweepSection
 
 
@@ -122,4 +151,12 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
     head = {key: value for key, value in table.items() if key.lower() == "format"}
     if (version := read_section(_Versioned, head, place).format) > FORMAT_VERSION:
         raise place.error(f"format {version} is newer than this pybop reads", "format")
-    return read_section(RecipeFile, table, place), repr(in_lower_case(table, place))
+    file = read_section(RecipeFile, table, place)
+    if not file.stage and "learned" not in file.given:
+        raise place.error("the recipe has no [[stage]], and no [learned]")
+    if version < 2:
+        newer = [(file, "learned"), *product(file.stage, ("atoms", "large_force"))]
+        for section, key in newer:
+            if key in section.given:
+                raise section.place.error(f"{key}: needs 'format = 2'", key)
+    return file, repr(in_lower_case(table, place))

@@ -1,53 +1,86 @@
 """The model that a fit starts from: a given one, a canonical one, or a mixture of elements."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ase.data import atomic_masses, atomic_numbers
 
+from .._neighbours import PairList
 from ..model import INTEGRALS, Bond, Cutoff, Element, Function, Model, Settings, load_model, number
+from ._labels import Sample
 from ._mixing import mixed
 from ._parameters import assign, select, with_lines
-from ._schema import CanonicalSection, StartSection
+from ._schema import StartSection
+
+
+class _Repulsion(NamedTuple):
+    knots: tuple[float, ...]  # of the pair spline; the last is the cut-off
+    # The centre and width of a shell of neighbours, and the power of its density.
+    embeddings: tuple[tuple[float, float, float], ...]
+
 
 # Lengths are in units of the nearest-neighbour distance.
 _CANONICAL_RATIOS = {"ddSigma": -1.0, "ddPi": 2 / 3, "ddDelta": -1 / 6}
 _BUMPS = 1.16, 0.88  # Gaussians added to each integral, of no height at first
-_CUTOFFS = {"rcut": 1.5, "dcut": 0.5, "r2cut": 2.1, "d2cut": 0.35}
+_CUTOFFS = {"rcut": 1.5, "dcut": 0.5, "d2cut": 0.35}
 _ZBL_TAPER = 0.35, 0.85
-_KNOTS = 0.68, 0.78, 0.86, 0.93, 1.0, 1.08, 1.16, 1.26, 1.38, 1.5, 1.63, 1.77, 1.92, 2.1
-# The centre and width of a shell of neighbours, and the power of its density.
-_EMBEDDINGS = (
-    (0.6, 0.7, 0.5),
-    (0.6, 0.7, 2),
-    (0.8, 0.2, 2),
-    (1.0, 0.18, 2),
-    (1.0, 0.3, 3),
-    (1.2, 0.18, 2),
-    (1.45, 0.22, 2),
-    (1.75, 0.28, 2),
+_FULL_REPULSION = _Repulsion(
+    knots=(0.68, 0.78, 0.86, 0.93, 1.0, 1.08, 1.16, 1.26, 1.38, 1.5, 1.63, 1.77, 1.92, 2.1),
+    embeddings=(
+        (0.6, 0.7, 0.5),
+        (0.6, 0.7, 2),
+        (0.8, 0.2, 2),
+        (1.0, 0.18, 2),
+        (1.0, 0.3, 3),
+        (1.2, 0.18, 2),
+        (1.45, 0.22, 2),
+        (1.75, 0.28, 2),
+    ),
 )
+_FLOOR_REPULSION = _Repulsion(
+    knots=(0.68, 0.78, 0.88, 1.0, 1.15, 1.3, 1.5, 1.8), embeddings=((0.6, 0.7, 0.5), (0.6, 0.7, 2))
+)
+# A floor's integrals: the ratio to ddSigma, and the power of the distance with which each falls.
+_FLOOR_INTEGRALS = {"ddSigma": (-1.0, 3.5), "ddPi": (0.46, 4.0), "ddDelta": (-0.055, 4.5)}
+# The last atomic number of each transition series, and a typical size of its ddSigma in eV.
+_SERIES = {30: 0.8, 48: 1.3, 80: 1.6}
+_OUTSIDE_THE_SERIES = 5.0, 0.5  # electrons and ddSigma: a weak band, mainly for its chains
+_FARTHEST_NEIGHBOUR = 6.0  # A
+_OR_ELEMENTS = ", or [learned] needs 'elements'"
 _BCC_SHELLS = np.array([1, 1.155, 1.633, 1.915]), np.array([8, 6, 12, 24])
 _SMOOTH = Cutoff("binomial", (2, 2))
 
 
-def starting_model(start: StartSection) -> Model:
+def starting_model(start: StartSection, as_floor: bool = False) -> Model:
+    """`as_floor` if learned terms will be fitted on top of it."""
     place, models = start.place, []
     with place.blamed("potential"):
         for name in start.potential:
             beside = place.path.parent / name
-            models.append(load_model(beside if beside.is_file() else name, start.model))
+            model = load_model(beside if beside.is_file() else name, start.model)
+            if model.learned and not as_floor:
+                raise ValueError(
+                    f"the learned terms of '{model.name}' hold only for its present parameters; "
+                    "add [learned] to fit them anew"
+                )
+            models.append(replace(model, learned=None))
     for symbol, section in start.canonical.items():
         with (place / "canonical").blamed(symbol):
-            models.append(_canonical(_symbol(symbol), section))
+            sizes = section.electrons, section.distance, section.hopping
+            models.append((_floor if as_floor else _canonical)(chemical_symbol(symbol), *sizes))
     if not models:
-        raise place.error("[start] needs 'potential' or 'canonical'")
+        raise place.error(f"[start] needs 'potential' or 'canonical'{_OR_ELEMENTS * as_floor}")
     with place.blamed("potential"):
-        model = mixed(models)
+        return adjusted(mixed(models), start)
+
+
+def adjusted(model: Model, start: StartSection) -> Model:
+    place = start.place
     for old, new in start.rename.items():
         with (place / "rename").blamed(old):
-            model = _renamed(model, old.capitalize(), _symbol(new))
+            model = _renamed(model, old.capitalize(), chemical_symbol(new))
     with place.blamed("settings"):
         model = model.with_settings(**start.settings)
     for name, value in start.set.items():
@@ -56,29 +89,77 @@ def starting_model(start: StartSection) -> Model:
     return model
 
 
-def _symbol(text: str) -> str:
+def chemical_symbol(text: str) -> str:
     if text.capitalize() not in atomic_numbers:
         raise ValueError(f"'{text}' is not a chemical symbol")
     return text.capitalize()
 
 
-def _canonical(symbol: str, section: CanonicalSection) -> Model:
-    """A d band, and a repulsion of many terms whose linear parameters are all zero."""
-    d, z, hopping = section.distance, atomic_numbers[symbol], section.hopping
+def default_floor(symbols: Sequence[str], samples: Sequence[Sample]) -> Model:
+    """Canonical d bands, sized by the data and by each element's place in the periodic table."""
+    models = []
+    for symbol in symbols:
+        z = atomic_numbers[symbol]
+        electrons, hopping = _OUTSIDE_THE_SERIES
+        for last, own_hopping in _SERIES.items():
+            if last - 10 < z <= last:
+                # About 1.7 of the valence electrons are in the s and p bands.
+                electrons, hopping = round(min(z - last + 12 - 1.7, 9.7), 1), own_hopping
+        models.append(_floor(symbol, electrons, _neighbour_distance(symbol, samples), hopping))
+    return mixed(models)
+
+
+def _neighbour_distance(symbol: str, samples: Sequence[Sample]) -> float:
+    """The usual distance to an atom's fourth neighbour, in the cells richest in its element.
+    Vibrations would shorten that to its first."""
+    cells = [sample.atoms for sample in samples if symbol in sample.atoms.symbols]
+    shares = np.array([atoms.symbols.count(symbol) / len(atoms) for atoms in cells])
+    richest = np.flatnonzero(shares >= 0.8 * shares.max(initial=0))
+    distances: list[float] = []
+    for atoms in (cells[k] for k in richest[:: 1 + len(richest) // 100]):
+        ends, vectors = PairList(_FARTHEST_NEIGHBOUR, skin=0).within_cutoff(atoms)
+        lengths = np.linalg.norm(vectors, axis=1).repeat(2)
+        for atom in atoms.symbols.search(symbol)[:20]:
+            distances.extend(np.sort(lengths[ends.ravel() == atom])[3:4])
+    if not distances:
+        raise ValueError(f"no structure to train on has {symbol} with four neighbours or more")
+    return round(float(np.median(distances)), 2)
+
+
+def _floor(symbol: str, electrons: float, d: float, hopping: float) -> Model:
+    """A local model, and a lean one: the learned terms supply the detail, at less cost."""
+    integrals = {
+        name: Function("exp_quadratic", (*np.round([hopping * ratio, decay / d, 2 / d**2], 4), d))
+        for name, (ratio, decay) in _FLOOR_INTEGRALS.items()
+    }
+    model = _d_band(symbol, electrons, d, integrals, _FLOOR_REPULSION)
+    return model.with_settings(filling="local", moments=7, nexpmoments=20)
+
+
+def _canonical(symbol: str, electrons: float, d: float, hopping: float) -> Model:
     bumps = [number for centre in _BUMPS for number in (0, 0, 3, round(centre * d, 3))]
     integrals = {
         name: Function("exp_quadratic", (hopping * ratio, 4 / d, 0.05, d, *bumps))
         for name, ratio in _CANONICAL_RATIOS.items()
     }
+    return _d_band(symbol, electrons, d, integrals, _FULL_REPULSION)
+
+
+def _d_band(
+    symbol: str, electrons: float, d: float, integrals: dict[str, Function], layout: _Repulsion
+) -> Model:
+    """With a repulsion whose linear parameters are all zero. `d` is the neighbours' distance."""
+    z, knots = atomic_numbers[symbol], np.round(np.multiply(layout.knots, d), 3)
     repulsions = [
         Function("pp_zbl", (z, z, *np.round(np.multiply(_ZBL_TAPER, d), 3))),
-        Function("pp_spline", (*np.zeros(len(_KNOTS)), *np.round(np.multiply(_KNOTS, d), 3))),
+        Function("pp_spline", (*np.zeros(len(knots)), *knots)),
     ]
-    for centre, width, power in _EMBEDDINGS:
+    for centre, width, power in layout.embeddings:
         weight = 1 / (_BCC_SHELLS[1] @ np.exp(-(((_BCC_SHELLS[0] - centre) / width) ** 2)))
         shape = np.round([weight, centre * d, width * d], 4)
         repulsions.append(Function("emb_power_gaussian", (*shape, 0, power)))
-    cutoffs: Any = {key: round(length * d, 3) for key, length in _CUTOFFS.items()}
+    lengths = _CUTOFFS | {"r2cut": layout.knots[-1]}
+    cutoffs: Any = {key: round(length * d, 3) for key, length in lengths.items()}
     bond = Bond(
         symbols=(symbol, symbol),
         integrals=tuple(integrals.items()),
@@ -90,7 +171,7 @@ def _canonical(symbol: str, section: CanonicalSection) -> Model:
     element = Element(
         symbol=symbol,
         shells="d",
-        electrons=section.electrons,
+        electrons=electrons,
         levels=(0,),
         mass=float(atomic_masses[z]),
         jii=2.0,

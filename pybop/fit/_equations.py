@@ -1,0 +1,155 @@
+"""The normal equations of the learned terms, summed a few structures at a time."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from ase.calculators.calculator import CalculationFailed
+from scipy import linalg
+
+from ..model import Floats, energy_basis, graded_monomials, inputs_of
+from ._design import Design, Designer, Named
+from ._labels import QUANTITIES, Sample
+from ._recipe import Recipe
+from ._rows import TARGET_WEIGHT, easing, unit_of
+from ._targets import ENERGY, Targets
+
+_PLACES = {"energy": slice(0, 1), "stress": slice(1, 7), "forces": slice(7, None)}
+_ROUNDING = 1e-13  # of the diagonal; it settles offsets that the compositions leave open
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """A structure to train on."""
+
+    sample: Sample
+    weights: dict[str, float]  # by quantity, on one number in eV/atom, eV/A or GPa
+    offsets: dict[int, int]  # an offset's index -> the atoms that it counts
+
+
+@dataclass
+class Sums:
+    """Over rows [A y], whose residuals are A @ (coefficients, offsets) - y, and over atoms."""
+
+    squares: Floats  # [A y].T @ [A y]
+    energies: Floats  # by element: B.T @ B, where B @ coefficients are its atoms' learned energies
+    graded: Floats  # by element: the same for the monomials of the grade, the first of which is 1
+
+    def __iadd__(self, other: "Sums") -> "Sums":
+        self.squares += other.squares
+        self.energies += other.energies
+        self.graded += other.graded
+        return self
+
+
+def weighted_samples(recipe: Recipe) -> tuple[list[Weighted], list[tuple[str, str]]]:
+    """The training structures, and each offset's source and element. As in a stage, the squares of
+    a group's rows sum to (weight * rms error)^2."""
+    found, offsets = [], dict[tuple[str, str], int]()
+    for source in recipe.sources:
+        for group in source.groups:
+            labels = {key: [getattr(sample, key) for sample in group.train] for key in QUANTITIES}
+            counts = {key: sum(len(x) for x in labels[key] if x is not None) for key in QUANTITIES}
+            for sample in group.train:
+                weights = {
+                    key: weight / counts[key] ** 0.5
+                    for key, weight in group.weights.items()
+                    if weight and getattr(sample, key) is not None
+                }
+                formula = sample.atoms.symbols.formula.count()
+                own = {
+                    offsets.setdefault((source.name, symbol), len(offsets)): count
+                    for symbol, count in formula.items()
+                    if source.offset and "energy" in weights
+                }
+                if weights:
+                    found.append(Weighted(sample, weights, own))
+    return found, list(offsets)
+
+
+class Equations:
+    """Rows for the learned terms to make up what the designer's model, without them, misses."""
+
+    def __init__(self, designer: Designer, offsets: int, large_force: float) -> None:
+        self._designer, self._large_force = designer, large_force
+        self._coefficients = designer.width * len(designer.arrays)
+        self._columns = self._coefficients + offsets + 1
+        self._present = np.zeros(self._coefficients)  # the coefficients of the model's own terms
+        if learned := designer.model.learned:
+            self._present = np.hstack([(*own.linear, *own.polynomial) for own in learned.elements])
+
+    def _rows(self, design: Design) -> Floats:
+        """Of every observable, as if zero were wanted."""
+        rows = np.zeros((len(design.matrix), self._columns))
+        rows[:, : self._coefficients] = design.matrix
+        rows[:, -1] = design.matrix @ self._present - design.observables
+        return rows
+
+    def _sums(self, rows: Sequence[Floats], descriptors: Sequence[list[Floats]]) -> Sums:
+        terms, energies, graded = self._designer.terms, [], []
+        for element, arrays in enumerate(self._designer.arrays):
+            own = np.vstack([np.zeros((0, len(arrays.linear))), *(d[element] for d in descriptors)])
+            energies.append(_squares(energy_basis(terms, arrays, own)))
+            graded.append(_squares(graded_monomials(terms, inputs_of(arrays, own))))
+        stacked = np.vstack([np.zeros((0, self._columns)), *rows])
+        return Sums(_squares(stacked), np.array(energies), np.array(graded))
+
+    def of_data(self, portion: Sequence[Weighted]) -> Sums:
+        rows, descriptors = [], []
+        for item in portion:
+            sample = item.sample
+            design = self._designer.design(sample.name, sample.atoms)
+            own = self._rows(design)
+            for offset, atoms in item.offsets.items():
+                own[0, self._coefficients + offset] = atoms
+            for key, weight in item.weights.items():
+                own[_PLACES[key], -1] += getattr(sample, key)
+                factors = weight * unit_of(key, sample) * easing(key, sample, self._large_force)
+                rows.append(factors[:, None] * own[_PLACES[key]])
+            descriptors.append(design.descriptors)
+        return self._sums(rows, descriptors)
+
+    def of_targets(self, targets: Targets, unusable: Collection[str]) -> Sums:
+        rows, descriptors, of_probe = [], [], {}
+        for name, probe in targets.probes.items():
+            if name not in unusable:
+                design = self._designer.design(name, probe.atoms)
+                of_probe[name] = self._rows(design)[:7].copy()
+                descriptors.append(design.descriptors)
+        for target in targets.targets:
+            if all(name in of_probe for name, _, _ in target.terms):
+                row = np.zeros(self._columns)
+                for name, part, factor in target.terms:
+                    row += factor * of_probe[name][0 if part == ENERGY else 1 + part]
+                row[-1] += target.value
+                rows.append(TARGET_WEIGHT / target.tolerance * row)
+        return self._sums(rows, descriptors)
+
+    def of_unlabelled(self, cells: Sequence[Named]) -> Sums:
+        """Those that a self-consistent model cannot solve are left out."""
+        descriptors = []
+        for cell in cells:
+            with suppress(CalculationFailed):
+                descriptors.append(self._designer.descriptors(*cell))
+        return self._sums([], descriptors)
+
+
+def _squares(rows: Floats) -> Floats:
+    return rows.T @ rows
+
+
+def solve(squares: Floats, priors: Floats) -> tuple[Floats, float]:
+    """The coefficients and offsets of least loss, and that loss. `priors` has a quadratic form in
+    each element's coefficients."""
+    matrix, wanted = squares[:-1, :-1].copy(), squares[:-1, -1]
+    for element, prior in enumerate(priors):
+        own = slice(element * len(prior), (element + 1) * len(prior))
+        matrix[own, own] += prior
+    scales = matrix.diagonal() ** -0.5
+    matrix *= scales * scales[:, None]
+    matrix.flat[:: len(matrix) + 1] += _ROUNDING
+    solution = scales * linalg.cho_solve(
+        linalg.cho_factor(matrix.T, overwrite_a=True), scales * wanted
+    )
+    return solution, max(float(squares[-1, -1] - wanted @ solution), 0.0)
