@@ -70,7 +70,13 @@ def _samples(case: Case) -> tuple[int, int]:
     with tempfile.TemporaryDirectory() as folder:
         record = "perf", "record", "--quiet", "--freq=1000", f"--output={folder}/profile"
         replace(case, wrapper=record).run()
-        report = ["perf", "report", "--stdio", "--fields=sample,dso,sym", f"--input={folder}/profile"]
+        report = [
+            "perf",
+            "report",
+            "--stdio",
+            "--fields=sample,dso,sym",
+            f"--input={folder}/profile",
+        ]
         lines = subprocess.run(report, capture_output=True, text=True, check=True).stdout
     rows = [row for row in re.findall(r"^ *(\d+) (.*)", lines, re.M) if not _WAITING.search(row[1])]
     return sum(int(n) for n, _ in rows), sum(int(n) for n, place in rows if "Products<" in place)
@@ -85,6 +91,8 @@ def local_ranks(options: argparse.Namespace) -> Iterator[Row]:
     for name in STEPS:
         case, shares = replace(case_of(name), cells=(14, 14, 14)), []
         for ranks in 1, 8:
-            run, start = (_samples(replace(case, ranks=ranks, steps=n)) for n in (case.steps + 1, 1))
+            run, start = (
+                _samples(replace(case, ranks=ranks, steps=n)) for n in (case.steps + 1, 1)
+            )
             shares.append((run[0] - start[0]) / (run[1] - start[1]))
         yield f"{name}, work of 8 ranks of 686 atoms / 1 rank", shares[1] / shares[0], "<= 1.1"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pybop.model import LearnedElement, LearnedTerms, RadialBasis
+from pybop.model import LearnedElement, LearnedTerms, RadialBasis, learned_element
 
 # Of each block, so that inputs and grades are of order one in a metal, and energies 0.1 to 1 eV.
 _SCALES = {
@@ -39,4 +39,13 @@ def with_random_terms(model, seed=0, **sizes):
         )
         for symbol in model.symbols
     ]
+    return replace(model, learned=replace(terms, elements=elements))
+
+
+def scaled(model, **factors):
+    terms, elements = model.learned, []
+    for symbol in model.symbols:
+        arrays = terms.arrays(symbol)
+        changed = {name: factor * getattr(arrays, name) for name, factor in factors.items()}
+        elements.append(learned_element(symbol, arrays._replace(**changed)))
     return replace(model, learned=replace(terms, elements=elements))

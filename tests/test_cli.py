@@ -48,6 +48,12 @@ def test_dos(pybop):
     assert Path("Fe_Madsen2011-dos.png").is_file()
 
 
+def test_dos_of_a_learned_model(pybop):
+    report = pybop("dos", "W_v2")
+    assert np.trapezoid(report["bop_dos"][0], report["energies"]) == pytest.approx(10, abs=0.1)
+    assert "bop_energy" not in report
+
+
 def test_dos_of_a_band_model(pybop):
     write("carbon.xyz", Atoms("C2", [(0, 0, 0), (0, 0, 1.3)]))
     assert "bop_dos" not in pybop("dos", "C_Urban2012", "--structure", "carbon.xyz")

@@ -303,7 +303,8 @@ def tungsten_screw(scale=1):
 @pytest.mark.parametrize("radius", [8, 9.1, 10.5])
 def test_rounding_errors_do_not_choose_the_cell(radius):
     first, *others = (
-        build_cell("quadrupole", tungsten_screw(1 + 1e-13 * k), None, radius).base for k in range(12)
+        build_cell("quadrupole", tungsten_screw(1 + 1e-13 * k), None, radius).base
+        for k in range(12)
     )
     for other in others:
         assert other.cell.array == pytest.approx(first.cell.array, abs=1e-6)

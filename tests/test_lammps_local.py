@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import alloy, alloy_model, crystal, heat, local, sheared, with_bond
 from lammps_session import BAR_PER_EV_A3, LammpsError, Session, assert_equal, column
-from learned_models import with_random_terms
+from learned_models import scaled, with_random_terms
 
 from pybop.model import load_model, write_models
 
@@ -17,7 +17,7 @@ def learned_alloy(moments=7):
     """With tungsten's pair and embedded repulsions, which reach no further than a neighbour."""
     tungsten = load_model("W").bonds[0]
     changes = {key: getattr(tungsten, key) for key in ("repulsions", "r2cut", "d2cut")}
-    return with_random_terms(with_bond(local(alloy_model(), moments), **changes), fade=(0.1, 3))
+    return with_random_terms(with_bond(local(alloy_model(), moments), **changes), fade=(0.05, 3))
 
 
 def use(lmp, model):
@@ -76,7 +76,7 @@ def test_ghosts_reach_no_further_than_the_paths(ranks_of, tmp_path):
 
 
 def test_grades_and_one_warning_in_each_run(lmp):
-    use(lmp.load(alloy((4, 2, 2))), learned_alloy()).record()
+    use(lmp.load(alloy((4, 2, 2))), scaled(learned_alloy(), grade_matrix=10)).record()
     lmp("compute grade all bop/atom grade\ncompute most all reduce max c_grade")
     lmp("thermo_style custom step c_most\nfix 1 all nve\ntimestep 1e-9\nrun 3")
     frame, fresh = check(lmp)

@@ -23,12 +23,13 @@ from helpers import (
     sp_model,
     titanium_aluminide,
 )
-from learned_models import with_random_terms
+from learned_models import scaled, with_random_terms
 
 from pybop import ExtrapolationWarning
-from pybop.electronic import LocalElectrons
+from pybop.electronic import LocalElectrons, TightBinding
 from pybop.kernel import available_instruction_sets
-from pybop.model import RadialBasis, learned_element, learned_energies, load_model
+from pybop.materials._dislocation.surface import with_skin
+from pybop.model import RadialBasis, learned_energies, load_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 
@@ -56,15 +57,6 @@ SMALLEST = {
 def weakened(model, factor=0.2):
     """So that the random terms leave the levels a minimum."""
     return scaled(model, linear=factor, polynomial=factor)
-
-
-def scaled(model, **factors):
-    terms, elements = model.learned, []
-    for symbol in model.symbols:
-        arrays = terms.arrays(symbol)
-        changed = {name: factor * getattr(arrays, name) for name, factor in factors.items()}
-        elements.append(learned_element(symbol, arrays._replace(**changed)))
-    return replace(model, learned=replace(terms, elements=elements))
 
 
 def fading_over(model, atoms):
@@ -228,6 +220,23 @@ def test_one_warning_when_atoms_leave_the_data():
             assert grades.max() > 1
             assert [warning.category for warning in caught] == [ExtrapolationWarning]
     assert "is outside the data" in str(caught[0].message)
+
+
+def test_twins_of_a_surface_skin_have_the_same_terms():
+    atoms, model = CASES["self-consistent"]
+    doubled, twin_of = with_skin(model, 0)
+    marked = attach(atoms, doubled)
+    marked.symbols[::3] = [twin_of[symbol] for symbol in atoms.symbols[::3]]
+    assert marked.get_forces() == pytest.approx(attach(atoms, model).get_forces(), abs=1e-7)
+
+
+@pytest.mark.parametrize("model", [local("W"), self_consistent("W")], ids=["local", "learned"])
+def test_tight_binding_gives_bands_but_no_energy(model):
+    atoms = crystal(repeat=1)
+    exact = TightBinding(model, kpts=(2, 2, 2), atoms=atoms)
+    assert np.ptp(exact.get_eigenvalues()) > 1
+    with pytest.raises(PropertyNotImplementedError, match="use BOP for it"):
+        atoms.get_potential_energy()
 
 
 def test_no_grade_without_learned_terms():

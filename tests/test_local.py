@@ -25,7 +25,6 @@ from helpers import (
 
 from pybop.electronic import LocalElectrons
 
-
 CASES = {
     "d": (sheared(crystal(vacancy=True)), "W"),
     "one thin cell": (sheared(crystal(repeat=1)), "W"),

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
@@ -36,6 +37,10 @@ _REFUSALS = (
 )
 
 
+def _format_warning(message: object, *_place: object, **_more: object) -> str:
+    return f"pybop: warning: {message}\n"
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="pybop", description="Analytic bond-order potentials.")
     parser.add_argument("--version", action="version", version=metadata.version("pair-bop"))
@@ -49,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler(sys.stderr)
     progress.addHandler(handler)
     progress.setLevel(logging.INFO)
+    usual_format = warnings.formatwarning
+    warnings.formatwarning = _format_warning
     try:
         return int(options.run(options))
     except _REFUSALS as error:
@@ -59,3 +66,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     finally:
         progress.removeHandler(handler)
+        warnings.formatwarning = usual_format

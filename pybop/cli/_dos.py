@@ -41,12 +41,15 @@ def run(options: argparse.Namespace) -> int:
     atoms = structure_file(options) or crystal_of(options, BOP(model)).primitive
     report = compare_with_exact(model, atoms, options.moments)
     _plot(path, report, model.settings.moments)
-    rows = [("moments", "energy (eV/atom)"), *report.get("bop_energy", {}).items()]
-    return finish(options, report, [*rows, ("exact", report.get("exact_energy"))], path)
+    rows = []
+    if "bop_energy" in report:
+        rows = [("moments", "energy (eV/atom)"), *report["bop_energy"].items()]
+        rows.append(("exact", report["exact_energy"]))
+    return finish(options, report, rows, path)
 
 
 def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
-    figure, axes = panels(1 + ("bop_dos" in report), size=(5, 3.6))
+    figure, axes = panels(1 + ("bop_energy" in report), size=(5, 3.6))
     for spin, exact in enumerate(report["exact_dos"]):
         signed = [-value if spin else value for value in exact]
         label = "exact" if spin == 0 else None
@@ -58,7 +61,7 @@ def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
     axes[0].axvline(0, color="k", linewidth=0.5)
     axes[0].set(xlabel="energy above the Fermi level (eV)", ylabel="states per eV and atom")
     axes[0].legend()
-    if "bop_dos" in report:
+    if "bop_energy" in report:
         axes[1].plot(list(report["bop_energy"]), list(report["bop_energy"].values()), "o-")
         axes[1].axhline(report["exact_energy"], color="0.5", label="exact")
         axes[1].set(xlabel="moments", ylabel="energy (eV/atom)")

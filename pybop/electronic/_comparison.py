@@ -17,7 +17,8 @@ _LEAST_MOMENTS = 3
 
 def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[str, Any]:
     """Densities of states per atom and by spin, about each method's Fermi level, and energies per
-    atom. A number of moments at which the expansion fails has the energy None."""
+    atom. A number of moments at which the expansion fails has the energy None. A model for which
+    tight binding gives no energy gets none from either."""
     exact = TightBinding(model, atoms=atoms.copy())
     spins, points = exact.get_number_of_spins(), len(exact.get_ibz_k_points())
     levels = [exact.get_eigenvalues(k, spin) for spin, k in np.ndindex(spins, points)]
@@ -25,6 +26,10 @@ def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[st
     exact_dos = exact.get_dos(grid + exact.get_fermi_level()).mean(axis=0)
     report = {"energies": grid.tolist(), "exact_dos": exact_dos.tolist()}
     if model.bands_only:
+        return report
+    local = LocalElectrons(atoms, BOP(model))
+    report["bop_dos"] = local.dos(grid + local.fermi_level).sum(axis=2).mean(axis=0).tolist()
+    if "energy" not in exact.results:
         return report
 
     def energy(moments: int) -> float | None:
@@ -38,10 +43,8 @@ def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[st
             progress.warning("no energy with %d moments: %s", moments, error)
             return None
 
-    local = LocalElectrons(atoms, BOP(model))
     return {
         **report,
-        "bop_dos": local.dos(grid + local.fermi_level).sum(axis=2).mean(axis=0).tolist(),
         "exact_energy": exact.get_potential_energy(atoms) / len(atoms),
         "bop_energy": {n: energy(n) for n in range(_LEAST_MOMENTS, most_moments + 1)},
     }

@@ -62,10 +62,10 @@ class TightBinding(ModelCalculator):
         if not len(atoms):
             raise ValueError("the structure has no atoms")
         model = self.model.subset(atoms.get_chemical_symbols())
-        if model.bands_only and _ENERGIES.intersection(properties):
+        obstacle = _why_no_energy(model)
+        if obstacle and _ENERGIES.intersection(properties):
             raise PropertyNotImplementedError(
-                f"model '{model.name}' gives band structures only: a model with overlap or "
-                "crystal fields has no repulsion to go with it, and so no energy or forces"
+                f"model '{model.name}' gives band structures only: {obstacle}"
             )
         moments = collinear_moments(atoms)
         spins, warning = count_spins(model, bool(moments.any()))
@@ -82,7 +82,7 @@ class TightBinding(ModelCalculator):
             self._filling = bands.converge(shifts, model.settings)
         excess, moments = bands.excess_and_moments(self._filling)
         self.results = {"charges": -excess, "magmoms": moments, "magmom": float(moments.sum())}
-        if not model.bands_only:
+        if not obstacle:
             self._add_energies(model, atoms)
 
     def _add_energies(self, model: Model, atoms: Atoms) -> None:
@@ -160,6 +160,20 @@ class TightBinding(ModelCalculator):
 def _cartesian(kpts: Floats, atoms: Atoms) -> Floats:
     wave_vectors: Floats = 2 * np.pi * kpts @ atoms.cell.reciprocal()
     return wave_vectors
+
+
+def _why_no_energy(model: Model) -> str:
+    if model.bands_only:
+        return (
+            "a model with overlap or crystal fields has no repulsion to go with it, and so no "
+            "energy or forces"
+        )
+    if model.learned or model.settings.filling == "local":
+        return (
+            "the energy of a local model, and of learned terms, is a function of each atom's "
+            "recursion coefficients; use BOP for it"
+        )
+    return ""
 
 
 def _mesh(atoms: Atoms, size: Sequence[int] | None) -> tuple[Floats, Floats]:

@@ -52,8 +52,9 @@ struct DescriptorOps {
   void (*project)(const DescriptorJob &, double *projections);
   // Sets their neighbours' rows of `gradients`, which is (neighbours, 3).
   void (*project_adjoint)(const DescriptorJob &, const double *by_projection, double *gradients);
-  // out = row times matrix, in double precision. The matrix has `count` rows, and is stored in panels
-  // of ROW_PADDING columns: (panels, count, ROW_PADDING). With `upper`, it is zero below its diagonal.
+  // out = row times matrix, in double precision. The matrix has `count` rows, and is stored in
+  // panels of ROW_PADDING columns: (panels, count, ROW_PADDING). With `upper`, it is zero below its
+  // diagonal.
   void (*multiply)(const double *row, const double *matrix, int count, int width, bool upper,
                    double *out);
 };

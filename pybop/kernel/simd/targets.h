@@ -33,10 +33,8 @@ namespace avx512 = portable;
 #endif
 
 // Calls one of those functions in the namespace of this set.
-#define PYBOP_FOR_SET(set, call)         \
-  (set == AVX512 ? avx512::call \
-   : set == AVX2 ? avx2::call   \
-                        : portable::call)
+#define PYBOP_FOR_SET(set, call) \
+  (set == AVX512 ? avx512::call : set == AVX2 ? avx2::call : portable::call)
 
 inline BlockOps block_ops(InstructionSet set, int orbitals, bool symmetric, bool single_precision) {
   return PYBOP_FOR_SET(set, block_ops(orbitals, symmetric, single_precision));

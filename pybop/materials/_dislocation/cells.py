@@ -15,7 +15,7 @@ from ...calculator import BOP
 from ...model import Floats
 from .._structures import deformed
 from .geometry import Geometry, turns
-from .surface import SKIN, NeutralSurface, surface_reach
+from .surface import SKIN, NeutralSurface, surface_reach, transfers_charge
 
 BOUNDARIES = ("flexible", "fixed", "quadrupole")
 _ORDERS = 3  # of the decaying fields that a flexible shell follows
@@ -151,7 +151,7 @@ class Cylinder(Cell):
             self._follow = modes, amplitudes.reshape(6 * _ORDERS, -1)
         if not isinstance(calculator, BOP):
             self.inner = _Centred(calculator)
-        elif not calculator.model.settings.chargeneutrality:
+        elif transfers_charge(calculator.model):
             bulk_charges = calculator.get_charges(geometry.unit)[self.lattice.arrays["site"]]
             self.inner = NeutralSurface(calculator, self.base, distances > outer - SKIN)
             self.inner.neutralise(self.base, ring, bulk_charges)

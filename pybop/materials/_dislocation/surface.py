@@ -32,6 +32,10 @@ def surface_reach(geometry: Geometry, calculator: BaseCalculator) -> float:
     return float(max(depths[felt].max(initial=0), SKIN) + 2.0)
 
 
+def transfers_charge(model: Model) -> bool:
+    return model.settings.filling != "local" and not model.settings.chargeneutrality
+
+
 def with_skin(model: Model, shift: float) -> tuple[Model, dict[str, str]]:
     """The model plus a twin of each element whose levels are shifted, and the twins' symbols."""
     spare = (symbol for symbol in reversed(chemical_symbols) if symbol not in model.symbols)
@@ -48,7 +52,12 @@ def with_skin(model: Model, shift: float) -> tuple[Model, dict[str, str]]:
         bond = model.bond(original[pair[0]], original[pair[1]])
         symbols = pair if original[pair[0]] == bond.symbols[0] else pair[::-1]
         bonds.append(bond._between(*symbols))
-    return replace(model, elements=(*model.elements, *twins), bonds=tuple(bonds)), twin_of
+    if learned := model.learned:
+        doubled = learned._subset(2 * model.symbols)
+        named = zip(doubled.elements, [*model.symbols, *twin_of.values()], strict=True)
+        learned = replace(doubled, elements=tuple(replace(e, symbol=name) for e, name in named))
+    elements = (*model.elements, *twins)
+    return replace(model, elements=elements, bonds=tuple(bonds), learned=learned), twin_of
 
 
 class NeutralSurface(BaseCalculator):
