@@ -79,7 +79,7 @@ def test_grades_and_one_warning_in_each_run(lmp):
     use(lmp.load(alloy((4, 2, 2))), scaled(learned_alloy(), grade_matrix=10)).record()
     lmp("compute grade all bop/atom grade\ncompute most all reduce max c_grade")
     lmp("thermo_style custom step c_most\nfix 1 all nve\ntimestep 1e-9\nrun 3")
-    frame, fresh = check(lmp)
+    fresh = check(lmp)[1]
     grades = fresh.calc.get_extrapolation_grades(fresh)
     assert grades.max() > 1
     assert lmp.value("c_most") == pytest.approx(grades.max(), rel=1e-4)

@@ -82,8 +82,8 @@ def relax_resumably(atoms: Atoms, calculator: BaseCalculator, journal: Journal, 
 
 
 def wrapped_like(saved: Atoms, start: Atoms) -> Atoms:
-    """A copy without the moves by a whole period since `start`. In the checkpoints of release 0.1.0,
-    rounding errors chose the side for an atom on a face of the cell."""
+    """A copy without the moves by a whole period since `start`. In the checkpoints of release
+    0.1.0, rounding errors chose the side for an atom on a face of the cell."""
     periods = start.cell.scaled_positions(saved.positions - start.positions) * start.pbc
     atoms: Atoms = saved.copy()
     atoms.positions -= np.where(abs(periods) > 0.75, periods.round(), 0) @ start.cell

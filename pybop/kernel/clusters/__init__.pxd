@@ -57,8 +57,8 @@ cdef void build_domains(
 # Makes the search ready for the batches of this domain.
 cdef void start_cluster_search(const Domain* domain, ClusterSearch* search) noexcept nogil
 
-# The `sources` are nodes. Leaves out atoms that only faint paths reach; `pruning` scales the bounds,
-# and 0 keeps all. False after a failure.
+# The `sources` are nodes. Leaves out atoms that only faint paths reach; `pruning` scales the
+# bounds, and 0 keeps all. False after a failure.
 cdef bint build_cluster(
     const Potential* potential, const Domain* domain, const int32_t* sources, int count,
     double pruning, ClusterSearch* search, Failure* failure,

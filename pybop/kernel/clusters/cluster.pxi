@@ -54,7 +54,9 @@ cdef void reach_one_hop(const Domain* domain, float faintest, ClusterSearch* sea
             admit(search, node, offer)
 
 
-cdef void reach_all_neighbours(const Domain* domain, int first, ClusterSearch* search) noexcept nogil:
+cdef void reach_all_neighbours(
+    const Domain* domain, int first, ClusterSearch* search
+) noexcept nogil:
     """Admit the neighbours of the members from `first` on, however faint their bonds."""
     cdef int32_t* touched = search.touched.data()
     cdef int32_t* member_of = search.member_of.data()

@@ -82,7 +82,8 @@ cdef inline int unfold_node(
         # A branch here would be mispredicted. No slot is -1, the largest unsigned number.
         out.slots[block] = min(<uint32_t>slot, <uint32_t>out.slot_count)
         out.slot_count += slot < 0
-        out.others[end], out.blocks[end], out.strengths[end] = entry[0], block, graph.strengths[edge]
+        out.others[end], out.blocks[end] = entry[0], block
+        out.strengths[end] = graph.strengths[edge]
         end += 1
     out.starts.push_back(end)
     return images

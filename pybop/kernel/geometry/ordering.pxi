@@ -66,7 +66,9 @@ cdef void sort_in_space(
         atoms[index] = by_code[index].second
 
 
-cdef void bisect(const double* positions, int start, int end, int tiles, Tiling* out) noexcept nogil:
+cdef void bisect(
+    const double* positions, int start, int end, int tiles, Tiling* out
+) noexcept nogil:
     """Make equal tiles of these atoms of the tiling, by cutting across their longest side."""
     if tiles == 1:
         out.starts.push_back(end)

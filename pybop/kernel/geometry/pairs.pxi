@@ -14,7 +14,9 @@ cdef void check_positions(const pybop_system* system, Failure* failure) noexcept
             fail(failure, PYBOP_BAD_POSITION, site, -1, 0, 0)
 
 
-cdef void start_search(const pybop_system* system, PairSearch* search, Geometry* out) noexcept nogil:
+cdef void start_search(
+    const pybop_system* system, PairSearch* search, Geometry* out
+) noexcept nogil:
     cdef size_t site
     if search.own_sites.size() == <size_t>system.sites:
         for site in range(out.host_sites.size()):

@@ -1,6 +1,6 @@
 """Bond integrals, two-centre blocks and their derivatives."""
 
-from libc.math cimport INFINITY, M_PI, cos, pow, sqrt
+from libc.math cimport INFINITY, M_PI, cos, pow
 from libc.string cimport memset
 
 from ..core cimport SINGLE, dot3, in_parallel, look_up, set3, share_start

@@ -11,15 +11,14 @@ cdef void run_group(const NeighbourTask* task, int thread, DescriptorJob* job) n
     cdef const LearnedTerms* terms = &task.potential.learned
     cdef const LearnedSpecies* species = &terms.species[task.geometry.elements[job.atoms[0]]]
     cdef Learned* out = task.out
-    cdef int lane
+    cdef int lane, count
     job.channel_weights = species.channel_weights.data()
     job.projection = species.projection.data()
     job.transposed = species.transposed.data()
     job.most_neighbours = 0
     for lane in range(job.count):
-        job.most_neighbours = max(
-            job.most_neighbours, <int>(job.starts[job.atoms[lane] + 1] - job.starts[job.atoms[lane]])
-        )
+        count = job.starts[job.atoms[lane] + 1] - job.starts[job.atoms[lane]]
+        job.most_neighbours = max(job.most_neighbours, count)
     job.scratch = out.scratch[thread].reserve(
         terms.ops.scratch_bytes(terms.sizes, job.most_neighbours)
     )

@@ -74,7 +74,9 @@ cdef void find_share_of_adjoint(void* context, int thread) noexcept nogil:
         count = min(end - first, <int64_t>BOND_CHUNK)
         for index in range(count):
             bonds[index] = first + index
-        sum_blocks_over_threads(task.problem, task.swept, first * per_bond, count * per_bond, orders)
+        sum_blocks_over_threads(
+            task.problem, task.swept, first * per_bond, count * per_bond, orders
+        )
         packed_blocks_adjoint(
             potential, geometry, task.integrals, bonds, count, orders,
             &out.by_integral[first * potential.max_integrals], &out.by_vector[3 * first],
