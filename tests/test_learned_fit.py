@@ -15,7 +15,7 @@ from ase.io import write
 from helpers import alloy, alloy_model, crystal, iron, sheared, slope
 from learned_models import with_random_terms
 
-from pybop import BOP
+from pybop import BOP, ExtrapolationWarning
 from pybop.fit import RecipeError, _equations, _learn, fit_potential
 from pybop.fit._design import Designer
 from pybop.fit._electrons import has_adjoint
@@ -56,9 +56,12 @@ def labelled(structures, calculator):
 
 
 def cells(build=crystal, count=15):
-    found = [sheared(build(repeat=(3, 2, 1), seed=seed)) for seed in range(count)]
+    """Bounded moves: with Gaussian ones, so few cells would leave some held-out atom far outside."""
+    rng = np.random.default_rng(0)
+    found = [sheared(build(repeat=(3, 2, 1), rattle=0)) for _ in range(count)]
     for atoms, scale in zip(found, np.linspace(0.98, 1.03, count), strict=True):
         atoms.set_cell(atoms.cell * scale, scale_atoms=True)
+        atoms.positions += rng.uniform(-0.1, 0.1, (len(atoms), 3))
     return found
 
 
@@ -178,7 +181,7 @@ def test_grades_tell_the_data_from_the_rest(recipe):
     highest = max(calculator.get_extrapolation_grades(atoms).max() for atoms in known)
     assert highest == pytest.approx(0.8, abs=0.01)
     strange = bulk("W", "diamond", a=5.9)
-    with pytest.warns(UserWarning):
+    with pytest.warns(ExtrapolationWarning):
         assert calculator.get_potential_energy(strange) == pytest.approx(
             BOP(FLOOR).get_potential_energy(strange)
         )
@@ -197,7 +200,7 @@ def test_smoothness_shrinks_the_coefficients(recipe):
         model = fit_potential(recipe("[learned]", f"[learned]\nsmoothness = {smoothness}")).model
         return np.linalg.norm(model.learned.elements[0].polynomial)
 
-    assert size(0.3) < 0.1 * size(1e-4)
+    assert size(3) < 0.1 * size(1e-4)
 
 
 def test_large_forces_do_not_spoil_the_rest(recipe, data):
@@ -215,7 +218,7 @@ def test_large_forces_do_not_spoil_the_rest(recipe, data):
 def test_default_recipe_needs_an_element_and_a_file(recipe):
     frames = [bulk("Pt", cubic=True, a=a).repeat((2, 2, 1)) for a in np.linspace(3.8, 4.05, 15)]
     for seed, atoms in enumerate(frames):
-        atoms.rattle(0.1, seed=seed)
+        atoms.positions += np.random.default_rng(seed).uniform(-0.1, 0.1, (len(atoms), 3))
     write("data.extxyz", labelled(frames, EMT()))
     fit = fit_potential(recipe(text='learned.elements = "pt"\n[[data]]\nfile = "data.extxyz"'))
     assert fit.model.settings.filling == "local"
@@ -232,6 +235,7 @@ def test_alloy(recipe):
     assert held_out(fit) < 0.5 * floor_error(replace(fit.model, learned=None), frames)
 
 
+@pytest.mark.slow
 def test_rounds_follow_the_levels_of_a_magnetic_floor(recipe):
     floor = load_model("Fe_Madsen2011", moments=5, nexpmoments=40)
     write_models("floor.bx", floor)

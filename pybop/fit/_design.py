@@ -22,6 +22,7 @@ from ..kernel import (
 )
 from ..model import (
     Floats,
+    LearnedArrays,
     LearnedTerms,
     Model,
     Neighbours,
@@ -41,7 +42,7 @@ from ._stream import portions
 Named = tuple[str, Atoms]  # a structure, and what to call it in an error
 
 PORTION = 500  # atoms that a thread takes at once
-_CHUNK = 16  # atoms whose Jacobians are held at once
+_CHUNK = 32  # atoms whose Jacobians are held at once
 
 
 def portions_of(cells: Sequence[Named]) -> list[list[Named]]:
@@ -87,7 +88,7 @@ class Designer:
         chains = np.zeros((*a.shape[:3], self.terms.moments))
         chains[..., ::2], chains[..., 1::2] = a, b[..., 1:]
         found = [[np.zeros((0, len(arrays.linear)))] for arrays in self.arrays]
-        for chunk in self._chunks(structure, 8 * _CHUNK):
+        for chunk in self._chunks(structure, 4 * _CHUNK):
             element = self.model.elements[chunk.element]
             parts = (
                 chain_descriptors(chains[chunk.atoms], element)[0],
@@ -99,7 +100,7 @@ class Designer:
 
     def design(self, name: str, atoms: Atoms) -> Design:
         structure, engine, observables = self._evaluate(name, atoms)
-        sums = [_Sums(self.terms, k, len(observables) - 1) for k in range(len(self.arrays))]
+        sums = [_Sums(self.terms, arrays, len(observables) - 1) for arrays in self.arrays]
         for chunk in self._chunks(structure, _CHUNK):
             sums[chunk.element].add(*self._differentiate(structure, engine, chunk))
         matrix = np.hstack([own.columns() for own in sums])
@@ -207,8 +208,8 @@ def _from_gradients(
 class _Sums:
     """One element's columns, summed over its atoms. A row is a component of stress or force."""
 
-    def __init__(self, terms: LearnedTerms, element: int, rows: int) -> None:
-        self._terms, self._arrays = terms, terms.arrays(terms.symbols[element])
+    def __init__(self, terms: LearnedTerms, arrays: LearnedArrays, rows: int) -> None:
+        self._terms, self._arrays = terms, arrays
         self.descriptors = np.zeros((0, len(self._arrays.linear)))
         self._linear = np.zeros((rows, len(self._arrays.linear)))
         # With t the squashed inputs, and ' a row's derivative:

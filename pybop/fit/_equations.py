@@ -127,7 +127,7 @@ class Equations:
         return self._sums(rows, descriptors)
 
     def of_unlabelled(self, cells: Sequence[Named]) -> Sums:
-        """Those that a self-consistent model cannot solve are left out."""
+        """Those that the model refuses, as too dense for instance, are left out."""
         descriptors = []
         for cell in cells:
             with suppress(CalculationFailed):

@@ -16,17 +16,20 @@ from ._design import Designer, Named, portions_of
 from ._stream import in_threads
 
 _HIGHEST_GRADE = 0.8  # in training, which leaves room for other structures of the same kind
-_RIDGE = 1e-8  # keeps grades finite in directions in which the data does not vary
+# M also gets the weight of a few atoms spread over inputs of this size. Without them, the region of
+# low grades would cling to a small set of data, and exclude the next structure of its kind.
+_SPREAD_ATOMS, _SPREAD = 4, 0.5
 
 
 class Grading:
     def __init__(self, designer: Designer, sums: Floats, cells: Sequence[Named]) -> None:
         """`sums` has each element's sum of phi phi^T over the atoms of `cells`."""
         self._designer, self._arrays = designer, []
+        (spread,) = graded_monomials(designer.terms, np.full((1, designer.terms.inputs), _SPREAD))
         for arrays, own in zip(designer.arrays, sums, strict=True):
             # A lone atom counts as known: its learned energy is zero, as it should be.
             lone = graded_monomials(designer.terms, arrays.input_biases[None])
-            mean = (own + lone.T @ lone) / own[0, 0] + _RIDGE * np.eye(len(own))
+            mean = (own + lone.T @ lone + _SPREAD_ATOMS * np.diag(spread**2)) / own[0, 0]
             inverse = linalg.solve_triangular(
                 np.linalg.cholesky(mean), np.eye(len(own)), lower=True
             )

@@ -16,7 +16,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .._output import Journal, progress
-from ..model import Floats, Model
+from ..model import Floats, LearnedTerms, Model
 from ._basis import choose_inputs, roughness, rounded, with_arrays
 from ._design import PORTION, Designer, Named, portions_of
 from ._equations import Equations, Sums, Weighted, solve, weighted_samples
@@ -27,8 +27,9 @@ from ._stream import in_threads, portions
 
 _SUMS_FILE = "checkpoint-sums.npz"  # too large for the journal itself
 _SAVED_EVERY = 60.0  # s
+_SMOOTHNESS = 0.7  # the default weight, for a single atom of data
 _SURVEYED = 30000  # atoms whose descriptors choose the inputs
-_STRETCHED = 3000  # atoms in the cells that hold the learned energy down beyond the data
+_STRETCHED = 3000  # at most so many atoms hold the learned energy down beyond the data
 _STRETCHES = 0.8, 1.7  # the least and greatest factor on their lengths
 
 
@@ -51,7 +52,7 @@ def learn(recipe: Recipe, floor: Model, journal: Journal) -> Outcome:
 class _Learner:
     def __init__(self, recipe: Recipe, learning: Learning, floor: Model, journal: Journal) -> None:
         self._recipe, self._section, self._journal = recipe, learning.section, journal
-        self._seed = learning.seed
+        self._floor, self._seed = floor, learning.seed
         self._samples, self._offsets = weighted_samples(recipe)
         self._cells = [(item.sample.name, item.sample.atoms) for item in self._samples]
         for symbol in floor.symbols:
@@ -73,7 +74,7 @@ class _Learner:
             # Fixed levels give the same sums in every round, so one checkpoint serves them all.
             owner = name if model.settings._self_consistent else "learned terms"
             data = _sum_data(equations, self._samples, f"{owner}: sums", self._journal)
-            stretched = _stretched_sums(equations, self._cells, self._seed)
+            stretched = _stretched_sums(self._floor, self.terms, self._cells, self._seed)
             grading = Grading(designer, data.graded, self._cells)
             self._known = data, self._priors(data, stretched), grading
         data, priors, grading = self._known
@@ -102,8 +103,11 @@ class _Learner:
         energies = sum(
             sums.energies / max(sums.graded[:, 0, 0].sum(), 1) for sums in (data, stretched)
         )
-        smoothness = np.diag((self._section.smoothness * roughness(self.terms)) ** 2)
-        priors: Floats = smoothness + self._section.restraint**2 * energies
+        # The loss is a mean over the data, so a prior of fixed strength counts less beside more.
+        weight = self._section.smoothness or _SMOOTHNESS / data.graded[:, 0, 0].sum() ** 0.5
+        priors: Floats = (
+            np.diag((weight * roughness(self.terms)) ** 2) + self._section.restraint**2 * energies
+        )
         return priors
 
 
@@ -167,14 +171,16 @@ def _saved_sums(name: str, journal: Journal) -> tuple[Sums, int] | None:
     return None
 
 
-def _stretched_sums(equations: Equations, cells: Sequence[Named], seed: int) -> Sums:
+def _stretched_sums(floor: Model, terms: LearnedTerms, cells: Sequence[Named], seed: int) -> Sums:
     """Of small training cells, compressed and expanded far beyond the data. That is where the terms
     fade, and whatever energy they had there would become a hump or a hole."""
-    rng = np.random.default_rng(seed)
+    # Such cells are the hardest to converge, and their starting levels will do for a prior.
+    frozen = floor.with_settings(scfsteps=1, chargeneutrality=False)
+    equations = Equations(Designer(frozen, terms), offsets=0, large_force=np.inf)
+    rng, stretched = np.random.default_rng(seed), []
     chances = np.array([1 / _atoms_in(cell) for cell in cells])
-    stretched: list[Named] = []
-    while sum(map(_atoms_in, stretched)) < _STRETCHED and len(stretched) < _STRETCHED // 6:
-        name, atoms = cells[rng.choice(len(cells), p=chances / chances.sum())]
+    drawn = rng.choice(len(cells), min(4 * len(cells), _STRETCHED // 6), p=chances / chances.sum())
+    for name, atoms in portions((cells[k] for k in drawn), _atoms_in, _STRETCHED)[0]:
         atoms, factor = atoms.copy(), np.exp(rng.uniform(*np.log(_STRETCHES)))
         atoms.positions *= factor
         atoms.cell *= factor

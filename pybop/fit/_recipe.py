@@ -114,7 +114,7 @@ def _floor_stage(learned: LearnedSection) -> StageSection:
         given=frozenset(),
         free={"* rep* linear": ()},
         relax=False,
-        ridge=5e-3,
+        ridge=1e-3,
         scale={},
         atoms=1500,
         large_force=learned.large_force,

@@ -109,9 +109,9 @@ class LearnedSection(Section):
     degree: Annotated[int, _size("degree")] = 6
     inputs: Annotated[int, _size("inputs")] = 28
     cubic_inputs: Annotated[int, _size("cubic_inputs")] = 10
-    graded_inputs: Annotated[int, _size("graded_inputs")] = 14
-    faded_at: Annotated[float, Range(1.1, 100)] = 3.0  # a grade
-    smoothness: Annotated[float, Range(1e-7, 1e3)] = 1e-3  # per eV of a coefficient
+    graded_inputs: Annotated[int, _size("graded_inputs")] = 12
+    faded_at: Annotated[float, Range(1.1, 100)] = 5.0  # a grade
+    smoothness: Annotated[float, Range(1e-7, 1e3)] | None = None  # None: by the data's size
     restraint: float = 0.03  # per eV of an atom's learned energy
     large_force: Force = 10.0
     rounds: Annotated[int, Range(1, 100)] = 3

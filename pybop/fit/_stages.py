@@ -1,5 +1,6 @@
 """Running a recipe's stages, with a checkpoint at every step."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
 from .._output import Journal, progress
-from ..calculator import BOP
+from ..calculator import BOP, ExtrapolationWarning
 from ..materials import relax
 from ..model import Model
 from ._parameters import assign, parameters_of
@@ -34,7 +35,9 @@ def relax_probes(recipe: Recipe, model: Model, name: str, journal: Journal) -> d
         for key, probe in recipe.targets.probes.items():
             try:
                 tolerance = 5e-3 if probe.is_defect else 2e-4
-                atoms = relax(probe.atoms, calculator, tolerance, probe.strains)[0]
+                # A cell may leave the data here; the next round takes it in.
+                with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                    atoms = relax(probe.atoms, calculator, tolerance, probe.strains)[0]
                 found[key] = {"positions": atoms.positions, "cell": atoms.cell.array}
             except CalculationFailed as error:
                 progress.warning("the targets that need %s are left out: %s", key, error)

@@ -42,10 +42,15 @@ _FULL_REPULSION = _Repulsion(
 _FLOOR_REPULSION = _Repulsion(
     knots=(0.68, 0.78, 0.88, 1.0, 1.15, 1.3, 1.5, 1.8), embeddings=((0.6, 0.7, 0.5), (0.6, 0.7, 2))
 )
-# A floor's integrals: the ratio to ddSigma, and the power of the distance with which each falls.
-_FLOOR_INTEGRALS = {"ddSigma": (-1.0, 3.5), "ddPi": (0.46, 4.0), "ddDelta": (-0.055, 4.5)}
+# A floor's integrals are h exp(-q x - p x^2), x = r / d - 1: (h over ddSigma's size, q, p). Their
+# chains served learned terms best on tungsten. The term in p bounds them in close encounters.
+_FLOOR_INTEGRALS = {
+    "ddSigma": (-1.0, 4.1, 3.0),
+    "ddPi": (0.37, 4.5, 3.4),
+    "ddDelta": (-0.06, 2.8, 1.2),
+}
 # The last atomic number of each transition series, and a typical size of its ddSigma in eV.
-_SERIES = {30: 0.8, 48: 1.3, 80: 1.6}
+_SERIES = {30: 0.6, 48: 0.9, 80: 1.1}
 _OUTSIDE_THE_SERIES = 5.0, 0.5  # electrons and ddSigma: a weak band, mainly for its chains
 _FARTHEST_NEIGHBOUR = 6.0  # A
 _OR_ELEMENTS = ", or [learned] needs 'elements'"
@@ -129,11 +134,11 @@ def _neighbour_distance(symbol: str, samples: Sequence[Sample]) -> float:
 def _floor(symbol: str, electrons: float, d: float, hopping: float) -> Model:
     """A local model, and a lean one: the learned terms supply the detail, at less cost."""
     integrals = {
-        name: Function("exp_quadratic", (*np.round([hopping * ratio, decay / d, 2 / d**2], 4), d))
-        for name, (ratio, decay) in _FLOOR_INTEGRALS.items()
+        name: Function("exp_quadratic", (*np.round([hopping * h, q / d, p / d**2], 4), d))
+        for name, (h, q, p) in _FLOOR_INTEGRALS.items()
     }
     model = _d_band(symbol, electrons, d, integrals, _FLOOR_REPULSION)
-    return model.with_settings(filling="local", moments=7, nexpmoments=20)
+    return model.with_settings(filling="local", moments=7, nexpmoments=16)
 
 
 def _canonical(symbol: str, electrons: float, d: float, hopping: float) -> Model:

@@ -14,6 +14,7 @@ from ._entries import uncommented as uncommented
 from ._errors import ModelError, ModelWarning
 from ._errors import suggestion as suggestion
 from ._learned import SIZE_KEYS as SIZE_KEYS
+from ._learned import LearnedArrays as LearnedArrays
 from ._learned import LearnedElement, LearnedTerms, RadialBasis
 from ._learned import learned_element as learned_element
 from ._learned_energy import energy_basis as energy_basis
