@@ -15,6 +15,8 @@ STEP = 2.5  # fs
 # The lattice constant, and about the melting point in K.
 METALS = {
     "W": (3.185, 3700),
+    "W_v2": (3.185, 3700),
+    "W_v2_light": (3.185, 3700),
     "Mo": (3.162, 2900),
     "Nb": (3.312, 2750),
     "Ta": (3.32, 3300),
@@ -29,18 +31,20 @@ def survive(atoms: Atoms, potential: str, schedule: list[tuple[float, float]]) -
     speeds = np.sqrt(schedule[0][0] * units.kB / atoms.get_masses())[:, None]
     velocities = speeds * rng.normal(size=(len(atoms), 3))
     atoms.set_velocities(velocities - np.average(velocities, axis=0, weights=atoms.get_masses()))
-    closest, sweeps = np.inf, []
+    closest, sweeps, grades = np.inf, [], []
     for kelvin, picoseconds in schedule:
         dynamics = Bussi(atoms, STEP * units.fs, kelvin, taut=200 * units.fs, rng=rng)
         for step, _ in enumerate(dynamics.irun(round(1000 * picoseconds / STEP))):
             sweeps.append(atoms.calc.get_convergence()["sweeps"])
+            if atoms.calc.model.learned:
+                grades.append(atoms.calc.get_extrapolation_grades().max())
             if step % 50 == 0:
                 closest = min(closest, neighbor_list("d", atoms, 3.5).min())
     travel = np.median(np.linalg.norm(atoms.positions - start, axis=1))
     return (
         f"{len(atoms)} atoms, {kelvin:.0f} K: closest pair {closest:.2f} A, "
         f"median travel {travel:.1f} A, {np.mean(sweeps):.2f} sweeps per step"
-    )
+    ) + (f", highest grade {max(grades):.2f}" if grades else "")
 
 
 def cases(name: str, picoseconds: float) -> dict[str, tuple[Atoms, list[tuple[float, float]]]]:

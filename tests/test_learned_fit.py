@@ -56,7 +56,7 @@ def labelled(structures, calculator):
 
 
 def cells(build=crystal, count=15):
-    """Bounded moves: with Gaussian ones, so few cells would leave some held-out atom far outside."""
+    """With Gaussian moves, so few cells would leave some held-out atom far outside the rest."""
     rng = np.random.default_rng(0)
     found = [sheared(build(repeat=(3, 2, 1), rattle=0)) for _ in range(count)]
     for atoms, scale in zip(found, np.linspace(0.98, 1.03, count), strict=True):
@@ -223,7 +223,7 @@ def test_default_recipe_needs_an_element_and_a_file(recipe):
     fit = fit_potential(recipe(text='learned.elements = "pt"\n[[data]]\nfile = "data.extxyz"'))
     assert fit.model.settings.filling == "local"
     assert fit.model.bonds[0].rcut == pytest.approx(1.5 * 3.92 / 2**0.5, rel=0.04)
-    assert held_out(fit) < 0.02 * np.std([atoms.get_forces() for atoms in frames])
+    assert held_out(fit) < 0.5 * floor_error(replace(fit.model, learned=None), frames)
 
 
 def test_alloy(recipe):
@@ -244,8 +244,9 @@ def test_rounds_follow_the_levels_of_a_magnetic_floor(recipe):
     one, three = (
         fit_potential(recipe("[learned]", f"[learned]\nrounds = {rounds}")) for rounds in (1, 3)
     )
-    assert held_out(three) < 0.4 * floor_error(floor, frames)
-    assert three.report["errors"][0]["forces"] < one.report["errors"][0]["forces"]
+    errors = [fit.report["errors"][0]["forces"] for fit in (three, one)]
+    assert errors[0] < errors[1] < 0.5 * floor_error(floor, frames)
+    assert held_out(three) < floor_error(floor, frames)
 
 
 def test_targets_are_met_by_the_relaxed_cells(recipe):

@@ -120,7 +120,7 @@ def read_sections(path: Path) -> list[Section]:
             _open_section(sections, entry)
         elif not sections:
             raise entry.error(f"{entry.key}: comes before the first 'model =' line")
-        elif entry.name != LAST_LINE[0]:
+        elif not _is_last_line(entry):
             sections[-1].entries.append(entry)
     if last is None:
         raise ModelError(f"{path}: has no 'model =' line")
@@ -139,8 +139,12 @@ def _read_header(place: Entry, line: str) -> int:
     return version
 
 
+def _is_last_line(entry: Entry) -> bool:
+    return (entry.name, " ".join(entry.words).lower()) == LAST_LINE
+
+
 def _check_end(last: Entry) -> None:
-    if (last.name, " ".join(last.words).lower()) != LAST_LINE:
+    if not _is_last_line(last):
         found = f" after {len(last.numbers)} of its numbers" if last.name in _ARRAY_KEYS else ""
         raise last.error(
             f"{last.key}: the file stops here{found}, so it seems to be cut off; a file of "
