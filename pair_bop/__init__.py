@@ -1,5 +1,6 @@
 """The LAMMPS pair style `bop/analytic`. Importing `lammps` calls `plugin_folder`."""
 
+import atexit
 import ctypes
 import os
 import sys
@@ -30,10 +31,16 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'pair_bop' has no attribute '{name}'")
 
 
+# LAMMPS prints its help before it loads plugins, and tools such as calphy look for styles there.
+_HELP = "* Pair plugin styles:\n\nbop/analytic\n\n* Compute plugin styles:\n\nbop/atom\n"
+
+
 def plugin_folder() -> str:
     """The folder for LAMMPS_PLUGIN_PATH. Also tells the plugin where this Python is."""
     # A failure here would break `import lammps` for people who do not use the pair style.
     with suppress(Exception):
+        if Path(sys.argv[0]).name == "lmp" and {"-h", "-help"} & set(sys.argv[1:]):
+            atexit.register(print, _HELP)
         os.environ["PYBOP_PYTHON"] = sys.executable
         os.environ["PYBOP_LIBPYTHON"] = shared_libpython()
         # The LAMMPS wheel only adds MPICH to LD_LIBRARY_PATH, too late for its own process.

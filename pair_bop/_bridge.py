@@ -1,10 +1,13 @@
 """What the pair style asks of Python: checking keywords, opening potentials, wording errors."""
 
+import ctypes
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, product
+
+from ase.data import atomic_numbers, covalent_radii
 
 from pybop.kernel import (
     INTERFACE_VERSION,
@@ -15,12 +18,16 @@ from pybop.kernel import (
     parse_mode,
     thread_count,
 )
-from pybop.model import ModelError, find_potential, load_model, number, parse_setting
+from pybop.model import Model, ModelError, find_potential, load_model, number, parse_setting
 
 Reply = dict[str, object]
 
-_open_kernels: dict[int, Kernel] = {}
+_open_kernels: dict[int, tuple[Kernel, Kernel]] = {}
 _handles = count()
+# What opening a potential reads of the environment.
+_VARIABLES = "LAMMPS_POTENTIALS", "HOME", "OMP_NUM_THREADS", "PYBOP_SIMD"
+# Atoms nearer than this share of the sum of their covalent radii are on top of each other.
+_OVERLAP = 0.6
 
 
 @dataclass
@@ -63,6 +70,21 @@ def _check(interface: str, *words: str) -> Reply:
     return {}
 
 
+def _adopt_environment() -> None:
+    """`shell putenv` changes the process's variables, of which Python has only an early copy."""
+    getenv = ctypes.CDLL(None).getenv
+    getenv.restype = ctypes.c_char_p
+    for name in _VARIABLES:
+        if (value := getenv(name.encode())) is not None:
+            os.environ[name] = os.fsdecode(value)
+
+
+def _has_zbl(model: Model, first: str | None, second: str | None) -> bool:
+    if not (first and second):
+        return False
+    return any(function.name == "pp_zbl" for _, function in model.bond(first, second).repulsions)
+
+
 def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
     types = int(type_count)
     symbols = [None if word == "NULL" else word.capitalize() for word in words[:types]]
@@ -72,24 +94,31 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
     if len(keywords.moments) not in (0, types):
         raise ModelError(f"magmom: needs one value for each of the {types} atom types")
 
+    _adopt_environment()
     path = find_potential(potential)
     model = load_model(path, keywords.model, **keywords.settings).subset(filter(None, symbols))
     spins, warning = count_spins(model, any(keywords.moments) or bool(keywords.moment_property))
     if warning:
         warnings.warn(warning, stacklevel=1)
     kernel = Kernel(model, spins=spins, mode=keywords.mode)
+    # A self-consistent model's engine chooses its precision by itself.
+    exact = Kernel(model) if kernel.compiled.local and keywords.mode == "fast" else kernel
     handle = next(_handles)
-    _open_kernels[handle] = kernel
+    _open_kernels[handle] = kernel, exact
 
     compiled, (evaluate, engine) = kernel.compiled, kernel.engine.addresses()
     used_threads = thread_count(default=int(threads))
     # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
     ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1)
     electrons = "local" if compiled.local else "collinear spin" if spins == 2 else "non-magnetic"
+    smallest_radius = min(covalent_radii[atomic_numbers.get(s, 0)] for s in model.symbols)
     return {
         "handle": handle,
         "evaluate": evaluate,
         "engine": engine,
+        "exact_engine": exact.engine.addresses()[1],
+        "overlap_distance": _OVERLAP * 2 * smallest_radius,
+        "has_zbl": " ".join(str(int(_has_zbl(model, *ends))) for ends in product(symbols, symbols)),
         "cutoff": compiled.cutoff,
         "bond_cutoff": compiled.bond_cutoff,
         "ghost_range": ghost_hops * compiled.bond_cutoff,

@@ -46,8 +46,7 @@ class ComputeBOPAtom : public Compute {
   void compute_peratom() override {
     invoked_peratom = update->ntimestep;
     const double *properties = pair()->current_properties();
-    if (!properties)
-      error->one(FLERR, "Compute bop/atom: the atoms have changed since the last run; use 'run 0'");
+    if (!properties) refuse("the atoms have changed since the last run; use 'run 0'");
     values.assign((atom->nlocal + 1) * wanted.size(), 0);
     rows.resize(atom->nlocal + 1);
     for (size_t i = 0; i < rows.size(); ++i) rows[i] = &values[i * wanted.size()];

@@ -5,8 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "atom_records.h"
+#include "call_tracker.h"
 #include "kernel.h"
-#include "level_memory.h"
 #include "pair.h"
 #include "python_bridge.h"
 #include "topology.h"
@@ -24,11 +25,15 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   double init_one(int, int) override;
   void compute(int, int) override;
   void finish() override;
+  void reinit() override {}  // nothing is derived from the scale
+  void *extract(const char *, int &) override;
+  void add_tally_callback(LAMMPS_NS::Compute *) override;
   void *extract_peratom(const char *, int &) override;
   double memory_usage() override;
 
   bool has_grades() const { return kernel.learned; }
   // (owned atoms, PYBOP_PROPERTIES) of the last evaluation; null if it was of other atoms.
+  // Called on all ranks.
   const double *current_properties();
 
   int pack_forward_comm(int, int *, double *, int, int *) override;
@@ -42,16 +47,19 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
     std::string handle, summary, moment_property;
     pybop_evaluate evaluate = nullptr;
     void *engine = nullptr;
-    double cutoff = 0, bond_cutoff = 0, ghost_range = 0;
+    // For a local model in `mode fast`, an engine in double precision; otherwise the same one.
+    void *exact_engine = nullptr;
+    double cutoff = 0, bond_cutoff = 0, ghost_range = 0, overlap_distance = 0;
     int threads = 1;
     bool local = false, learned = false;
     std::vector<int> element_of_type;
     std::vector<double> moment_of_type;
+    std::vector<int> has_zbl;  // (types, types), counted from 0
   };
 
   struct Statistics {
-    long evaluations = 0, sweeps = 0;
-    double largest_residual = 0, largest_grade = 0;
+    long evaluations = 0, overlaps = 0;
+    double sweeps = 0, largest_residual = 0, largest_grade = 0;
   };
 
   Reply ask(const std::vector<std::string> &words);
@@ -60,22 +68,30 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   void open_potential();
   void close_potential();
   void check_setup();
-  bool is_next_time_step();
+  void warn(const std::string &message);
+  void warn_of_heat_flux();
+  void warn_of_second_zbl();
   const double *start_moments();
   pybop_host host();
+  void describe_system(const Call &, const pybop_host &, pybop_system &);
+  double common_scale();
+  void apply_scale(double factor);
+  void tally(const pybop_result &, double factor);
+  bool atoms_overlap(int status);
   void report_failure(int status, const pybop_result &);
   void watch_grades();
 
   std::vector<std::string> keywords, coefficients;
+  bool has_new_keywords = false;  // which the open potential has not seen
+  double **scale = nullptr;       // by pair of atom types, as fix adapt sets it
   Kernel kernel;
   Topology topology;
-  LevelMemory levels;
-  Statistics statistics;
-  std::vector<double> moments, properties;
-  std::vector<LAMMPS_NS::tagint> evaluated_atoms;
+  CallTracker calls;
+  AtomRecords levels{PYBOP_MEMORY_WIDTH}, properties{PYBOP_PROPERTIES};
   bool has_properties = false;
-  LAMMPS_NS::bigint last_step = -2;
-  double last_dt = 0;
+  LAMMPS_NS::bigint evaluated_atoms = 0;  // on all ranks
+  Statistics statistics;
+  std::vector<double> moments, unscaled_forces;
   double *exchanged = nullptr;  // (sites, exchange_width) during a communication
   int exchange_width = 0;
 };

@@ -2,12 +2,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
+#include <cstring>
 
 #include "atom.h"
 #include "comm.h"
 #include "error.h"
-#include "fix.h"
-#include "modify.h"
 #include "pair_bop_analytic.h"
 #include "update.h"
 
@@ -16,6 +15,9 @@ using namespace LAMMPS_NS;
 namespace pair_bop {
 namespace {
 
+// In eV: what LAMMPS's Monte Carlo fixes themselves give a move within their overlap_cutoff.
+constexpr double OVERLAP_ENERGY = 1e100;
+
 std::string text_of(const char *format, double value) {
   char text[64];
   std::snprintf(text, sizeof text, format, value);
@@ -23,18 +25,6 @@ std::string text_of(const char *format, double value) {
 }
 
 }  // namespace
-
-bool PairBOPAnalytic::is_next_time_step() {
-  bool follows = update->whichflag == 1 && !update->setupflag &&
-                 update->ntimestep == last_step + 1 && update->dt == last_dt;
-  last_step = update->ntimestep;
-  last_dt = update->dt;
-  // A Monte Carlo fix asks for its trial energies while its reneighbouring is still due.
-  for (int k = 0; k < modify->nfix; ++k)
-    if (modify->fix[k]->force_reneighbor && modify->fix[k]->next_reneighbor == update->ntimestep)
-      follows = false;
-  return follows;
-}
 
 const double *PairBOPAnalytic::start_moments() {
   if (kernel.moment_property.empty()) {
@@ -50,9 +40,8 @@ const double *PairBOPAnalytic::start_moments() {
     const double *values = atom->dvector[index];
     int own = std::any_of(values, values + atom->nlocal, [](double m) { return m != 0; }), any;
     MPI_Allreduce(&own, &any, 1, MPI_INT, MPI_MAX, world);
-    if (!any && comm->me == 0)
-      error->warning(FLERR, "Pair style bop/analytic: d_" + kernel.moment_property +
-                                " is zero for every atom, so the result is non-magnetic");
+    if (!any)
+      warn("d_" + kernel.moment_property + " is zero for every atom, so the result is non-magnetic");
   }
   return atom->dvector[index];
 }
@@ -85,48 +74,107 @@ pybop_host PairBOPAnalytic::host() {
   return host;
 }
 
-void PairBOPAnalytic::compute(int eflag, int vflag) {
-  ev_init(eflag, vflag);
-  pybop_system system{};
+void PairBOPAnalytic::describe_system(const Call &call, const pybop_host &host,
+                                      pybop_system &system) {
   // A ghost can stand for its copies only if its list is whole. That takes one more shell of ghosts
   // than the paths reach, which a local model does without.
   const bool merge_copies = comm->nprocs == 1 || !kernel.local;
   topology.describe(*lmp, *list, kernel.element_of_type.data(), merge_copies, system);
-  if (!kernel.local) {
-    system.start_moments = start_moments();
-    system.memory = levels.follow_atoms(*lmp, system.start_moments);
-    system.follows = is_next_time_step();
-  }
   system.threads = kernel.threads;
+  if (kernel.local) return;
+  // An atom whose starting moment has been changed starts afresh from it.
+  system.start_moments = start_moments();
+  levels.follow(*lmp, system.start_moments, &host);
+  system.memory = levels.data();
+  if (!call.starts_run || moved_by_time_step(*lmp, call, levels.displacements()))
+    system.step_ratio = call.step_ratio;
+}
+
+void PairBOPAnalytic::compute(int eflag, int vflag) {
+  ev_init(eflag, vflag);
+  const Call call = calls.next(*lmp);
+  const pybop_host callbacks = host();
+  const double factor = common_scale();
+  pybop_system system{};
+  describe_system(call, callbacks, system);
 
   pybop_result result{};
-  properties.resize(size_t(atom->nlocal + 1) * PYBOP_PROPERTIES);  // never a null pointer
+  result.properties = properties.renew(*atom);
   has_properties = false;
-  result.properties = properties.data();
   if (system.sites) {
-    result.forces = atom->f[0];
+    if (factor != 1) unscaled_forces.assign(3 * size_t(atom->nlocal + atom->nghost), 0);
+    result.forces = factor == 1 ? atom->f[0] : unscaled_forces.data();
     result.energies = eflag_atom ? eatom : nullptr;
     result.virials = vflag_atom ? vatom[0] : nullptr;
     result.centroid_virials = cvflag_atom ? cvatom[0] : nullptr;
   }
-  const pybop_host callbacks = host();
-  const int status = kernel.evaluate(kernel.engine, &system, &callbacks, &result);
+  // Anything else may be a finite difference, which single precision would ruin.
+  void *engine = call.is_time_step || call.is_trial ? kernel.engine : kernel.exact_engine;
+  const int status = kernel.evaluate(engine, &system, &callbacks, &result);
+  if (call.is_trial && atoms_overlap(status)) {
+    if (comm->me == 0) eng_vdwl = OVERLAP_ENERGY;
+    statistics.overlaps += 1;
+    return;
+  }
   if (status != PYBOP_OK) report_failure(status, result);
   has_properties = true;
-  evaluated_atoms.assign(atom->tag, atom->tag + atom->nlocal);
-  if (kernel.learned) watch_grades();
+  evaluated_atoms = atom->natoms;
+  if (kernel.learned && !call.is_trial) watch_grades();
+  if (factor != 1 && system.sites) apply_scale(factor);
+  tally(result, factor);
+}
 
+// The energy is no sum over pairs, so it can only be scaled as a whole.
+double PairBOPAnalytic::common_scale() {
+  const double *first = nullptr;
+  for (int i = 1; i <= atom->ntypes; ++i)
+    for (int j = i; j <= atom->ntypes; ++j) {
+      if (!setflag[i][j]) continue;
+      if (!first) first = &scale[i][j];
+      if (scale[i][j] != *first)
+        refuse("its energy is no sum over pairs, so 'scale' must be the same for all its types");
+    }
+  return first ? *first : 1;
+}
+
+void PairBOPAnalytic::apply_scale(double factor) {
+  const size_t all = atom->nlocal + atom->nghost;
+  const auto multiply = [&](double *values, size_t width) {
+    for (size_t k = 0; k < all * width; ++k) values[k] *= factor;
+  };
+  for (size_t k = 0; k < 3 * all; ++k) atom->f[0][k] += factor * unscaled_forces[k];
+  if (eflag_atom) multiply(eatom, 1);
+  if (vflag_atom) multiply(vatom[0], 6);
+  if (cvflag_atom) multiply(cvatom[0], 9);
+}
+
+void PairBOPAnalytic::tally(const pybop_result &result, double factor) {
   // compute pair sums this vector over the ranks.
-  const double shared[3] = {result.fermi_level, result.residual, double(result.sweeps)};
+  const double shared[3] = {result.fermi_level, result.residual, result.sweeps};
   for (int k = 0; k < 3; ++k) pvector[k] = comm->me == 0 ? shared[k] : 0;
   for (int term = 0; term < PYBOP_TERMS; ++term) {
-    pvector[3 + term] = result.terms[term];
-    if (eflag_global) eng_vdwl += result.terms[term];
+    pvector[3 + term] = factor * result.terms[term];
+    if (eflag_global) eng_vdwl += factor * result.terms[term];
   }
-  for (int k = 0; k < 6 && vflag_global; ++k) virial[k] += result.virial[k];
+  for (int k = 0; k < 6 && vflag_global; ++k) virial[k] += factor * result.virial[k];
   statistics.evaluations += 1;
   statistics.sweeps += result.sweeps;
   statistics.largest_residual = std::max(statistics.largest_residual, result.residual);
+}
+
+// Whether an evaluation has failed because two atoms are on top of each other.
+bool PairBOPAnalytic::atoms_overlap(int status) {
+  if (status == PYBOP_OK || status == PYBOP_NO_MEMORY || status == PYBOP_BAD_POSITION) return false;
+  int overlap = status == PYBOP_TOO_CLOSE;
+  for (int entry = 0; entry < list->inum && !overlap; ++entry) {
+    const int i = list->ilist[entry];
+    for (int k = 0; k < list->numneigh[i]; ++k) {
+      const double *a = atom->x[i], *b = atom->x[list->firstneigh[i][k] & NEIGHMASK];
+      overlap |= std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]) < kernel.overlap_distance;
+    }
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &overlap, 1, MPI_INT, MPI_MAX, world);
+  return overlap;
 }
 
 void PairBOPAnalytic::report_failure(int status, const pybop_result &result) {
@@ -150,7 +198,7 @@ void PairBOPAnalytic::watch_grades() {
   } own{0, comm->me}, largest;
   tagint farthest = 0;
   for (int i = 0; i < atom->nlocal; ++i) {
-    const double grade = properties[size_t(i) * PYBOP_PROPERTIES + PYBOP_GRADE];
+    const double grade = properties.data()[size_t(i) * PYBOP_PROPERTIES + PYBOP_GRADE];
     if (grade > own.grade) {
       own.grade = grade;
       farthest = atom->tag[i];
@@ -161,9 +209,7 @@ void PairBOPAnalytic::watch_grades() {
     MPI_Bcast(&farthest, 1, MPI_LMP_TAGINT, largest.rank, world);
     Reply reply =
         call_python({"extrapolation", std::to_string(farthest), text_of("%.17g", largest.grade)});
-    if (comm->me == 0)
-      error->warning(FLERR, "Pair style bop/analytic: at step " +
-                                std::to_string(update->ntimestep) + ", " + reply["message"]);
+    warn("at step " + std::to_string(update->ntimestep) + ", " + reply["message"]);
   }
   statistics.largest_grade = std::max(statistics.largest_grade, largest.grade);
 }
@@ -171,22 +217,39 @@ void PairBOPAnalytic::watch_grades() {
 void PairBOPAnalytic::finish() {
   if (comm->me == 0 && statistics.evaluations) {
     std::string line = "Pair bop/analytic: " +
-                       text_of("%.2f", double(statistics.sweeps) / statistics.evaluations) +
+                       text_of("%.2f", statistics.sweeps / statistics.evaluations) +
                        " sweeps per step over " + std::to_string(statistics.evaluations) +
                        " evaluations";
     if (!kernel.local)
       line += ", largest residual " + text_of("%.2e", statistics.largest_residual) + " electrons";
     if (kernel.learned)
       line += ", largest extrapolation grade " + text_of("%.3g", statistics.largest_grade);
+    if (statistics.overlaps)
+      line += ", " + std::to_string(statistics.overlaps) + " trial moves refused as overlaps";
     utils::logmesg(lmp, line + "\n");
   }
   statistics = Statistics();
 }
 
 const double *PairBOPAnalytic::current_properties() {
-  const bool same_atoms = std::equal(evaluated_atoms.begin(), evaluated_atoms.end(), atom->tag,
-                                     atom->tag + atom->nlocal);
-  return has_properties && same_atoms ? properties.data() : nullptr;
+  // Commands such as write_data hand atoms to other ranks without a new evaluation.
+  int reordered = !properties.has_same_atoms(*atom);
+  MPI_Allreduce(MPI_IN_PLACE, &reordered, 1, MPI_INT, MPI_MAX, world);
+  if (reordered && has_properties) {
+    int strangers = properties.follow(*lmp, nullptr, nullptr);
+    MPI_Allreduce(MPI_IN_PLACE, &strangers, 1, MPI_INT, MPI_MAX, world);
+    has_properties = !strangers && atom->natoms == evaluated_atoms;
+  }
+  return has_properties ? properties.data() : nullptr;
+}
+
+void *PairBOPAnalytic::extract(const char *name, int &dimensions) {
+  dimensions = 2;
+  return std::strcmp(name, "scale") ? nullptr : scale;
+}
+
+void PairBOPAnalytic::add_tally_callback(Compute *) {
+  refuse("has no forces between pairs for a tally compute; use pe/atom or centroid/stress/atom");
 }
 
 void *PairBOPAnalytic::extract_peratom(const char *, int &) {
@@ -194,7 +257,7 @@ void *PairBOPAnalytic::extract_peratom(const char *, int &) {
 }
 
 double PairBOPAnalytic::memory_usage() {
-  return Pair::memory_usage() + topology.bytes() + levels.bytes();
+  return Pair::memory_usage() + topology.bytes() + levels.bytes() + properties.bytes();
 }
 
 // Buffers always have the full width, which is the one that LAMMPS expects to receive.

@@ -9,6 +9,7 @@
 #include "error.h"
 #include "force.h"
 #include "memory.h"
+#include "modify.h"
 #include "neighbor.h"
 #include "pair_bop_analytic.h"
 #include "update.h"
@@ -37,7 +38,7 @@ std::vector<T> numbers(const std::string &text) {
 }  // namespace
 
 PairBOPAnalytic::PairBOPAnalytic(LAMMPS *lmp) : Pair(lmp) {
-  single_enable = restartinfo = reinitflag = 0;
+  single_enable = restartinfo = 0;
   one_coeff = manybody_flag = 1;
   // Forces land on one copy of each atom, so the sum of position times force is not the virial.
   no_virial_fdotr_compute = 1;
@@ -56,11 +57,16 @@ PairBOPAnalytic::~PairBOPAnalytic() {
     memory->destroy(setflag);
     memory->destroy(cutsq);
     memory->destroy(cutghost);
+    memory->destroy(scale);
   }
 }
 
 void PairBOPAnalytic::refuse(const std::string &message) {
   error->all(FLERR, "Pair style bop/analytic: " + message);
+}
+
+void PairBOPAnalytic::warn(const std::string &message) {
+  if (comm->me == 0) error->warning(FLERR, "Pair style bop/analytic: " + message);
 }
 
 // Raise the first message that any rank has, on all ranks.
@@ -79,8 +85,7 @@ Reply PairBOPAnalytic::ask(const std::vector<std::string> &words) {
   Reply reply = call_python(words);
   fail_together(reply["error"]);
   std::istringstream warnings(reply["warnings"]);
-  for (std::string line; comm->me == 0 && std::getline(warnings, line);)
-    error->warning(FLERR, "Pair style bop/analytic: " + line);
+  for (std::string line; std::getline(warnings, line);) warn(line);
   return reply;
 }
 
@@ -89,8 +94,9 @@ void PairBOPAnalytic::settings(int narg, char **arg) {
   words.insert(words.end(), arg, arg + narg);
   ask(words);
   keywords.assign(arg, arg + narg);
-  // LAMMPS keeps the coefficients when the same pair style is given again.
-  if (!coefficients.empty()) open_potential();
+  // LAMMPS keeps the coefficients when the same pair style is given again. The keywords may be
+  // meant for a new pair_coeff, so the old potential gets them only if none comes.
+  has_new_keywords = true;
 }
 
 void PairBOPAnalytic::coeff(int narg, char **arg) {
@@ -103,8 +109,12 @@ void PairBOPAnalytic::coeff(int narg, char **arg) {
     memory->create(setflag, types + 1, types + 1, "pair:setflag");
     memory->create(cutsq, types + 1, types + 1, "pair:cutsq");
     memory->create(cutghost, types + 1, types + 1, "pair:cutghost");
+    memory->create(scale, types + 1, types + 1, "pair:scale");
   }
-  for (int i = 0; i <= types; ++i) std::fill_n(setflag[i], types + 1, 0);
+  for (int i = 0; i <= types; ++i) {
+    std::fill_n(setflag[i], types + 1, 0);
+    std::fill_n(scale[i], types + 1, 1.0);
+  }
   coefficients.assign(arg + 2, arg + narg);
   open_potential();
   for (int i = 1; i <= types; ++i)
@@ -117,17 +127,18 @@ void PairBOPAnalytic::open_potential() {
   check_setup();
   std::vector<std::string> words = {"open", std::to_string(comm->nthreads),
                                     std::to_string(atom->ntypes)};
-  std::vector<std::string> given = std::move(coefficients);
-  coefficients.clear();  // a refused potential is not tried again by the next pair_style
-  words.insert(words.end(), given.begin(), given.end());
+  words.insert(words.end(), coefficients.begin(), coefficients.end());
   words.insert(words.end(), keywords.begin(), keywords.end());
   Reply reply = ask(words);
-  coefficients = given;
+  has_new_keywords = false;
 
   kernel.handle = reply["handle"];
   kernel.summary = reply["summary"];
   kernel.evaluate = reinterpret_cast<pybop_evaluate>(std::stoull(reply["evaluate"]));
   kernel.engine = reinterpret_cast<void *>(std::stoull(reply["engine"]));
+  kernel.exact_engine = reinterpret_cast<void *>(std::stoull(reply["exact_engine"]));
+  kernel.overlap_distance = numbers<double>(reply["overlap_distance"])[0];
+  kernel.has_zbl = numbers<int>(reply["has_zbl"]);
   kernel.cutoff = numbers<double>(reply["cutoff"])[0];
   kernel.bond_cutoff = numbers<double>(reply["bond_cutoff"])[0];
   kernel.ghost_range = numbers<double>(reply["ghost_range"])[0];
@@ -145,6 +156,7 @@ void PairBOPAnalytic::close_potential() {
   if (kernel.engine && python_is_running()) call_python({"close", kernel.handle});
   kernel = Kernel();
   levels.clear();
+  has_properties = false;
 }
 
 void PairBOPAnalytic::check_setup() {
@@ -154,7 +166,33 @@ void PairBOPAnalytic::check_setup() {
   if (!atom->tag_enable) refuse("needs atom IDs");
 }
 
+// LAMMPS does not tell which stress a heat flux was given, only which computes exist.
+void PairBOPAnalytic::warn_of_heat_flux() {
+  if (modify->get_compute_by_style("^heat/flux$").empty() ||
+      modify->get_compute_by_style("^stress/atom").empty())
+    return;
+  warn(std::string("compute heat/flux is wrong if it takes this many-body energy's stress from "
+                   "stress/atom; ") +
+       (centroidstressflag == CENTROID_AVAIL
+            ? "give it centroid/stress/atom"
+            : "it needs centroid/stress/atom, and for that a local model such as W_v2"));
+}
+
+void PairBOPAnalytic::warn_of_second_zbl() {
+  const int types = atom->ntypes;
+  bool twice = false;
+  for (int number = 1; const Pair *zbl = force->pair_match("zbl", 0, number); ++number) {
+    for (int i = 1; i <= types && zbl->allocated; ++i)
+      for (int j = i; j <= types; ++j)
+        twice |= zbl->setflag[i][j] && kernel.has_zbl[(i - 1) * types + j - 1];
+    if (zbl == force->pair_match("zbl", 0, 0)) break;  // the only one, found under any number
+  }
+  if (twice)
+    warn("this potential has a ZBL core built in, so a ZBL overlay counts that repulsion twice");
+}
+
 void PairBOPAnalytic::init_style() {
+  if (has_new_keywords && !coefficients.empty()) open_potential();
   if (!kernel.engine) refuse("needs a pair_coeff command");
   check_setup();
   if (neighbor->includegroup) refuse("does not support 'neigh_modify include'");
@@ -174,8 +212,12 @@ void PairBOPAnalytic::init_style() {
   neighbor->add_request(this, NeighConst::REQ_FULL | (ghostneigh ? NeighConst::REQ_GHOST : 0));
   if (ghostneigh) {
     if (comm->mode != Comm::SINGLE) refuse("needs 'comm_modify mode single' on several ranks");
+    if (neighbor->style != Neighbor::BIN && neighbor->style != Neighbor::NSQ)
+      refuse("needs 'neighbor SKIN bin' on several ranks; 'multi' builds no lists for ghosts");
     comm->cutghostuser = std::max(comm->cutghostuser, kernel.ghost_range + neighbor->skin);
   }
+  warn_of_heat_flux();
+  warn_of_second_zbl();
   statistics = Statistics();
 }
 

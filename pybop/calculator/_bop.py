@@ -26,6 +26,8 @@ from ._model_calculator import ModelCalculator, collinear_moments, volume_of
 
 TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property
+_ALIGNED = 0.88  # the cosine between two moves of all atoms that go the same way
+_SAME_STEP = 0.05  # a thermostat or barostat makes a time step seem to vary by less
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
 
@@ -78,10 +80,16 @@ class BOP(ModelCalculator):
         self._start_moments = np.zeros(0)
         self._memory = np.zeros((0, MEMORY_WIDTH))
         self._last_positions: Floats | None = None
-        self._last_step: Floats | None = None
+        self._last_step: tuple[Floats, float] | None = None  # the move, and the time it took
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_kernel": None, "_memory": self._memory.copy()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The history of time steps was in the kernel, which is not kept.
+        super().__setstate__({**state, "_last_step": None})
+        narrower_by = MEMORY_WIDTH - self._memory.shape[1]  # in a pickle of an earlier release
+        self._memory = np.pad(self._memory, [(0, 0), (0, narrower_by)])
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
         """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding,
@@ -140,7 +148,7 @@ class BOP(ModelCalculator):
             self._pair_list.pairs,
             self._start_moments,
             self._memory,
-            self._is_time_step(atoms),
+            self._step_ratio(atoms),
             thread_count(),
             with_bonds,
         )
@@ -174,21 +182,26 @@ class BOP(ModelCalculator):
         self._numbers, self._start_moments = atoms.numbers.copy(), moments
         return kernel
 
-    def _is_time_step(self, atoms: Atoms) -> bool:
-        """Whether the atoms have moved along their velocities, by much the same step as before.
+    def _step_ratio(self, atoms: Atoms) -> float:
+        """The length of this time step over that of the last, or 0 if this is no time step.
 
-        ASE does not tell a calculator what drives it, and only dynamics passes this test.
+        ASE does not tell a calculator what drives it, but only dynamics moves the atoms along
+        their velocities, and in much the same direction as before.
         """
         last_positions, last_step = self._last_positions, self._last_step
         self._last_positions, self._last_step = atoms.positions, None
         if last_positions is None or not atoms.has("momenta"):
-            return False
+            return 0
         step, velocities = atoms.positions - last_positions, atoms.get_velocities()
-        length = _norm(step)
-        if not np.sum(step * velocities) > 0.9 * length * _norm(velocities):
-            return False
-        self._last_step = step
-        return last_step is None or _norm(step - last_step) < 0.5 * length
+        if not _cosine(step, velocities) > _ALIGNED:
+            return 0
+        self._last_step = step, _norm(step) / _norm(velocities)
+        if last_step is None:
+            return 1
+        if not _cosine(step, last_step[0]) > _ALIGNED:
+            return 0
+        ratio = self._last_step[1] / last_step[1]
+        return 1 if abs(ratio - 1) < _SAME_STEP else ratio
 
     def _store(self, result: dict[str, Any], volume: float) -> None:
         per_atom = result["properties"]
@@ -218,3 +231,8 @@ class BOP(ModelCalculator):
 def _norm(array: Floats) -> float:
     # np.linalg.norm would wake the BLAS threads, which then spin beside the kernel's.
     return float(np.sqrt(np.sum(array * array)))
+
+
+def _cosine(first: Floats, second: Floats) -> float:
+    sizes = _norm(first) * _norm(second)
+    return float(np.sum(first * second)) / sizes if sizes else 0

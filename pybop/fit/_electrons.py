@@ -49,7 +49,7 @@ def evaluate(
     gets its solution. `geometry` has positions and a cell, if not the structure's own."""
     positions, cell = geometry or (s.positions, s.cell)
     status, result = engine.evaluate(
-        positions, s.elements, cell, s.pairs, s.moments, levels, False, 1, with_bonds
+        positions, s.elements, cell, s.pairs, s.moments, levels, 0, 1, with_bonds
     )
     if status != Status.OK:
         raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")

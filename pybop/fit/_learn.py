@@ -30,7 +30,7 @@ _SAVED_EVERY = 60.0  # s
 _SMOOTHNESS = 0.7  # the default weight, for a single atom of data
 _SURVEYED = 30000  # atoms whose descriptors choose the inputs
 _STRETCHED = 3000  # at most so many atoms hold the learned energy down beyond the data
-_STRETCHES = 0.8, 1.7  # the least and greatest factor on their lengths
+_STRETCHES = 0.62, 1.7  # the least and greatest factor on their lengths
 
 
 def learn(recipe: Recipe, floor: Model, journal: Journal) -> Outcome:

@@ -19,6 +19,7 @@ STATUSES: dict[str, int]
 BANDWIDTHS: dict[str, int]
 INSTRUCTION_SETS: dict[str, int]
 
+def processor_count() -> int: ...
 def supports(instruction_set: str) -> bool: ...
 def two_centre_blocks(values: Floats, vectors: Floats) -> Floats: ...
 def two_centre_gradients(
@@ -47,7 +48,7 @@ class Engine:
         pairs: NDArray[np.int32],
         start_moments: Floats,
         memory: Floats,
-        follows: bool,
+        step_ratio: float,
         threads: int,
         with_bonds: bool = False,
     ) -> tuple[int, dict[str, Any]]: ...

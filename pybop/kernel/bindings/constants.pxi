@@ -44,5 +44,9 @@ INSTRUCTION_SETS = {
 }
 
 
+def processor_count():
+    return core.processor_count()
+
+
 def supports(str instruction_set):
     return simd.is_supported(INSTRUCTION_SETS[instruction_set])

@@ -52,7 +52,7 @@ cdef class Engine:
     def evaluate(
         self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
         const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
-        bint follows, int threads, bint with_bonds=False,
+        double step_ratio, int threads, bint with_bonds=False,
     ):
         """Evaluate a system without ghosts. Returns the status and the fields of the result."""
         cdef int atoms = positions.shape[0], status
@@ -74,7 +74,7 @@ cdef class Engine:
             system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
             result.forces, result.energies = &forces[0, 0], &energies[0]
             result.virials, result.properties = &virials[0, 0], &properties[0, 0]
-        system.follows, system.threads = follows, threads
+        system.step_ratio, system.threads = step_ratio, threads
         memset(&host, 0, sizeof(host))
         host.context, host.interrupted = <void*>self, signal_raised
 
@@ -97,7 +97,7 @@ cdef class Engine:
             "chemical_potential": self.kernel.whole.solver.levels.chemical_potential,
             "bonds": list_bonds(&self.kernel.potential, &self.kernel.whole) if inspected else None,
             "residual": result.residual,
-            "sweeps": result.sweeps,
+            "sweeps": int(result.sweeps) if result.sweeps % 1 == 0 else result.sweeps,
             "culprits": result.culprits,
             "measured": result.measured,
             "limit": result.limit,

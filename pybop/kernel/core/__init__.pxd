@@ -24,6 +24,7 @@ cdef extern from "core/runtime.h" namespace "pybop" nogil:
         char* data()
 
     void in_parallel(int, void (*)(void*, int) noexcept nogil, void*)
+    int processor_count()
     int guarded(int (*)(void*) noexcept nogil, void*, int)
 
 cdef extern from "core/kernel.h" nogil:
@@ -47,7 +48,8 @@ cdef extern from "core/kernel.h" nogil:
         int index_mask
         const double* start_moments
         double* memory
-        int follows, threads
+        double step_ratio
+        int threads
 
     ctypedef struct pybop_host:
         void* context
@@ -66,7 +68,7 @@ cdef extern from "core/kernel.h" nogil:
         double terms[PYBOP_TERMS]
         double virial[6]
         double fermi_level, residual
-        int sweeps
+        double sweeps
         int culprits[2]
         double measured, limit
 

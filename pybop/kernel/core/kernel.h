@@ -8,10 +8,10 @@
 #include <stdint.h>
 
 // Changes with any declaration below, so that a host built for another layout can refuse to run.
-#define PYBOP_INTERFACE_VERSION 2
+#define PYBOP_INTERFACE_VERSION 3
 
 // Numbers per owned atom that the host keeps with the atom from call to call.
-#define PYBOP_MEMORY_WIDTH 16
+#define PYBOP_MEMORY_WIDTH 20
 // Most numbers per site that one exchange with ghosts carries.
 #define PYBOP_EXCHANGE_WIDTH 2
 
@@ -72,7 +72,8 @@ typedef struct {
   // A local model needs none of the next three.
   const double *start_moments;  // (owned) Bohr magnetons, or null; read where memory is zero
   double *memory;               // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
-  int follows;                  // 1 if this is one MD time step after the last call
+  // If this is one MD time step after the last call, its length over that of the step before; else 0.
+  double step_ratio;
   int threads;
 } pybop_system;
 
@@ -100,7 +101,7 @@ typedef struct {
   double terms[PYBOP_TERMS];
   double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz
   double fermi_level, residual;
-  int sweeps;
+  double sweeps;  // one over a part of the atoms counts as that part
   int culprits[2];         // sites at fault after an error, or -1
   double measured, limit;  // the quantity at fault and its bound
 } pybop_result;

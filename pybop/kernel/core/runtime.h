@@ -11,6 +11,9 @@
 #include <new>
 #include <vector>
 
+#ifdef _OPENMP
+#include <omp.h>
+#endif
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
@@ -50,6 +53,16 @@ class FlushDenormals {
 // parts one after another, with the same results.
 inline bool forked = false;
 inline const int fork_handler = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+
+// The cores that threads may use, or 0 if unknown. Under OMP_PROC_BIND, only OpenMP still knows:
+// it has narrowed the process's own mask to the first of them.
+inline int processor_count() {
+#ifdef _OPENMP
+  return omp_get_num_procs();
+#else
+  return 0;
+#endif
+}
 
 // Run task(context, part) for every part. Part 0 runs on the calling thread.
 inline void in_parallel(int parts, void (*task)(void *, int), void *context) {

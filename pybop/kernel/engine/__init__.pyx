@@ -14,7 +14,9 @@ from ..geometry cimport (
     add_forces, add_neighbour_forces, add_pair_centroid_virials, check_positions, collect_system,
     collect_tile, species_of, split_into_tiles,
 )
-from ..hamiltonian cimport build_hamiltonian, find_bond_gradients, find_integrals
+from ..hamiltonian cimport (
+    add_square_gradients, build_hamiltonian, find_bond_gradients, find_integrals,
+)
 from ..learned cimport (
     LEARNED_TERM, Learned, LearnedEnergy, add_learned_terms, find_neighbour_gradients,
     has_learned_terms, project_neighbours,

@@ -61,6 +61,10 @@ cdef void run_stages(
 
     find_bond_adjoint(&problem, &w.integrals, &w.electrons.swept, &w.adjoint)
     find_bond_gradients(potential, geometry, &w.integrals, &w.adjoint, w.bond_gradients)
+    if w.solver.drive.by_square.size():
+        add_square_gradients(
+            potential, geometry, &w.integrals, w.solver.drive.by_square.data(), w.bond_gradients
+        )
 
     report_repulsion(&w.repulsion, result)
     report_electrons(potential, geometry, &w.electrons.occupation, result, failure)

@@ -50,6 +50,12 @@ cdef void find_bond_gradients(
     const BondAdjoint* adjoint, vector[double]& out,
 ) noexcept nogil
 
+# Adds to those gradients the ones that come through the Hamiltonian's `squares`.
+cdef void add_square_gradients(
+    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
+    const double* by_square, vector[double]& out,
+) noexcept nogil
+
 
 cdef inline int blocks_per_bond(const Potential* potential) noexcept nogil:
     """A symmetric block serves both directions of its bond."""

@@ -59,3 +59,30 @@ cdef void find_bond_gradients(
             &adjoint.by_integral[bond * width], &adjoint.by_vector[3 * bond], pair.vector,
             pair.distance, &out[3 * bond],
         )
+
+
+cdef void add_square_gradients(
+    const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
+    const double* by_square, vector[double]& out,
+) noexcept nogil:
+    cdef const Species* first
+    cdef const Species* second
+    cdef const Table* table
+    cdef const Pair* pair
+    cdef double slope
+    cdef size_t bond, place
+    cdef int i, j, m, x
+    for bond in range(geometry.bonds.size()):
+        pair, slope = bond_of(geometry, bond), 0
+        table = table_for(potential, geometry, pair)
+        first = species_of(potential, geometry, pair.first)
+        second = species_of(potential, geometry, pair.second)
+        for i in range(first.shells):
+            for j in range(second.shells):
+                for m in range(min(first.momentum[i], second.momentum[j]) + 1):
+                    place = bond * potential.max_integrals
+                    place += table.column_of[first.momentum[i]][second.momentum[j]][m]
+                    # A block holds the sigma integral once, and the others for +m and -m.
+                    slope += (4 if m else 2) * integrals.values[place] * integrals.slopes[place]
+        for x in range(3):
+            out[3 * bond + x] += by_square[bond] * slope * pair.vector[x] / pair.distance

@@ -14,6 +14,7 @@ cdef enum:
     SECANTS = 40  # that L-BFGS remembers; more than most solutions take
     BASIS_SIZE = 5  # of the preconditioner's polynomial
     HISTORY = 6  # time steps
+    WIDTHS = 2  # of an atom's band, and of its neighbours'
 
 
 # The outcome of the last sweep.
@@ -33,7 +34,8 @@ cdef cppclass Gradient:
     double fermi_move  # eV
     double slack  # of the subgradients on kinks, eV
     Quality quality
-    int sweeps  # in this evaluation
+    double sweeps  # in this evaluation
+    double swept_fermi_level, swept_chemical_potential  # at which the derivatives were taken
 
 
 # spin_response.pxi. The arrays are (owned, spins), unless they say otherwise.
@@ -90,11 +92,32 @@ cdef cppclass LineSearch:
 # history.pxi. The atoms' part of the history is in the host's memory.
 cdef struct History:
     int age  # the time steps in it
+    int rejections  # of the latest steps, in a row
     bint integrating  # whether the newest was a step of the extended Lagrangian
     double atoms  # over all ranks, at the last evaluation
     double fermi_levels[HISTORY]
     double chemical_potentials[HISTORY]
     int extrapolation_points
+
+# drive.pxi
+cdef cppclass Drive:
+    vector[double] widths[WIDTHS]  # (sites) each, eV
+    vector[double] accelerations  # (owned, WIDTHS): their second differences in time
+    vector[double] pushes  # (owned): what those add to the levels, eV
+    # (bonds): what the energy's derivative by the Hamiltonian's squares gains. Only a time step of
+    # the integrator has any.
+    vector[double] by_square
+    double weights[WIDTHS]
+    double gram[WIDTHS][WIDTHS]  # normal equations of the fit to past steps
+    double projections[WIDTHS]
+
+
+# time_step.pxi
+cdef cppclass Corrections:
+    vector[double] integrated  # (sites, spins): the integrator's shifts, before any
+    vector[double] unseen  # (owned, spins): the local ones that the farther sources have not seen
+    vector[double] movers, sources  # (sites): not zero for those of a local correction
+
 
 # schedule.pxi: what earlier solutions tell of the next.
 cdef struct Forecast:
@@ -106,6 +129,7 @@ cdef struct Fallbacks:
     int double_precision_batches  # on this rank
     int backtracks, abandoned_searches, band_retreats
     int opposed_spin_repeats, rescues, neutrality_updates, kink_updates
+    int local_corrections, whole_corrections  # of a time step
     int rejected_time_steps, fresh_starts, aligned_starts
 
 
@@ -118,6 +142,8 @@ cdef cppclass Solver:
     Lbfgs lbfgs
     LineSearch search
     History history
+    Drive drive
+    Corrections corrections
     Forecast forecast
     Fallbacks fallbacks
     double shortfall  # the error that was left when the sweeps ran out

@@ -18,6 +18,7 @@ from ..learned cimport LearnedEnergy, add_learned_terms, total_learned_energy
 from ..spectrum cimport AtomEnergy
 from ..sweep cimport (
     BOND_ORDERS, CHAINS, DYNAMICS, FINAL, RESIDUALS, ROUNDED_RESIDUALS, SEARCHING, Goal, sweep,
+    sweep_again,
 )
 
 include "vectors.pxi"
@@ -31,6 +32,9 @@ include "stranded.pxi"
 include "multipliers.pxi"
 include "history.pxi"
 include "converge.pxi"
+include "drive.pxi"
+include "strays.pxi"
+include "time_step.pxi"
 include "solve.pxi"
 
-assert CONSTRAINT < PYBOP_MEMORY_WIDTH
+assert WIDTH_CHANGE + WIDTHS <= PYBOP_MEMORY_WIDTH

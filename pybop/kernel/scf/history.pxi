@@ -6,11 +6,15 @@ cdef enum:
     NEWEST = 1  # its shifts at the last HISTORY time steps, newest first, MAX_SPINS each
     PENDING = NEWEST + HISTORY * MAX_SPINS  # the step that its last residuals asked for
     CONSTRAINT = PENDING + MAX_SPINS  # less its mean shift, which changes far less than either
+    WIDTH = CONSTRAINT + 1  # those of drive.pxi at the last evaluation
+    WIDTH_CHANGE = WIDTH + WIDTHS  # and their change in the step that led to it
 
 # Time-reversible extended-Lagrangian integration with weak dissipation, K = 5 of Niklasson et al.,
 # J. Chem. Phys. 130, 214109.
 cdef double SPRING = 1.82, FRICTION = 0.018
 cdef double[HISTORY] DISSIPATION = [-6, 14, -8, -3, 4, -1]
+# A history says nothing of a time step that is more than this many times longer than its own.
+cdef double LARGEST_STEP_RATIO = 5
 cdef int FERMI_POINTS = 3  # beside the integrator; a higher order would amplify its noise
 
 
@@ -55,12 +59,45 @@ cdef void forget_levels(
                 row_of(memory, atom)[NEWEST + spin] -= species.mean_level
 
 
+cdef void rescale_time(double* past, int stride, int points, double ratio) noexcept nogil:
+    """Turn values at equal time steps into those at steps `ratio` times as long. Only their best
+    parabola is stretched: the rest is mostly the integrator's own ripple, which would grow."""
+    cdef double middle = (points - 1) / 2.0, variance = (points * points - 1) / 12.0
+    cdef double slope = 0, curvature = 0, norm = 0, x, square
+    cdef int k
+    # x and x^2 - variance are orthogonal over the points, and to a constant.
+    for k in range(points):
+        x = k - middle
+        square = x * x - variance
+        slope += past[k * stride] * x / (points * variance)
+        curvature += past[k * stride] * square
+        norm += square * square
+    curvature = curvature / norm if points > 2 else 0
+    for k in range(1, points):
+        past[k * stride] += (ratio - 1) * k * (slope + curvature * ((ratio + 1) * k - 2 * middle))
+
+
+cdef void rescale_history(
+    const Problem* problem, double ratio, double* memory, History* history
+) noexcept nogil:
+    cdef double* row
+    cdef size_t index
+    cdef int spin
+    for index in range(problem.geometry.atoms.size()):
+        row = row_of(memory, problem.geometry.atoms[index])
+        for spin in range(problem.potential.spins):
+            rescale_time(&row[NEWEST + spin], MAX_SPINS, history.age, ratio)
+    rescale_time(history.fermi_levels, 1, history.age, ratio)
+    rescale_time(history.chemical_potentials, 1, history.age, ratio)
+
+
 cdef bint recall(
-    const Problem* problem, const double* start_moments, bint follows, double* memory,
+    const Problem* problem, const double* start_moments, double step_ratio, double* memory,
     History* history,
 ) noexcept nogil:
     """Give new atoms their levels, and drop the history unless this is its next time step.
     Returns whether any atom has levels from an earlier evaluation."""
+    cdef bint follows = 0 < step_ratio <= LARGEST_STEP_RATIO
     cdef double new_atoms = 0
     cdef size_t index
     cdef int atom
@@ -76,6 +113,8 @@ cdef bint recall(
     if atoms != history.atoms or new_atoms or interruptions:
         history.age = 0
     history.atoms = atoms
+    if step_ratio != 1 and history.age > 1:
+        rescale_history(problem, step_ratio, memory, history)
     return new_atoms < atoms
 
 
@@ -89,7 +128,9 @@ cdef inline double extrapolate(const double* past, int stride, int points) noexc
     return total
 
 
-cdef inline double integrate(double* past, double* pending, bint first_step) noexcept nogil:
+cdef inline double integrate(
+    double* past, double* pending, double push, bint first_step
+) noexcept nogil:
     """The next shift by the extended Lagrangian."""
     cdef double shift
     cdef int k
@@ -97,19 +138,21 @@ cdef inline double integrate(double* past, double* pending, bint first_step) noe
         # Turn the history of solutions into one that trails them just as the integrator will.
         # Started on the solutions themselves, it would swing to twice that lag.
         past[0] += pending[0]
-        pending[0] = (past[0] - 2 * past[MAX_SPINS] + past[2 * MAX_SPINS]) / SPRING
+        pending[0] = (past[0] - 2 * past[MAX_SPINS] + past[2 * MAX_SPINS] - push) / SPRING
         for k in range(HISTORY):
             past[k * MAX_SPINS] -= pending[0]
-    shift = extrapolate(past, MAX_SPINS, 2) + SPRING * pending[0]
+    shift = extrapolate(past, MAX_SPINS, 2) + SPRING * pending[0] + push
     for k in range(HISTORY):
         shift += FRICTION * DISSIPATION[k] * past[k * MAX_SPINS]
     return shift
 
 
 cdef void guess_levels(
-    const Problem* problem, bint integrating, double* memory, History* history, Levels* out
+    const Problem* problem, bint integrating, const double* pushes, double* memory,
+    History* history, Levels* out,
 ) noexcept nogil:
-    """Extrapolate the history, or with `integrating` advance it by the extended Lagrangian."""
+    """Extrapolate the history, or with `integrating` advance it by the extended Lagrangian and
+    the `pushes` of drive.pxi."""
     cdef int atom, spin, spins = problem.potential.spins
     cdef int points = max(1, min(history.age, history.extrapolation_points))
     cdef double* row
@@ -120,7 +163,7 @@ cdef void guess_levels(
         for spin in range(spins):
             if integrating:
                 out.shifts[atom * spins + spin] = integrate(
-                    &row[NEWEST + spin], &row[PENDING + spin], not history.integrating
+                    &row[NEWEST + spin], &row[PENDING + spin], pushes[atom], not history.integrating
                 )
                 continue
             if history.age:

@@ -5,10 +5,11 @@
 
 
 cdef bint sweep_and_occupy(
-    const Problem* problem, Goal goal, Quality quality, const KinkMultipliers* kinks,
-    Levels* levels, Electrons* out, Failure* failure,
+    const Problem* problem, Goal goal, Quality quality, const double* sources,
+    const KinkMultipliers* kinks, Levels* levels, Electrons* out, Failure* failure,
 ) noexcept nogil:
-    """Moves the Fermi level and the chemical potential of `levels` to those of their shifts."""
+    """Moves the Fermi level and the chemical potential of `levels` to those of their shifts.
+    `sources` are those of `sweep_again`, or null for a whole sweep."""
     cdef BandEnergy band_energy = BandEnergy(
         problem.potential, problem.geometry, levels, kinks,
         equal_share(quality == FINAL), &out.spectra,
@@ -18,7 +19,11 @@ cdef bint sweep_and_occupy(
     )
     cdef AtomEnergy stage = add_learned_terms(&learned)
     copy_to_ghosts(problem.host, levels.shifts.data(), problem.potential.spins)
-    if not sweep(problem, levels.shifts.data(), &stage, goal, quality, &out.swept, failure):
+    cdef const double* shifts = levels.shifts.data()
+    if sources:
+        if not sweep_again(problem, shifts, sources, &stage, goal, quality, &out.swept, failure):
+            return False
+    elif not sweep(problem, shifts, &stage, goal, quality, &out.swept, failure):
         return False
     occupy(problem.potential, problem.geometry, problem.host, &out.spectra, levels, &out.occupation)
     out.energy = out.occupation.energy
@@ -72,6 +77,18 @@ cdef void correct_residuals(
     out.largest, out.lag, out.slack, out.fermi_move = maxima[0], maxima[1], maxima[2], fermi_move
 
 
+cdef void renew_gradient(
+    const Problem* problem, const Electrons* electrons, Solver* solver
+) noexcept nogil:
+    cdef Gradient* gradient = &solver.gradient
+    solver.fallbacks.double_precision_batches += electrons.swept.repeated_batches
+    correct_residuals(
+        problem, electrons, solver.levels.fermi_level - gradient.swept_fermi_level,
+        solver.levels.chemical_potential - gradient.swept_chemical_potential, gradient,
+    )
+    scale_atoms(problem, electrons, &solver.preconditioner)
+
+
 cdef bint measure(
     const Problem* problem, Goal goal, Quality quality, bint settle_first, Solver* solver,
     Electrons* electrons, Failure* failure,
@@ -83,17 +100,32 @@ cdef bint measure(
     cdef Gradient* gradient = &solver.gradient
     if settle_first:
         gradient.sweeps += 1
-        if not sweep_and_occupy(problem, CHAINS, quality, kinks, levels, electrons, failure):
+        if not sweep_and_occupy(problem, CHAINS, quality, NULL, kinks, levels, electrons, failure):
             return False
-    cdef double fermi_level = levels.fermi_level, chemical_potential = levels.chemical_potential
+    gradient.swept_fermi_level = levels.fermi_level
+    gradient.swept_chemical_potential = levels.chemical_potential
     gradient.sweeps += 1
     gradient.quality = quality
-    if not sweep_and_occupy(problem, goal, quality, kinks, levels, electrons, failure):
+    if not sweep_and_occupy(problem, goal, quality, NULL, kinks, levels, electrons, failure):
         return False
-    solver.fallbacks.double_precision_batches += electrons.swept.repeated_batches
-    correct_residuals(
-        problem, electrons, levels.fermi_level - fermi_level,
-        levels.chemical_potential - chemical_potential, gradient,
-    )
-    scale_atoms(problem, electrons, &solver.preconditioner)
+    renew_gradient(problem, electrons, solver)
+    return True
+
+
+cdef bint measure_again(
+    const Problem* problem, Goal goal, const double* sources, Solver* solver, Electrons* electrons,
+    Failure* failure,
+) noexcept nogil:
+    """The same after a few levels have changed, by sweeping only the marked sources."""
+    cdef Gradient* gradient = &solver.gradient
+    solver.levels.fermi_level = gradient.swept_fermi_level
+    solver.levels.chemical_potential = gradient.swept_chemical_potential
+    if not sweep_and_occupy(
+        problem, goal, gradient.quality, sources, &solver.kinks, &solver.levels, electrons, failure
+    ):
+        return False
+    cdef double swept_sources = electrons.swept.swept_sources
+    sum_over_ranks(problem.host, &swept_sources, 1)
+    gradient.sweeps += swept_sources / solver.history.atoms
+    renew_gradient(problem, electrons, solver)
     return True

@@ -1,15 +1,14 @@
 # The ways to the levels, from the cheapest to the most robust. Each is tried if the last failed.
 
-# `mode fast` accepts a sweep this near to self-consistency, in electrons. The error of the forces,
-# in eV/A, is about a third of the rms residual. The second bound catches a single atom that strays.
-cdef double FAST_RMS = 6e-3, FAST_RESIDUAL = 0.05
-# In eV. A soft level, such as a moment, can be far off at a small residual. And the forces are not
-# corrected for the move of the Fermi level, as the residuals are.
-cdef double FAST_STEP = 0.03, FAST_FERMI = 1e-3
+
+# A history survives so many time steps in a row that had to be converged. A jump takes two: one for
+# the level, and one for its velocity.
+cdef int MAX_REJECTIONS = 3
 
 
 cdef void reset_solver(Solver* solver) noexcept nogil:
     reset_preconditioner(&solver.preconditioner)
+    reset_drive(&solver.drive)
     memset(&solver.history, 0, sizeof(History))
     solver.forecast = Forecast(0, FIRST_RATE)
     solver.levels.fermi_level = solver.levels.chemical_potential = 0
@@ -23,30 +22,10 @@ cdef void start_evaluation(
     solver.levels.constraints.assign(problem.geometry.owned, 0)
     solver.centring = solver.shortfall = 0
     solver.kinks.active = False
+    solver.drive.by_square.clear()
     solver.gradient.sweeps = 0
     memset(&solver.fallbacks, 0, sizeof(Fallbacks))
     allocate_spectra(problem.potential, problem.geometry, &electrons.spectra)
-
-
-cdef bint accept_time_step(
-    const Problem* problem, Solver* solver, Electrons* electrons, Failure* failure
-) noexcept nogil:
-    """The one sweep of `mode fast`. False if it failed, or found the levels too far off."""
-    cdef const Gradient* gradient = &solver.gradient
-    # Moments are so soft that a rounded kink would move them by some 0.01 Bohr magnetons.
-    cdef Goal goal = ROUNDED_RESIDUALS if problem.potential.spins == 1 else BOND_ORDERS
-    if not measure(problem, goal, DYNAMICS, False, solver, electrons, failure):
-        return False
-    solver.lbfgs.count = 0
-    find_step(problem, &electrons.occupation, gradient, &solver.preconditioner, &solver.lbfgs)
-    if rescue_stranded(problem, electrons, &solver.levels):
-        return False
-    cdef double squares = dot(problem, gradient.residuals.data(), gradient.residuals.data())
-    return (
-        squares < FAST_RMS * FAST_RMS * solver.history.atoms and gradient.largest < FAST_RESIDUAL
-        and largest_step(problem, &electrons.occupation, &solver.lbfgs) < FAST_STEP
-        and fabs(gradient.fermi_move) < FAST_FERMI
-    )
 
 
 cdef bint converge_afresh(
@@ -56,7 +35,7 @@ cdef bint converge_afresh(
     failure.status, solver.history.age = PYBOP_OK, 0
     reset_preconditioner(&solver.preconditioner)
     forget_levels(problem, system.start_moments, aligned, system.memory)
-    guess_levels(problem, False, system.memory, &solver.history, &solver.levels)
+    guess_levels(problem, False, NULL, system.memory, &solver.history, &solver.levels)
     return converge(problem, False, solver, electrons, failure)
 
 
@@ -67,11 +46,15 @@ cdef bint try_each_way(
     cdef History* history = &solver.history
     cdef bint fast = problem.potential.fast
     cdef bint integrating = fast and history.age == HISTORY
-    guess_levels(problem, integrating, system.memory, history, &solver.levels)
+    cdef const double* pushes = solver.drive.pushes.data() if integrating else NULL
+    guess_levels(problem, integrating, pushes, system.memory, history, &solver.levels)
     if integrating:
-        if accept_time_step(problem, solver, electrons, failure):
+        if take_time_step(problem, solver, electrons, failure):
+            history.rejections = 0
             return True
-        history.age = 0
+        history.rejections += 1
+        if history.rejections > MAX_REJECTIONS:
+            history.age = history.rejections = 0
         solver.fallbacks.rejected_time_steps += 1
     if failure.status == PYBOP_OK:
         if converge(problem, fast and history.age > 0, solver, electrons, failure):
@@ -123,6 +106,18 @@ cdef double centre_levels(const Problem* problem, double atoms, Levels* levels) 
     return mean
 
 
+cdef void remember(const Problem* problem, double* memory, Solver* solver) noexcept nogil:
+    cdef Levels levels = solver.levels
+    cdef vector[double] pending = solver.lbfgs.step
+    if problem.potential.fast:
+        if solver.history.integrating and solver.history.age:
+            return_to_integrator(problem, solver, &levels, pending)
+        if solver.history.age >= 2:
+            fit_drive(problem, &levels, memory, &solver.drive)
+        record_widths(problem, &solver.drive, memory)
+    record(problem, &levels, pending.data(), memory, &solver.history)
+
+
 cdef bint solve_levels(
     const Problem* problem, const pybop_system* system, Solver* solver, Electrons* electrons,
     Failure* failure,
@@ -130,19 +125,21 @@ cdef bint solve_levels(
     cdef History* history = &solver.history
     start_evaluation(problem, solver, electrons)
     cdef bint remembered = recall(
-        problem, system.start_moments, system.follows, system.memory, history
+        problem, system.start_moments, system.step_ratio, system.memory, history
     )
     if problem.potential.max_sweeps <= 1:  # the levels stay where they start
         history.age = 0
-        guess_levels(problem, False, system.memory, history, &solver.levels)
+        guess_levels(problem, False, NULL, system.memory, history, &solver.levels)
         return measure(problem, BOND_ORDERS, FINAL, True, solver, electrons, failure)
 
     weigh_bonds(problem, &solver.preconditioner)
+    if problem.potential.fast:
+        find_drive(problem, &solver.preconditioner, system.step_ratio, system.memory, &solver.drive)
     if not try_each_way(problem, system, remembered, solver, electrons, failure):
         if failure.status == PYBOP_OK:
             fail_to_converge(problem, solver, failure)
         history.age = 0
         return False
     solver.centring = centre_levels(problem, history.atoms, &solver.levels)
-    record(problem, &solver.levels, solver.lbfgs.step.data(), system.memory, history)
+    remember(problem, system.memory, solver)
     return True

@@ -35,7 +35,8 @@ cdef cppclass ThreadSweep:
     vector[double] residuals  # (sites, spins)
     Buffer bond_orders[2]  # by precision: dU/d(block), for the slots of the thread's Domain
     bint has_bond_orders[2]
-    int repeated_batches
+    vector[int32_t] editions  # by batch: the SweepResult's shifts that it was last swept with
+    int repeated_batches, swept_sources
     Failure failure
 
     ClusterSearch search
@@ -47,6 +48,8 @@ cdef cppclass ThreadSweep:
 cdef cppclass SweepResult:
     vector[double] residuals  # (sites, spins): dU/d(shift), complete for the owned atoms
     int repeated_batches  # those that proved too delicate for single precision
+    int swept_sources  # on this rank; twice for each of `sweep_again`
+    vector[vector[double]] shifts  # of the whole sweep, and of each `sweep_again` since
     vector[ThreadSweep] threads
 
 
@@ -55,6 +58,13 @@ cdef cppclass SweepResult:
 cdef bint sweep(
     const Problem* problem, const double* shifts, const AtomEnergy* energy, Goal goal,
     Quality quality, SweepResult* out, Failure* failure,
+) noexcept nogil
+
+# Mends the last sweep after some shifts have changed: each batch with a source that is not zero in
+# `sources` (sites) takes its part back, and adds the new one. All else must be as in that sweep.
+cdef bint sweep_again(
+    const Problem* problem, const double* shifts, const double* sources, const AtomEnergy* energy,
+    Goal goal, Quality quality, SweepResult* out, Failure* failure,
 ) noexcept nogil
 
 # Turns the bond orders of the last sweep into derivatives by integrals and bond vectors.

@@ -24,6 +24,7 @@ cdef struct Channel:
 
 cdef struct Batch:
     int precision
+    bint taken_back  # its derivatives are subtracted
     const Cluster* cluster
     int source_count, shell_count
     Source sources[LANES]
@@ -103,6 +104,7 @@ cdef void seed_sources(const Problem* problem, const Domain* domain, Batch* batc
     for spin in range(spins):
         memset(batch.channels[spin].level, 0, sizeof(batch.channels[spin].level))
     batch.source_count, batch.shell_count = batch.cluster.within[0], 0
+    batch.taken_back = False
     for member in range(batch.source_count):
         atom = site_of(domain.keys[batch.cluster.nodes[member]])
         species = species_of(problem.potential, problem.geometry, atom)

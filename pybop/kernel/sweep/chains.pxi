@@ -30,7 +30,7 @@ cdef bint find_chains(
 
 cdef void spread_over_lanes(
     const Potential* potential, const Chain* by_chain, const ShellLanes* shell, int index,
-    Channel* channel,
+    double sign, Channel* channel,
 ) noexcept nogil:
     """Set `by_product` in the lanes of the shell with this index."""
     cdef LaneProducts* lanes = &channel.by_product
@@ -38,8 +38,8 @@ cdef void spread_over_lanes(
     cdef int k
     chain_adjoint(&channel.recursions[index], by_chain, &by_product)
     for k in range(potential.depth + 1):
-        set_lanes(shell, lanes.norm[k], by_product.norm[k] / shell.count)
-        set_lanes(shell, lanes.overlap[k], by_product.overlap[k] / shell.count)
+        set_lanes(shell, lanes.norm[k], sign * by_product.norm[k] / shell.count)
+        set_lanes(shell, lanes.overlap[k], sign * by_product.overlap[k] / shell.count)
 
 
 cdef bint evaluate_sources(
@@ -67,6 +67,7 @@ cdef bint evaluate_sources(
         for k in range(potential.spins * source.shells):
             spin, index = k // source.shells, source.first_shell + k % source.shells
             spread_over_lanes(
-                potential, &by_chain[k], &batch.shells[index], index, &batch.channels[spin]
+                potential, &by_chain[k], &batch.shells[index], index,
+                -1 if batch.taken_back else 1, &batch.channels[spin],
             )
     return near_kink
