@@ -13,17 +13,17 @@ from helpers import ROOT
 # A package may import those named here, and whatever they may. docs/architecture.md has the jobs.
 RESTS_ON = {
     "pybop.model": [],
-    "pybop._io": [],
     "pybop._output": [],
     "pybop.kernel": ["pybop.model"],
     "pybop.bopfox": ["pybop.model"],
+    "pybop._io": ["pybop.bopfox", "pybop._output"],
     "pair_bop": ["pybop.kernel"],
     "pybop._neighbours": ["pybop.kernel"],
     "pybop.calculator": ["pybop._neighbours"],
-    "pybop.materials": ["pybop.calculator", "pybop._output"],
+    "pybop.materials": ["pybop.calculator", "pybop._io"],
     "pybop.electronic": ["pybop.materials"],
-    "pybop._run": ["pybop.materials", "pybop.bopfox"],
-    "pybop.fit": ["pybop.electronic", "pybop._io"],
+    "pybop._run": ["pybop.materials"],
+    "pybop.fit": ["pybop.electronic"],
     "pybop.cli": ["pybop.fit", "pybop._run", "pair_bop"],
     "pybop": ["pybop.cli"],
 }

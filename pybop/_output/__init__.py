@@ -1,6 +1,6 @@
 """What long work leaves behind: its progress, checkpoints, figures and pages."""
 
-from ._files import numbered, plain_name, write_json
+from ._files import numbered, plain_name, replacing, write_json, write_text
 from ._journal import Folder, Journal, NewFolder, OutputError, open_journal, progress
 from ._page import Page, panels, save_figure
 
@@ -15,6 +15,8 @@ __all__ = [
     "panels",
     "plain_name",
     "progress",
+    "replacing",
     "save_figure",
     "write_json",
+    "write_text",
 ]

@@ -4,15 +4,18 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ase.io.jsonio import decode, encode
 
-from ._files import numbered
+from ._files import UNFINISHED, numbered, write_text
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.json"
+_UNRECORDED = "0.1.0 or earlier"  # the version of a checkpoint that names none
 
 Folder = str | os.PathLike[str] | None
 progress = logging.getLogger("pybop")
@@ -43,19 +46,41 @@ class Journal:
     def __init__(self, folder: Folder, key: str, overwrite: bool) -> None:
         self.folder, self._key = None if folder is None else Path(folder), key
         self._entries: dict[str, Any] = {}
+        self._versions: list[str] = []  # of pybop, which computed the entries
+        self._resumed = False
         if self.folder is None:
             return
-        if not overwrite and self.folder.is_dir() and any(self.folder.iterdir()):
+        if not overwrite and _holds_files(self.folder):
             saved = _read(self.folder)
             if saved.get("key") != key:
                 raise OutputError(
                     f"{self.folder} holds other files, or results of other settings; choose "
                     "another output folder, or ask to overwrite"
                 )
-            self._entries = saved["entries"]
-            progress.info("resuming from %s", self.folder / CHECKPOINT)
+            self._resume(saved, self.folder / CHECKPOINT)
         self.folder.mkdir(parents=True, exist_ok=True)
         self._write()
+
+    def _resume(self, saved: dict[str, Any], path: Path) -> None:
+        self._entries, self._resumed = saved["entries"], True
+        if not self._entries:
+            return
+        self._versions = saved["versions"]
+        progress.info("resuming from %s", path)
+        if others := [version for version in self._versions if version != _version()]:
+            progress.warning(
+                "%s holds numbers from pybop %s, which are kept; ask to overwrite to compute them "
+                "again with this version, %s",
+                path,
+                " and ".join(others),
+                _version(),
+            )
+
+    def discard_stale(self, *names: str) -> None:
+        """Remove these results of other work, which would pass for those of this one."""
+        if self.folder is not None and not self._resumed:
+            for name in names:
+                (self.folder / name).unlink(missing_ok=True)
 
     def get(self, name: str) -> Any:
         return self._entries.get(name)
@@ -63,6 +88,8 @@ class Journal:
     def save(self, name: str, value: object) -> None:
         # Through JSON at once, so that a resumed run sees just what an unbroken one does.
         self._entries[name] = decode(encode(value), always_array=False)
+        if _version() not in self._versions:
+            self._versions.append(_version())
         self._write()
 
     def once(self, name: str, work: Callable[[], object]) -> Any:
@@ -73,10 +100,18 @@ class Journal:
 
     def _write(self) -> None:
         if self.folder is not None:
-            content = {"format": FORMAT_VERSION, "key": self._key, "entries": self._entries}
-            partial = self.folder / f"{CHECKPOINT}.part"
-            partial.write_text(encode(content), encoding="utf-8")
-            partial.replace(self.folder / CHECKPOINT)
+            head = {"format": FORMAT_VERSION, "key": self._key, "versions": self._versions}
+            write_text(self.folder / CHECKPOINT, encode(head | {"entries": self._entries}))
+
+
+@cache
+def _version() -> str:
+    return metadata.version("pair-bop")
+
+
+def _holds_files(folder: Path) -> bool:
+    """Beside the start of a first checkpoint, which a killed run may have left."""
+    return folder.is_dir() and any(p.name != CHECKPOINT + UNFINISHED for p in folder.iterdir())
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -87,6 +122,7 @@ def _read(folder: Path) -> dict[str, Any]:
         saved: dict[str, Any] = decode(path.read_text(encoding="utf-8"), always_array=False)
         newer = saved["format"] > FORMAT_VERSION
         saved["entries"] = dict(saved["entries"])
+        saved["versions"] = list(map(str, saved.get("versions", [_UNRECORDED])))
     except (ValueError, KeyError, TypeError) as error:
         raise OutputError(f"{path} is damaged ({error}); remove it to start again") from None
     if newer:

@@ -7,6 +7,8 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._files import replacing, write_text
+
 # Matplotlib is slow to import, so it is loaded by the first figure.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,11 @@ def save_figure(figure: "Figure", target: Path | io.BytesIO) -> None:
 
     for text in figure.findobj(Text):
         text.set_parse_math(False)  # a name from a user's file is not a formula
-    figure.savefig(target, dpi=100)
+    if isinstance(target, Path):
+        with replacing(target) as draft:
+            figure.savefig(draft, dpi=100, format=target.suffix[1:] or "png")
+    else:
+        figure.savefig(target, dpi=100)
 
 
 def cell_text(value: object) -> str:
@@ -77,4 +83,4 @@ class Page:
         self._parts.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">')
 
     def write(self, path: Path) -> None:
-        path.write_text("\n".join([*self._parts, "</html>\n"]), encoding="utf-8")
+        write_text(path, "\n".join([*self._parts, "</html>\n"]))

@@ -1,23 +1,22 @@
 """The plain tasks of `pybop run`: one evaluation, a relaxation, or dynamics."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ase import Atoms, units
 from ase.filters import UnitCellFilter
-from ase.io import write
 from ase.md.verlet import VelocityVerlet
 
 from .._output import progress
-from ..bopfox import write_bopfox
 from ..calculator import BOP
 from ..materials import optimiser
 from ..model import Model
+from ._results import Results, without_old_results
 
 TASKS = ("energy", "force", "relax", "md")
 FREEDOMS = ("atomic", "cell", "full")
+_VELOCITY_COLUMNS = {"vel", "velo", "velocity", "velocities"}
 
 
 @dataclass(frozen=True)
@@ -41,10 +40,16 @@ class Task:
         return self.name in ("relax", "md")
 
 
-def perform(task: Task, model: Model, atoms: Atoms, folder: Path | None) -> dict[str, Any]:
-    atoms = atoms.copy()
+def perform(task: Task, model: Model, atoms: Atoms, results: Results) -> dict[str, Any]:
+    if task.name == "md" and task.temperature is None and not atoms.has("momenta"):
+        for column in _VELOCITY_COLUMNS & set(map(str.lower, atoms.arrays)):
+            progress.warning(
+                "the atoms start at rest, since programs differ in the unit of the column '%s'",
+                column,
+            )
+    atoms = without_old_results(atoms)
     atoms.calc = BOP(model)
-    report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": {}}
+    report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": results.failures}
     if task.moves:
         report["initial_energy"] = atoms.get_potential_energy()
         if task.name == "relax":
@@ -55,13 +60,10 @@ def perform(task: Task, model: Model, atoms: Atoms, folder: Path | None) -> dict
             report["steps"], converged = step, finished
             if step % 20 == 0:
                 progress.info("step %d: %.6f eV", step, atoms.get_total_energy())
-            if folder and task.every and step % task.every == 0:
-                write(folder / "trajectory.extxyz", atoms, append=step > 0)
-    if folder:
-        atoms.get_potential_energy()
-        write(folder / "final.extxyz", atoms)
-        if atoms.pbc.all():
-            write_bopfox(folder / "final.bx", atoms)
+            if task.every and step % task.every == 0:
+                results.add_frame(atoms)
+    atoms.get_potential_energy()
+    results.write_final(atoms)
     if task.name == "relax" and not converged:
         report["failures"]["relax"] = f"not converged to {task.fmax:g} eV/A in {task.steps} steps"
         return report

@@ -1,6 +1,7 @@
 """The `pybop` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import errno
 import logging
 import sys
 import warnings
@@ -29,16 +30,29 @@ _SUBCOMMANDS = (
 _REFUSALS = (
     ValueError,
     OSError,
-    MemoryError,
     BuildError,
     CalculationFailed,
     PropertyNotImplementedError,
     metadata.PackageNotFoundError,
 )
+# What the loader of a library, and Python's threads, say in place of a MemoryError.
+_SIGNS_OF_NO_MEMORY = "failed to map segment", "Cannot allocate memory", "can't start new thread"
 
 
 def _format_warning(message: object, *_place: object, **_more: object) -> str:
     return f"pybop: warning: {message}\n"
+
+
+def _message(error: Exception) -> str:
+    """Empty for a fault of pybop's own, which keeps its traceback."""
+    text = str(error)
+    if (
+        isinstance(error, MemoryError)
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        or any(sign in text for sign in _SIGNS_OF_NO_MEMORY)
+    ):
+        return f"out of memory{f' ({text})' if text else ''}"
+    return (text or type(error).__name__) if isinstance(error, _REFUSALS) else ""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,8 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.formatwarning = _format_warning
     try:
         return int(options.run(options))
-    except _REFUSALS as error:
-        print(f"pybop: error: {error}", file=sys.stderr)
+    except Exception as error:
+        if not (message := _message(error)):
+            raise
+        print(f"pybop: error: {message}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("pybop: interrupted; the same command resumes any saved work", file=sys.stderr)

@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ase import Atoms
+
 from .._io import read_structures
-from .._output import Folder, NewFolder, numbered, plain_name
+from .._output import Folder, NewFolder, numbered, plain_name, progress
 from ..model import Model, load_model
 from ._output import add_json_flag
 
@@ -36,24 +38,65 @@ def model_of(options: argparse.Namespace, **defaults: object) -> Model:
     return model.with_settings(**dict(options.set))
 
 
-def add_crystal(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--element", help="default: the potential's only one")
-    parser.add_argument("--structure", help="bcc, fcc or hcp, or a file that ASE reads")
+def add_file_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format", help="of the structure file, such as lammps-data (default: by its content)"
+    )
+    parser.add_argument(
+        "--elements",
+        nargs="+",
+        default=[],
+        metavar="SYMBOL",
+        help="those of the file's numeric atom types, in turn",
+    )
+
+
+def frames_of(options: argparse.Namespace, needs_elements: bool = True) -> list[Atoms]:
+    elements = " ".join(options.elements).replace(",", " ").split()
+    return read_structures(options.structure, options.format, elements, needs_elements)
+
+
+def last_frame_of(options: argparse.Namespace) -> Atoms:
+    *earlier, atoms = frames_of(options)
+    if earlier:
+        progress.info("%s: using the last of %d structures", options.structure, len(earlier) + 1)
+    return with_magmom(options, atoms)
+
+
+def with_magmom(options: argparse.Namespace, atoms: Atoms) -> Atoms:
+    if options.magmom is not None:
+        atoms.set_initial_magnetic_moments(None)  # which may be vectors
+        atoms.set_initial_magnetic_moments([options.magmom] * len(atoms))
+    return atoms
+
+
+def refuse_file_format(options: argparse.Namespace) -> None:
+    """Where no structure file is given."""
+    if options.format or options.elements:
+        raise ValueError("--format and --elements go with a structure file")
+
+
+def add_magmom(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--magmom", type=float, help="the starting moment of every atom")
 
 
-def structure_file(options: argparse.Namespace) -> Any:
+def add_crystal(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--element", help="default: the potential's only one")
+    parser.add_argument("--structure", help="bcc, fcc or hcp, or a structure file")
+    add_file_format(parser)
+    add_magmom(parser)
+
+
+def structure_file(options: argparse.Namespace) -> Atoms | None:
     """The last frame of --structure, or None unless that is a file."""
     from ..materials import LATTICES
 
     if not options.structure or options.structure.lower() in LATTICES:
+        refuse_file_format(options)
         return None
     if options.element:
         raise ValueError(f"--element goes with --structure {', '.join(LATTICES)}, not a file")
-    atoms = read_structures(options.structure)[-1]
-    if options.magmom is not None:
-        atoms.set_initial_magnetic_moments([options.magmom] * len(atoms))
-    return atoms
+    return last_frame_of(options)
 
 
 def crystal_of(options: argparse.Namespace, calculator: Any) -> Any:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._io import read_structures
+from .._io import write_extxyz
 from .._output import panels, save_figure
 from ..model import Floats
-from ._inputs import add_file_output, new_file
+from ._inputs import add_file_format, add_file_output, frames_of, new_file
 from ._output import add_json_flag, finish
 
 _COLUMNS = "map_a1", "map_b2"
@@ -16,23 +16,22 @@ _MOST_POINTS = 50000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("structure", type=Path, help="any file that ASE reads")
+    parser.add_argument("structure", type=Path, help="a file of one structure or many")
+    add_file_format(parser)
     parser.add_argument("--shells", choices=("d", "sp"), default="d", help="the canonical model")
     add_file_output(parser, "the extended XYZ file; the picture goes beside it")
     add_json_flag(parser)
 
 
 def run(options: argparse.Namespace) -> int:
-    from ase.io import write
-
     from ..electronic import map_descriptors
 
-    frames = read_structures(options.structure)
+    frames = frames_of(options, needs_elements=False)
     path = new_file(options, f"{options.structure.name.split('.')[0]}-map.extxyz", ".png")
     descriptors = [map_descriptors(atoms, options.shells) for atoms in frames]
     for atoms, values in zip(frames, descriptors, strict=True):
         atoms.arrays.update(zip(_COLUMNS, values.T, strict=True))
-    write(path, frames, format="extxyz")
+    write_extxyz(path, frames)
     points = np.concatenate(descriptors)
     placed = points[np.isfinite(points[:, 0])]
     _plot(path.with_suffix(".png"), placed, options.shells)

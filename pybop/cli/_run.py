@@ -5,9 +5,18 @@ from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
-from .._io import read_structures
-from .._output import open_journal, progress, write_json
-from ._inputs import add_output, add_potential, model_of, output_of
+from .._output import open_journal, progress
+from ._inputs import (
+    add_file_format,
+    add_magmom,
+    add_output,
+    add_potential,
+    last_frame_of,
+    model_of,
+    output_of,
+    refuse_file_format,
+    with_magmom,
+)
 from ._output import finish
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
@@ -16,7 +25,9 @@ _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_potential(parser, nargs="?")
     add = parser.add_argument
-    add("structure", nargs="?", help="any file that ASE reads; without one, infox.bx is run")
+    add("structure", nargs="?", help="a structure file; without one, infox.bx is run")
+    add_file_format(parser)
+    add_magmom(parser)
     add("--task", dest="name", choices=("energy", "force", "relax", "md"), help="default: force")
     add(
         "--relax",
@@ -37,7 +48,8 @@ def _from_options(options: argparse.Namespace) -> Any:
 
     if options.structure:
         task = Task("relax" if options.freedom else "force")
-        return Run(task, model_of(options), read_structures(options.structure)[-1], [])
+        return Run(task, model_of(options), last_frame_of(options), [])
+    refuse_file_format(options)
     given = Path(options.potential or ".")
     infox = given if given.name.lower().startswith("infox") else given / "infox.bx"
     if not infox.is_file():
@@ -45,11 +57,12 @@ def _from_options(options: argparse.Namespace) -> Any:
     if options.model:
         raise ValueError(f"--model goes with a potential; {infox} names its own")
     run = read_run(infox)
-    return replace(run, model=run.model.with_settings(**dict(options.set)))
+    model = run.model.with_settings(**dict(options.set))
+    return replace(run, model=model, atoms=with_magmom(options, run.atoms))
 
 
 def run(options: argparse.Namespace) -> int:
-    from .._run import perform
+    from .._run import Results, perform
 
     given = _from_options(options)
     flags = {field.name: getattr(options, field.name) for field in fields(given.task)}
@@ -62,9 +75,9 @@ def run(options: argparse.Namespace) -> int:
         output = output_of(options, given.model.name, task.name)
         _spare_inputs(options.output, options)
         folder = open_journal(output, options.overwrite, "run", *identity).folder
-    report = {**perform(task, given.model, given.atoms, folder), "ignored_keys": given.ignored}
-    if folder:
-        write_json(folder / "run.json", report)
+    results = Results(folder)
+    report = {**perform(task, given.model, given.atoms, results), "ignored_keys": given.ignored}
+    results.write_report(report)
     return finish(options, report, _rows(report, given.atoms.get_chemical_symbols()), folder)
 
 

@@ -1,25 +1,29 @@
 """Reference data: reading it, holding some back, and choosing what to train on."""
 
-import hashlib
+import re
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from ase import Atoms
 
-from .._io import read_structures
+from .._io import read_with_notes
 from .._output import progress
 from ..electronic import map_descriptors
 from ..model import suggestion
-from ._labels import QUANTITIES, Sample, check_stress_against_volume, labelled
+from ._files import DataFile, checksum_of
+from ._labels import QUANTITIES, Sample, check_stress_against_volume, keys_in, labelled
+from ._moments import moments_by_element, with_starting_moments
 from ._parameters import matches
 from ._schema import DataSection, GroupSection
 from ._toml import Place
 
 _CANDIDATES = 12  # for each structure to take
+_UNCONVERGED = "whose electrons did not converge"
+
+Frames = dict[str, list[tuple[str, Atoms]]]  # by group, each with its file and place there
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,11 @@ class Source:
     credit: str
     offset: bool
     groups: list[Group]
+    files: list[DataFile]
+    cells: int  # in the files, used or not
+    atoms: int
+    left_out: Counter[str]  # cells, by the cause
+    notes: list[str]  # on what was assumed, or may not be meant
 
     @property
     def name(self) -> str:
@@ -50,38 +59,111 @@ class Source:
 
 
 def load_source(
-    data: DataSection, symbols: Collection[str], seed: int, folder: Path | None
+    data: DataSection, name: str, files: list[DataFile], symbols: Collection[str], seed: int
 ) -> Source:
+    file_name = ", ".join(data.file) if files[1:] else files[0].path.name
     with data.place.blamed("file"):
-        path = _find(data, folder)
-        progress.info("reading %s", path)
-        frames = _by_group(read_structures(path))
-    sections = _chosen_groups(data, frames, path.name)
+        frames, notes = _read(data, files)
+    sections = _chosen_groups(data, frames, file_name)
+    _require_keys(data, frames, file_name)
 
     named = {key: getattr(data.keys, key) for key in data.keys.given}
     with data.place.blamed("file"):
         samples = {
-            name: [labelled(a, f"structure {k} of {path.name}", named) for k, a in frames[name]]
-            for name in sections
+            group: [labelled(atoms, place, named) for place, atoms in frames[group]]
+            for group in sections
         }
         every = [sample for group in samples.values() for sample in group]
         for sample in every:
             if unknown := set(sample.atoms.symbols) - set(symbols):
                 listing = f"{', '.join(sorted(unknown))}; the model has {', '.join(symbols)}"
                 raise ValueError(f"{sample.name} has the unknown element {listing}")
-    _require_labels(data, every, path.name)
-    lowest, groups = min(map(_energy_per_atom, every)), []
-    for name, section in sections.items():
-        _require_labels(section, samples[name], f"group {name}")
+    _require_labels(data, every, file_name)
+
+    left_out: Counter[str] = Counter()
+    if others := [group for group in frames if group not in sections]:
+        left_out[f"in other groups ({', '.join(others)})"] = sum(len(frames[g]) for g in others)
+    lowest = min(map(_energy_per_atom, filter(_converged, every)), default=np.inf)
+    groups = []
+    for group, section in sections.items():
+        _require_labels(section, samples[group], f"group {group}")
         options = replace(data, **{key: getattr(section, key) for key in section.given})
-        groups.append(_group(path.name.split(".")[0], name, samples[name], options, lowest, seed))
-    for group in groups:
-        with data.place.blamed(f"group {group.name}"):
-            if group.weights["stress"]:
-                check_stress_against_volume(samples[group.name])
-    with path.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return Source(data.place, path.name, checksum, data.credit, data.offset, groups)
+        with (section if "magmom" in section.given else data).place.blamed("magmom"):
+            chosen = None if options.magmom is None else moments_by_element(options.magmom, symbols)
+        started = [with_starting_moments(sample, chosen) for sample in samples[group]]
+        groups.append(_group(name, group, started, options, lowest, seed, left_out))
+        with data.place.blamed(f"group {group}"):
+            if groups[-1].weights["stress"]:
+                check_stress_against_volume(started)
+    if count := left_out[_UNCONVERGED]:
+        notes.append(f"{count} cells {_UNCONVERGED} are left out")
+    sizes = [len(atoms) for group in frames.values() for _, atoms in group]
+    return Source(
+        place=data.place,
+        file_name=file_name,
+        checksum=checksum_of(files),
+        credit=data.credit,
+        offset=data.offset,
+        groups=groups,
+        files=files,
+        cells=len(sizes),
+        atoms=sum(sizes),
+        left_out=left_out,
+        notes=notes + _doubts_of_the_split(data, files, groups),
+    )
+
+
+def _read(data: DataSection, files: Sequence[DataFile]) -> tuple[Frames, list[str]]:
+    progress.info("reading %s", f"{len(files)} files" if files[1:] else files[0].path)
+    frames: Frames = defaultdict(list)
+    noted: dict[str, list[str]] = defaultdict(list)  # the files of each note
+    for file in files:
+        structures, notes = read_with_notes(file.path, data.format, data.elements)
+        for note in notes:
+            noted[note].append(file.name)
+        held = len(files) > 1 and _is_test_file(file)
+        for index, atoms in enumerate(structures):
+            group = _mark(atoms, "config_type") or _mark(atoms, "group") or "all"
+            if (held or _mark(atoms, "split").lower() == "test") and not _is_test(group):
+                group = "Test"
+            frames[group].append((f"structure {index} of {file.name}", atoms))
+    return dict(frames), [
+        f"{first}{f' and {len(more)} more' if more else ''}: {note}"
+        for note, (first, *more) in noted.items()
+    ]
+
+
+def _mark(atoms: Atoms, key: str) -> str:
+    """The value of a key of its info in any letter case; empty if it has none."""
+    lowered = {str(own).lower(): value for own, value in atoms.info.items()}
+    return str(atoms.info.get(key, lowered.get(key, "")))
+
+
+def _is_test(name: str) -> bool:
+    return "test" in re.split("[-_ ]", name.lower())
+
+
+def _is_test_file(file: DataFile) -> bool:
+    return _is_test(file.path.name.replace(".", " "))
+
+
+def _converged(sample: Sample) -> bool:
+    return bool(sample.atoms.info.get("scf_converged", True))
+
+
+def _doubts_of_the_split(
+    data: DataSection, files: Sequence[DataFile], groups: Sequence[Group]
+) -> list[str]:
+    """Of cells that are trained on, though their names suggest otherwise."""
+    marks = Counter(_mark(s.atoms, "split").lower() for group in groups for s in group.train)
+    doubts = [
+        f"{count} cells with split={mark} are trained on; only split=test holds one back"
+        for mark, count in marks.items()
+        if mark not in ("", "train", "training")
+    ]
+    if marks and not files[1:] and _is_test_file(files[0]) and "test" not in data.given:
+        doubts.append(f"{files[0].name} is trained on; say 'test = 1' to hold it all back")
+    return doubts
 
 
 def _chosen_groups(
@@ -92,7 +174,8 @@ def _chosen_groups(
         return dict.fromkeys(names, GroupSection(place=data.place, given=frozenset()))
     chosen: dict[str, GroupSection] = {}
     for pattern, section in data.groups.items():
-        if not (matching := [name for name in names if matches(name, pattern)]):
+        exact = [name for name in names if name.lower() == pattern.lower()]
+        if not (matching := exact or [name for name in names if matches(name, pattern)]):
             known = f"{suggestion(pattern, names)}; it has {', '.join(names)}"
             complaint = f"{file_name} has no group '{pattern}'{known}"
             raise (data.place / "groups").error(complaint, pattern)
@@ -100,30 +183,14 @@ def _chosen_groups(
     return chosen
 
 
-def _find(data: DataSection, folder: Path | None) -> Path:
-    name = data.file
-    beside = data.place.path.parent / Path(name).expanduser()
-    elsewhere = sorted(p for p in folder.rglob("*") if p.name == name) if folder else []
-    if len(elsewhere) > 1:
-        raise ValueError(f"{folder} holds several files named {name}")
-    if not beside.is_file() and not elsewhere:
-        where = f" or under {folder}" if folder else "; --data names another folder to search"
-        raise ValueError(f"cannot find {name} beside the recipe{where}")
-    return beside if beside.is_file() else elsewhere[0]
-
-
-def _by_group(frames: Sequence[Atoms]) -> dict[str, list[tuple[int, Atoms]]]:
-    groups = defaultdict(list)
-    for index, atoms in enumerate(frames):
-        name = str(atoms.info.get("config_type", atoms.info.get("group", "all")))
-        if str(atoms.info.get("split")).lower() == "test" and not _is_test(name):
-            name = "Test"
-        groups[name].append((index, atoms))
-    return groups
-
-
-def _is_test(name: str) -> bool:
-    return "test" in name.lower().replace("-", "_").replace(" ", "_").split("_")
+def _require_keys(data: DataSection, frames: Frames, file_name: str) -> None:
+    present = {key for group in frames.values() for _, atoms in group for key, _ in keys_in(atoms)}
+    for quantity in sorted(data.keys.given):
+        key = getattr(data.keys, quantity)
+        if key.lower() not in map(str.lower, present):
+            known = f"{suggestion(key, present)}; it has {', '.join(sorted(present))}"
+            complaint = f"{quantity}: no structure of {file_name} has '{key}'{known}"
+            raise data.keys.place.error(complaint, quantity)
 
 
 def _energy_per_atom(sample: Sample) -> float:
@@ -140,18 +207,29 @@ def _require_labels(section: GroupSection, samples: Sequence[Sample], owner: str
 
 
 def _group(
-    source: str, name: str, samples: list[Sample], options: GroupSection, lowest: float, seed: int
+    source: str,
+    name: str,
+    samples: list[Sample],
+    options: GroupSection,
+    lowest: float,
+    seed: int,
+    left_out: Counter[str],
 ) -> Group:
+    """Adds to `left_out`. The split comes first, so that nothing left out can change it."""
     weights = {key: getattr(options, key) for key in QUANTITIES}
     rng = np.random.default_rng([seed, zlib.crc32(f"{source} {name}".encode())])
     shuffled = [samples[index] for index in rng.permutation(len(samples))]
     held = len(samples) if _is_test(name) else round(len(samples) * options.test)
     test, train = shuffled[:held], shuffled[held:]
-    if (within := options.within) is not None:
-        test, train = (
-            [s for s in part if _energy_per_atom(s) <= lowest + within] for part in (test, train)
-        )
+    highest = np.inf if options.within is None else lowest + options.within
+    for cause, is_kept in (
+        (_UNCONVERGED, _converged),
+        ("beyond 'within'", lambda sample: _energy_per_atom(sample) <= highest),
+    ):
+        left_out[cause] += sum(not is_kept(sample) for sample in test + train)
+        test, train = list(filter(is_kept, test)), list(filter(is_kept, train))
     if (take := options.take) is not None and take < len(train):
+        left_out["beyond 'take'"] += len(train) - take
         candidates = train[: _CANDIDATES * take]
         train = [candidates[index] for index in cover([s.atoms for s in candidates], take)]
     return Group(source, name, weights, train, test)

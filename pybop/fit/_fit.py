@@ -7,9 +7,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._output import Folder, Journal, open_journal, plain_name, progress, write_json
+from .._output import Folder, Journal, open_journal, plain_name, progress, replacing, write_json
 from ..model import Model, write_models
 from ._errors import check_stresses, compare, predict
+from ._inventory import announce, inventory
 from ._labels import Sample
 from ._learn import learn
 from ._parameters import matches
@@ -21,7 +22,7 @@ from ._targets import ENERGY
 
 @dataclass(frozen=True)
 class Fit:
-    """`report` has the loss, the errors by group, the targets, and any Pareto front."""
+    """`report` has the loss, what was read, the errors by group, the targets, and any front."""
 
     model: Model
     report: dict[str, Any]
@@ -42,12 +43,16 @@ def fit_potential(
     # Threads of BLAS would spin beside those that evaluate the structures.
     with threadpool_limits(1, "blas"):
         plan = read_recipe(Path(recipe), None if data is None else Path(data))
+        inventories = [inventory(source, plan.model) for source in plan.sources]
+        for found in inventories:
+            announce(found)
         checksums = [source.checksum for source in plan.sources]
         journal = open_journal(output, overwrite, "fit", plan.content, repr(plan.model), checksums)
-        return _run(plan, journal)
+        journal.discard_stale("fit.json", "report.html")
+        return _run(plan, journal, inventories)
 
 
-def _run(recipe: Recipe, journal: Journal) -> Fit:
+def _run(recipe: Recipe, journal: Journal, inventories: list[dict[str, Any]]) -> Fit:
     model = recipe.model
     for source in recipe.sources:
         check_stresses(model, source)
@@ -68,6 +73,7 @@ def _run(recipe: Recipe, journal: Journal) -> Fit:
     report = {
         "name": model.name,
         "loss": outcome.loss,
+        "data": inventories,
         "errors": [
             {"group": c.group, "split": c.split, "structures": c.structures, **c.errors}
             for c in comparisons
@@ -118,8 +124,9 @@ def _write_model(journal: Journal, recipe: Recipe, model: Model) -> None:
     if not journal.folder:
         return
     path = journal.folder / f"{plain_name(model.name)}.bx"
-    write_models(path, model)
     notes = [f"DATA: {s.file_name} sha256 {s.checksum}" for s in recipe.sources]
     notes += [f"RECIPE: {line}".rstrip() for line in "\n".join(recipe.lines).strip().split("\n")]
-    with path.open("a", encoding="utf-8") as file:
-        file.writelines(["\n", *(f"/ {note}\n" for note in notes)])
+    with replacing(path) as draft:
+        write_models(draft, model)
+        with draft.open("a", encoding="utf-8") as file:
+            file.writelines(["\n", *(f"/ {note}\n" for note in notes)])

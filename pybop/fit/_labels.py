@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from ase import Atoms, units
@@ -16,8 +17,12 @@ _NAMES = {
     "forces": ("forces", "force"),
     "stress": ("stress",),
     "virial": ("virial", "virials"),
+    "magmoms": ("magmoms", "magnetic_moments"),
 }
 _PREFIXES = ("ref_", "dft_", "qm_", "")
+# Keys that are no labels, but are acted on or are part of any structure.
+_KNOWN = {"numbers", "positions", "initial_magmoms", "magmom", "scf_converged"}
+_KNOWN |= {"config_type", "group", "split"}
 _STIFFEST = 2500 * units.GPa  # a bulk modulus beyond any solid's, even compressed
 _HINT = "they must be in eV/A^3, with tension positive, or be virials in eV under that name"
 
@@ -29,41 +34,73 @@ class Sample:
     energy: Floats | None  # (1)
     forces: Floats | None  # (3 * atoms)
     stress: Floats | None  # (6), in Voigt's order
+    keys: dict[str, str] = field(default_factory=dict)  # under which each label was found
+    unused_keys: tuple[str, ...] = ()
+    magmoms: Floats | None = None  # (atoms) or (atoms, 3), as the reference method ended
+    total_moment: float = 0.0  # its size, for files that have no more
+    spin_chosen: bool = False  # the recipe gave the starting moments
+    lost_spin: bool = False  # it is magnetic, but has no moments to start from
+
+
+def keys_in(atoms: Atoms) -> list[tuple[str, Any]]:
+    """With their values. A key may occur twice, and in any letter case."""
+    holders = getattr(atoms.calc, "results", {}), atoms.arrays, atoms.info
+    return [(str(key), value) for holder in holders for key, value in holder.items()]
 
 
 def labelled(atoms: Atoms, name: str, keys: Mapping[str, str]) -> Sample:
-    found = {**getattr(atoms.calc, "results", {}), **atoms.arrays, **atoms.info}
-    lowered = {key.lower(): value for key, value in found.items()}
+    """`keys` has the names that the recipe gives to labels."""
+    found, used = keys_in(atoms), {}
+    lowered = {key.lower() for key, _ in found}
 
     def label(quantity: str, *sizes: int) -> Floats | None:
         usual = (prefix + stem for prefix in _PREFIXES for stem in _NAMES[quantity])
-        key = next(
-            (k for k in ([keys[quantity].lower()] if quantity in keys else usual) if k in lowered),
-            None,
-        )
-        if key is None:
+        wanted = [keys[quantity].lower()] if quantity in keys else usual
+        if (key := next((k for k in wanted if k in lowered), None)) is None:
             return None
-        try:
-            values = np.array(lowered[key], dtype=float).ravel()
-        except (TypeError, ValueError):
-            values = np.zeros(0)
-        if len(values) not in sizes or not np.isfinite(values).all():
+        used[quantity] = next(own for own, _ in found if own.lower() == key)
+        every = [_numbers(value) for own, value in found if own.lower() == key]
+        if len(every[-1]) not in sizes or not np.isfinite(every[-1]).all():
             raise ValueError(f"{name}: '{key}' is not {sizes[0]} finite number(s)")
-        as_matrix = quantity in ("stress", "virial") and len(values) == 9
-        return full_3x3_to_voigt_6_stress(values.reshape(3, 3)) if as_matrix else values
+        if quantity in ("stress", "virial"):
+            every = [
+                full_3x3_to_voigt_6_stress(v.reshape(3, 3)) if len(v) == 9 else v for v in every
+            ]
+        values = every[-1]
+        if any(v.shape != values.shape or not np.allclose(v, values, 0, 1e-6) for v in every):
+            raise ValueError(f"{name} has '{key}' twice, with different values")
+        return values
 
     stress, virial = label("stress", 6, 9), label("virial", 6, 9)
+    virial_key = used.pop("virial", "")
     if not atoms.pbc.all():
         stress = None
-    elif virial is not None and (stress is None or "virial" in keys):
-        stress = -virial / atoms.get_volume()
-    sample = Sample(atoms.copy(), name, label("energy", 1), label("forces", 3 * len(atoms)), stress)
-    if all(getattr(sample, quantity) is None for quantity in QUANTITIES):
+        used.pop("stress", None)
+    elif virial is not None and ("virial" in keys or (stress is None and "stress" not in keys)):
+        stress, used["stress"] = -virial / atoms.get_volume(), virial_key
+    energy, forces = label("energy", 1), label("forces", 3 * len(atoms))
+    if energy is None and forces is None and stress is None:
         raise ValueError(
-            f"{name} has no energy, forces or stress among its keys ({', '.join(found)}); "
-            "name them with 'keys'"
+            f"{name} has no energy, forces or stress among its keys "
+            f"({', '.join(dict(found))}); name them with 'keys'"
         )
-    return sample
+    magmoms = label("magmoms", len(atoms), 3 * len(atoms))
+    if magmoms is not None and len(magmoms) > len(atoms):
+        magmoms = magmoms.reshape(-1, 3)
+    total = [np.linalg.norm(_numbers(value)) for key, value in found if key.lower() == "magmom"]
+    taken = _KNOWN | {key.lower() for key in used.values()}
+    unused = tuple(key for key, _ in found if key.lower() not in taken)
+    return Sample(
+        atoms.copy(), name, energy, forces, stress, used, unused, magmoms, float(sum(total))
+    )
+
+
+def _numbers(value: Any) -> Floats:
+    """Flat; none if the value is something else."""
+    try:
+        return np.zeros(0) if isinstance(value, bool) else np.array(value, dtype=float).ravel()
+    except (TypeError, ValueError):
+        return np.zeros(0)
 
 
 def check_stress_against_volume(samples: Sequence[Sample]) -> None:

@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from .._output import Journal, progress
+from .._output import Journal, progress, replacing
 from ..model import Floats, LearnedTerms, Model
 from ._basis import choose_inputs, roughness, rounded, with_arrays
 from ._design import PORTION, Designer, Named, portions_of
@@ -150,10 +150,8 @@ def _sum_data(equations: Equations, samples: list[Weighted], name: str, journal:
 
 def _save_sums(sums: Sums, done: int, name: str, journal: Journal) -> None:
     if journal.folder:
-        partial_file = journal.folder / f"{_SUMS_FILE}.part"
-        with partial_file.open("wb") as file:
+        with replacing(journal.folder / _SUMS_FILE) as draft, draft.open("wb") as file:
             np.savez(file, name=name, done=done, **vars(sums))
-        partial_file.replace(journal.folder / _SUMS_FILE)
         journal.save(name, _SUMS_FILE)
 
 

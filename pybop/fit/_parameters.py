@@ -59,7 +59,9 @@ def parameters_of(model: Model, spins: int | None = None) -> dict[Parameter, flo
 
 
 def matches(name: str, pattern: str) -> bool:
-    return fnmatchcase(name.lower(), " ".join(pattern.lower().split()))
+    """Brackets may also stand for themselves, as in the name of a group with Miller indices."""
+    pattern = " ".join(pattern.lower().split())
+    return any(fnmatchcase(name.lower(), p) for p in (pattern, pattern.replace("[", "[[]")))
 
 
 def select(model: Model, pattern: str) -> list[Parameter]:

@@ -1,5 +1,6 @@
 """A recipe with its model, data and targets loaded, and checked against one another."""
 
+import os
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from ..model import CUTOFF_KEYS, LearnedTerms, Model, check_name, read_lines
 from ._basis import blank_terms
 from ._data import Group, Source, load_source
+from ._files import find_files, source_names
 from ._labels import QUANTITIES
 from ._parameters import Parameter, matches, select
 from ._schema import LearnedSection, RecipeFile, StageSection, SweepSection, read_recipe_file
@@ -99,11 +101,17 @@ def _elements_in_place_of_start(file: RecipeFile) -> list[str]:
 
 def _sources(file: RecipeFile, symbols: Collection[str], folder: Path | None) -> list[Source]:
     sources: list[Source] = []
-    for data in file.data:
-        source = load_source(data, symbols, file.seed, folder)
-        if any(other.name == source.name for other in sources):
-            raise data.place.error(f"file: another source is named {source.name}", "file")
-        sources.append(source)
+    taken: set[str] = set()  # a structure is known by the name of its file
+    for data, name in zip(file.data, source_names(file.data), strict=True):
+        with data.place.blamed("file"):
+            files = find_files(data, folder)
+            for own in files:
+                if (marks := {own.name, os.path.abspath(own.path)}) & taken:
+                    raise ValueError(f"another source reads {own.name} too")
+                taken |= marks
+        if any(other.name == name for other in sources):
+            raise data.place.error(f"name: another source is named {name}", "name")
+        sources.append(load_source(data, name, files, symbols, file.seed))
     return sources
 
 

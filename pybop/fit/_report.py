@@ -7,6 +7,7 @@ import numpy as np
 
 from .._output import Page, panels
 from ._errors import SPLITS, Comparison
+from ._inventory import inventory_lines
 from ._recipe import Recipe
 
 _UNITS = {"energy": "eV/atom", "forces": "eV/A", "stress": "GPa"}
@@ -65,6 +66,9 @@ def write_page(
     page.text(f"The loss is {report['loss']:.6g}.")
     for name, cause in report["failures"].items():
         page.text(f"No result for {name}: {cause}")
+    for found in report["data"]:
+        for warning in found["warnings"]:
+            page.text(f"Warning about {found['source']}: {warning}")
     if report["targets"]:
         page.heading("Targets")
         page.table(target_table(report))
@@ -78,4 +82,8 @@ def write_page(
         if own := [comparison for comparison in comparisons if comparison.group in labels]:
             page.figure(source.file_name, _parity(own))
             page.text(source.credit)
+    if report["data"]:
+        page.heading("What was read")
+    for found in report["data"]:
+        page.text(". ".join(map(str.strip, inventory_lines(found))))
     page.write(path)

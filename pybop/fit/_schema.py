@@ -52,6 +52,7 @@ class GroupSection(Section):
     take: int | None = None  # None: all
     test: Annotated[float, Range(0, 1)] = 0.2
     within: float | None = None  # eV/atom
+    magmom: object = None  # a number, or a table by element; None: the structures' own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +63,17 @@ class LabelsSection(Section):
     forces: str | None = None
     stress: str | None = None
     virial: str | None = None
+    magmoms: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class DataSection(GroupSection):
     """A group's keys may stand here too, for every group that does not set them itself."""
 
-    file: str
+    file: tuple[str, ...]  # names or patterns
+    name: str | None = None  # None: from the file's
+    format: str | None = None  # None: by each file's content and name
+    elements: tuple[str, ...] = ()  # of numeric atom types
     credit: str = ""
     offset: bool = True
     keys: LabelsSection
@@ -155,7 +160,13 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
     if not file.stage and "learned" not in file.given:
         raise place.error("the recipe has no [[stage]], and no [learned]")
     if version < 2:
-        newer = [(file, "learned"), *product(file.stage, ("atoms", "large_force"))]
+        newer: list[tuple[Section, str]] = [
+            (file, "learned"),
+            *product(file.stage, ("atoms", "large_force")),
+        ]
+        newer += product(file.data, ("name", "format", "elements", "magmom"))
+        for data in file.data:
+            newer += [(data.keys, "magmoms"), *product(data.groups.values(), ["magmom"])]
         for section, key in newer:
             if key in section.given:
                 raise section.place.error(f"{key}: needs 'format = 2'", key)

@@ -14,7 +14,7 @@ from ase.data import atomic_numbers, reference_states
 from ase.geometry import minkowski_reduce
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from ..calculator import ModelCalculator
+from ..calculator import ModelCalculator, collinear_moments
 from ..model import Floats
 from ._relaxation import WHOLE_CELL, NoResult, relax
 from ._structures import at_volume, build_crystal, deformed, structure_name
@@ -66,7 +66,7 @@ class Crystal:
 
 def primitive_cell(atoms: Atoms) -> Atoms:
     """The smallest cell, in the orientation of `atoms`."""
-    labels = np.column_stack([atoms.numbers, atoms.get_initial_magnetic_moments()])
+    labels = np.column_stack([atoms.numbers, collinear_moments(atoms)])
     kinds, kind_of = np.unique(labels, axis=0, return_inverse=True)
     given: Any = atoms.cell.array, atoms.get_scaled_positions(), kind_of.ravel()
     found: Any = spglib.standardize_cell(given, to_primitive=True, no_idealize=True, symprec=1e-3)
@@ -90,7 +90,7 @@ def find_crystal(
     if isinstance(material, Atoms):
         if not material.pbc.all() or material.cell.rank < 3 or not len(material):
             raise ValueError("the structure must be a crystal, periodic in three directions")
-        moments = material.get_initial_magnetic_moments()
+        moments = collinear_moments(material)
         atoms = Atoms(material.numbers, material.positions, cell=material.cell, pbc=True)
         structure = "other"
     else:

@@ -47,6 +47,7 @@ def compute_properties(
             raise ValueError(f"no property matches '{pattern}'; choose from {', '.join(every)}")
         wanted.update(names)
     journal = open_journal(output, overwrite, "properties", crystal._identity(calculator))
+    journal.discard_stale("properties.json", "report.html")
     found = Properties(folder=journal.folder)
     for name, measure in every.items():
         if name not in wanted and journal.get(name) is None:  # an earlier run's results stay

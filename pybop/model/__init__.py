@@ -41,6 +41,8 @@ from ._settings import one_of as one_of
 from ._settings import parse_setting as parse_setting
 from ._values import Floats as Floats
 from ._values import decode_lines as decode_lines
+from ._values import decode_text as decode_text
+from ._values import encoding_of as encoding_of
 from ._values import integer as integer
 from ._values import number as number
 from ._values import read_lines as read_lines

@@ -33,24 +33,36 @@ def read_lines(path: Path) -> list[str]:
 
 def decode_lines(path: Path) -> tuple[list[str], bool]:
     """The same, and whether the file is not Unicode, so that its code page had to be guessed."""
+    raw = bytearray()
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            # In pieces, since one read would reserve memory for the largest file allowed.
+            while len(raw) <= MAX_FILE_BYTES and (piece := file.read(2**20)):
+                raw += piece
     except OSError as error:
         raise ModelError(f"{path}: cannot read the file: {error.strerror}") from error
     if len(raw) > MAX_FILE_BYTES:
         raise ModelError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    try:
-        text, guessed = raw.decode(_encoding(raw)), False
-    except UnicodeDecodeError:
-        # Numbers are ASCII, so the code page cannot change one.
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+    text, guessed = decode_text(bytes(raw))
     if "\0" in text:
         raise ModelError(f"{path}: not a text file")
-    return re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY)), guessed
+    return text.split("\n"), guessed
 
 
-def _encoding(raw: bytes) -> str:
+def decode_text(raw: bytes) -> tuple[str, bool]:
+    """With plain line ends and minus signs; and whether the code page had to be guessed."""
+    try:
+        text, guessed = raw.decode(encoding_of(raw)), False
+    except UnicodeDecodeError:
+        # Numbers are ASCII, so the code page cannot change one. Files joined from several sources
+        # may still have a byte-order mark of UTF-8.
+        text, guessed = raw.replace(codecs.BOM_UTF8, b"").decode("cp1252", errors="replace"), True
+    text = text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def encoding_of(raw: bytes) -> str:
+    """The kind of Unicode that a file with this start would be."""
     for marks, name in _MARKS:
         if raw.startswith(marks):
             return name

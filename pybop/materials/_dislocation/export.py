@@ -1,5 +1,6 @@
 """A relaxed dislocation as extended XYZ, and as a LAMMPS run that continues from it."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ from ase import Atoms
 from ase.data import atomic_masses, atomic_numbers, chemical_symbols
 from ase.io import write
 
+from ..._io import write_extxyz
+from ..._output import replacing, write_text
 from ...calculator import BOP
 from ...model import write_models
 from .cells import Cell, centred
@@ -43,7 +46,7 @@ def annotated(cell: Cell, atoms: Atoms) -> Atoms:
 
 def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
     plain = annotated(cell, atoms)
-    write(folder / "dislocation.extxyz", plain)
+    write_extxyz(folder / "dislocation.extxyz", [plain])
 
     # An atom type for each element, held or free, in the skin or not, and each starting moment.
     inner, styled = cell.inner, np.array(atoms.get_chemical_symbols(), dtype=object)
@@ -55,13 +58,19 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
     stand_ins = chemical_symbols[1 : len(types) + 1]  # ASE numbers types by symbol
     typed = Atoms([stand_ins[types.index(label)] for label in labels], plain.positions)
     typed.cell, typed.pbc = atoms.cell, atoms.pbc
-    write(folder / "dislocation.data", typed, format="lammps-data", specorder=stand_ins)
-
     held, elements, names, starts = zip(*types, strict=True)
+    masses = [atomic_masses[atomic_numbers[symbol]] for symbol in elements]
+    write(data := io.StringIO(), typed, format="lammps-data", specorder=stand_ins)
+    # With the elements' own masses and names, by which a reader knows them.
+    rows = "".join(f"{k + 1} {masses[k]} # {symbol}\n" for k, symbol in enumerate(elements))
+    with_masses = data.getvalue().replace("\nAtoms", f"\nMasses\n\n{rows}\nAtoms", 1)
+    write_text(folder / "dislocation.data", with_masses)
+
     potential = f"# Write the pair style into this file; the atom types are {' '.join(names)}.\n"
     potential += "include         potential.lmp"
     if isinstance(inner, BOP | NeutralSurface):
-        write_models(folder / "dislocation.bx", inner.model)
+        with replacing(folder / "dislocation.bx") as draft:
+            write_models(draft, inner.model)
         magmom = f" magmom {','.join(map(str, starts))}" if any(starts) else ""
         potential = f"pair_style      bop/analytic{magmom}\n"
         potential += f"pair_coeff      * * dislocation.bx {' '.join(names)}"
@@ -69,11 +78,10 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
         twins = ", ".join(f"{twin} is {symbol}" for symbol, twin in inner.twin_of.items())
         potential = f"# {twins}, with levels that keep the surface neutral.\n{potential}"
     shell = " ".join(str(number) for number, fixed in enumerate(held, 1) if fixed)
-    masses = (atomic_masses[atomic_numbers[symbol]] for symbol in elements)
     text = _INPUT.format(
         boundary=" ".join("p" if periodic else "m" for periodic in atoms.pbc),
         masses="\n".join(f"mass            {k} {mass}" for k, mass in enumerate(masses, 1)),
         potential=potential,
         shell=_SHELL.format(types=shell) if shell else "",
     )
-    (folder / "dislocation.lmp").write_text(text, encoding="utf-8")
+    write_text(folder / "dislocation.lmp", text)

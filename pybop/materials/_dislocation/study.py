@@ -20,6 +20,7 @@ from .geometry import Geometry, SlipSystem, slip_system
 from .peierls import barrier, critical_stress
 
 _LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
+_PICTURES = "displacements", "nye", "peierls_barrier", "peierls_stress"
 _CORE = "relaxing the core"  # in the checkpoint
 _WIDEST = 0.75  # of the radius; the boundary then takes some 7 % off the width of a core
 
@@ -66,6 +67,7 @@ def study_dislocation(
         raise ValueError("the angle of shear must be within 60 degrees, and 0 unless b is the line")
     identity = crystal._identity(calculator), astuple(system), boundary, round(radius, 2), spread
     journal = open_journal(output, overwrite, "dislocation", *identity)
+    journal.discard_stale("dislocation.json", *(f"{name}.png" for name in _PICTURES))
 
     saved = journal.get(so_far(_CORE))
     cell = build_cell(boundary, geometry, calculator, radius, saved=saved)

@@ -1,0 +1,66 @@
+"""Which format a file has. Its content decides where it can, since names mislead: ASE takes
+POSCAR-map.extxyz for a POSCAR, and LAMMPS's files have no fixed ending."""
+
+import re
+from pathlib import Path
+
+from ase.io.formats import UnknownFileTypeError, filetype, ioformats
+
+from ..model import encoding_of
+
+_HEAD = 2**16  # bytes
+_NUMBER = r"[-+\u2212]?[\d.][-+\w.,]*"
+# The first that is found in the head of a file.
+_SIGNS = {
+    "lammps-dump-text": r"\A\s*(#.*\s*)*ITEM:\s",
+    "mlip-cfg": r"\A\s*(#.*\s*)*BEGIN_CFG\b",
+    "fitsnap-json": r'\A\s*(#.*\s*)*\{\s*"Dataset"',
+    "vasp-xml": r"^\s*<modeling>",
+    "vasp-out": r"\A\s*vasp\.\d.*\s*(executed on|$(?s:.*)POTCAR:)",
+    "extxyz": rf"\A\s*\d+[^\S\n]*\n(.*Properties\s*=|.*\n\s*\w+([^\S\n]+{_NUMBER}){{3}})",
+    "lammps-data": r"^[^\S\n]*\d+[^\S\n]+atoms\b(?s:.*)\s(xlo\s+xhi|avec)\b",
+    "bopfox": r"^[^\S\n]*a1\s*=(?s:.*)^[^\S\n]*coord\s*=",
+}
+_ENDINGS = {
+    **dict.fromkeys((".xyz", ".extxyz", ".exyz"), "extxyz"),
+    **{".bx": "bopfox", ".cif": "cif", ".traj": "traj", ".db": "db", ".json": "json"},
+}
+_PICKLE_ENDINGS = {".pckl", ".pkl", ".pickle"}
+
+
+def _head(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(_HEAD)
+    return re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw), "replace").replace("\ufeff", ""))
+
+
+def is_text(path: Path) -> bool:
+    return "\0" not in _head(path)
+
+
+def is_pickle(path: Path) -> bool:
+    with path.open("rb") as file:
+        marked = bool(re.match(rb"\x80[\x02-\x05]", file.read(2)))
+    return marked or path.suffix.lower() in _PICKLE_ENDINGS
+
+
+def detect_format(path: Path) -> str:
+    head = _head(path)
+    if not head.strip():
+        raise ValueError("is empty")
+    if head.startswith("SQLite format 3"):
+        return "db"
+    if "\0" not in head:
+        for name, sign in _SIGNS.items():
+            if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
+                return name
+    try:
+        name = _ENDINGS.get(path.suffix.lower()) or filetype(str(path.absolute()))
+    except UnknownFileTypeError:
+        name = ""
+    if name not in ioformats or not ioformats[name].can_read:
+        raise ValueError(
+            "neither its content nor its name tells its format; give that with --format or a "
+            "recipe's 'format', or convert it to extended XYZ"
+        )
+    return name

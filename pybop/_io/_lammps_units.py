@@ -1,0 +1,24 @@
+"""LAMMPS's styles of units that measure lengths in Angstrom."""
+
+from typing import NamedTuple
+
+from ase import units
+
+from ._text import Line
+
+
+class Units(NamedTuple):
+    """Each in ASE's units."""
+
+    velocity: float
+    force: float
+
+
+METAL = Units(1e-3 / units.fs, 1.0)
+_STYLES = {"metal": METAL, "real": Units(1 / units.fs, units.kcal / units.mol)}
+
+
+def units_named(style: str, line: Line) -> Units:
+    if style.lower() not in _STYLES:
+        raise line.error(f"the units '{style}' are not supported, only {' and '.join(_STYLES)}")
+    return _STYLES[style.lower()]

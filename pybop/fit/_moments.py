@@ -1,0 +1,93 @@
+"""The starting moments of reference structures, which decide whether they are fitted with spin."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernel import count_spins
+from ..model import Floats, Model, number
+from ._labels import Sample
+
+_NOISE = 0.05  # Bohr magnetons; DFT leaves less than this on atoms that are not magnetic
+_CANTED = 0.2  # Bohr magnetons across the common axis, beyond which moments are not collinear
+_LARGEST = 10.0
+_ADVICE = "give starting moments with 'magmom', or say 'magmom = 0' to fit without spin"
+
+
+def moments_by_element(magmom: object, symbols: Collection[str]) -> dict[str, float]:
+    """From a recipe's number for every atom, or its table by element."""
+    table = magmom if isinstance(magmom, dict) else dict.fromkeys(symbols, magmom)
+    moments = {symbol.capitalize(): number(value) for symbol, value in table.items()}
+    for symbol, moment in moments.items():
+        if symbol not in symbols:
+            raise ValueError(f"the model has no element {symbol}")
+        if abs(moment) > _LARGEST:
+            raise ValueError(f"{moment:g} is outside the range {-_LARGEST:g} to {_LARGEST:g}")
+    return moments
+
+
+def with_starting_moments(sample: Sample, chosen: Mapping[str, float] | None) -> Sample:
+    """Those chosen, or else the structure's own starting moments, or else its final ones."""
+    atoms, moments = sample.atoms.copy(), sample.atoms.get_initial_magnetic_moments()
+    if chosen is not None:
+        moments = np.array([chosen.get(symbol, 0.0) for symbol in atoms.symbols])
+    elif not moments.any() and sample.magmoms is not None and _is_polarised(sample):
+        moments = sample.magmoms
+    if moments.ndim == 2:
+        moments = _along_their_axis(moments)
+    atoms.set_initial_magnetic_moments(None)
+    if moments is not None and moments.any():
+        atoms.set_initial_magnetic_moments(moments)
+    lost = chosen is None and not atoms.has("initial_magmoms")
+    return replace(
+        sample,
+        atoms=atoms,
+        spin_chosen=chosen is not None,
+        lost_spin=lost and (moments is None or _is_polarised(sample)),
+    )
+
+
+def _is_polarised(sample: Sample) -> bool:
+    largest = 0 if sample.magmoms is None else np.abs(sample.magmoms).max()
+    return max(largest, sample.total_moment / len(sample.atoms)) > _NOISE
+
+
+def _along_their_axis(vectors: Floats) -> Floats | None:
+    """None unless they are collinear."""
+    if not vectors[:, :2].any():
+        return vectors[:, 2]
+    axis = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
+    along: Floats = vectors @ axis
+    if np.linalg.norm(vectors - np.outer(along, axis), axis=1).max() > _CANTED:
+        return None
+    return along if along.sum() >= 0 else -along
+
+
+def spin_warnings(model: Model, samples: Sequence[Sample]) -> list[str]:
+    """Of structures that are fitted without spin, though the recipe does not ask for that."""
+    if model.settings.magconfig == "nm":
+        return []
+    unchosen = [sample for sample in samples if not sample.spin_chosen]
+    started = [sample for sample in samples if sample.atoms.has("initial_magmoms")]
+    lost = sum(sample.lost_spin for sample in unchosen)
+    if count_spins(model, has_moments=True)[0] == 1:
+        if not (count := lost + len(started)):
+            return []
+        return [
+            f"{count} cells have magnetic moments, but the model has no spin; "
+            "say 'magmom = 0' if that is meant"
+        ]
+    if lost:
+        return [
+            f"{lost} cells are magnetic, but have no collinear moment for each atom, so they are "
+            f"fitted without spin; {_ADVICE}"
+        ]
+    magnetic = {element.symbol for element in model.elements if element.stoner}
+    unknown = [s for s in unchosen if s.magmoms is None and magnetic & set(s.atoms.symbols)]
+    if count := sum(not sample.atoms.has("initial_magmoms") for sample in unknown):
+        return [
+            f"the model is magnetic, but {count} cells have no moments, so they are fitted "
+            f"without spin; {_ADVICE}"
+        ]
+    return []
