@@ -15,6 +15,7 @@ from ase.neighborlist import neighbor_list
 from helpers import BIN, sp_model
 
 from pybop import BOP
+from pybop._io import read_structures
 from pybop.materials import (
     Crystal,
     NoResult,
@@ -136,6 +137,10 @@ def test_screw_with_its_barrier_continues_in_lammps(pybop):
     relaxed = read(folder / "dislocation.extxyz")
     assert np.sum(~relaxed.arrays["fixed"]) == report["free_atoms"]
     assert relaxed.info["core_origin"] == pytest.approx(relaxed.cell.lengths()[:2] / 2, abs=2)
+    for name in "dislocation.extxyz", "dislocation.data":
+        (again,) = read_structures(folder / name)
+        assert again.symbols.count("W") == len(relaxed)
+        assert again.positions == pytest.approx(relaxed.positions, abs=1e-7)
     command = [BIN / "lmp", "-in", "dislocation.lmp"]
     log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
     assert float(re.search(r"Force max component initial, final = (\S+)", log)[1]) < 0.002

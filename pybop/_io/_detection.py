@@ -18,6 +18,8 @@ _SIGNS = {
     "vasp-xml": r"^\s*<modeling>",
     "vasp-out": r"\A\s*vasp\.\d.*\s*(executed on|$(?s:.*)POTCAR:)",
     "extxyz": rf"\A\s*\d+[^\S\n]*\n(.*Properties\s*=|.*\n\s*\w+([^\S\n]+{_NUMBER}){{3}})",
+    # A title, a scale, three vectors, perhaps names, counts, and the kind of coordinates.
+    "vasp": rf"\A.*\n([^\S\n]*{_NUMBER}.*\n){{4}}(.*\n)?[^\S\n]*\d.*\n\s*(sel|cart|dir(?!.*=))",
     "lammps-data": r"^[^\S\n]*\d+[^\S\n]+atoms\b(?s:.*)\s(xlo\s+xhi|avec)\b",
     "bopfox": r"^[^\S\n]*a1\s*=(?s:.*)^[^\S\n]*coord\s*=",
 }
