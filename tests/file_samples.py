@@ -146,7 +146,7 @@ def outcar(iterations=(5,), magnetization=""):
   ---------------------------------------------------
   free  energy   TOTEN  =       {ENERGY - step} eV
 
-  energy  without entropy=      -21.3  energy(sigma->0) =      -21.4
+  energy  without entropy=      -21.3  energy(sigma->0) =      -21.40000000
 """
     return text
 

@@ -182,6 +182,9 @@ def test_what_is_assumed_is_said(name, old, new, note):
         ("train.xyz", "Force:R", "Force:I", "line 3: expected a whole number"),
         ("train.xyz", "W 1.7", "\0\0", "it is not text"),
         ("data.MoW", "183.84", "180.0", "type 1 is only a number, and its mass 180 is no"),
+        ("data.MoW", "183.84", "59", "its mass 59 is no single element's"),
+        ("POSCAR", "Mo W\n", "", "it names no elements; give them with --elements"),
+        ("config_1.json", str(ENERGY), "NaN", '"Energy" is not a finite number'),
         ("data.MoW", "2 95.95", "2 95.95\n2 96", "line 15: type 2 has two masses"),
         ("data.MoW", "2 atoms", "3 atoms", "line 16: 2 atoms follow, but the header has 3"),
         ("data.MoW", "2 atoms", "2 atoms\n3 atoms", "line 4: 'atoms' is given twice"),
@@ -312,6 +315,12 @@ def test_data_files_that_ase_writes(style):
     assert_is_sample(read_structures("a")[0])
 
 
+def test_data_file_with_rounded_masses_and_an_unnamed_style():
+    text = LAMMPS_DATA.replace("183.84", "184").replace("95.95", "96").replace("# atomic", "")
+    charged = text.replace("2 1 1.7", "2 1 0.0 1.7").replace("1 2 0.1", "1 2 1 0.1")
+    assert_is_sample(parsed("a", text=charged)[0][0])
+
+
 def test_list_of_elements_overrides_a_file():
     (atoms,), notes = parsed("data.MoW", elements=["Ta", "Mo"])
     assert str(atoms.symbols) == "MoTa" and "for Ta as asked, but the file has W" in notes
@@ -356,10 +365,20 @@ def test_vasp_runs_that_went_wrong(text, limit):
     frames, notes = parsed("run", text=whole)
     assert [a.info.get("scf_converged", True) for a in frames] == [True, False, True]
     assert not notes
-    for cut in 30, 300:
+    for cut in 3 if text is outcar else 30, 300:
         frames, notes = parsed("run", text=whole[:-cut])
         assert [a.calc.results["free_energy"] for a in frames] == [ENERGY, ENERGY - 1]
         assert "cut off" in notes
+
+
+def test_outcar_pasted_from_a_web_page():
+    assert_is_sample(parsed("OUTCAR", " ", "\xa0", outcar().rstrip())[0][0])
+
+
+@pytest.mark.parametrize("line", ["#" * 80, ",".join("1" * 500)], ids=["rule", "table"])
+def test_search_for_the_format_ends(line):
+    with pytest.raises(ValueError, match="neither its content nor its name"):
+        parsed("unknown", text=f"{line}\n" * 20)
 
 
 def test_vasprun_gives_the_starting_moments():

@@ -9,12 +9,13 @@ from ase.io.formats import UnknownFileTypeError, filetype, ioformats
 from ..model import encoding_of
 
 _HEAD = 2**16  # bytes
-_NUMBER = r"[-+\u2212]?[\d.][-+\w.,]*"
+_NUMBER = r"[-+\u2212]?[\d.][-+\w.,]*+"
+_AFTER_COMMENTS = r"\A(\s|#.*+)*+"
 # The first that is found in the head of a file.
 _SIGNS = {
-    "lammps-dump-text": r"\A\s*(#.*\s*)*ITEM:\s",
-    "mlip-cfg": r"\A\s*(#.*\s*)*BEGIN_CFG\b",
-    "fitsnap-json": r'\A\s*(#.*\s*)*\{\s*"Dataset"',
+    "lammps-dump-text": _AFTER_COMMENTS + r"ITEM:\s",
+    "mlip-cfg": _AFTER_COMMENTS + r"BEGIN_CFG\b",
+    "fitsnap-json": _AFTER_COMMENTS + r'\{\s*"Dataset"',
     "vasp-xml": r"^\s*<modeling>",
     "vasp-out": r"\A\s*vasp\.\d.*\s*(executed on|$(?s:.*)POTCAR:)",
     "extxyz": rf"\A\s*\d+[^\S\n]*\n(.*Properties\s*=|.*\n\s*\w+([^\S\n]+{_NUMBER}){{3}})",

@@ -76,7 +76,7 @@ class StructureFile:
         if not self.needs_elements:
             self.note(f"types without a name get the element {UNKNOWN_ELEMENT}")
             return UNKNOWN_ELEMENT
-        weight = "" if mass is None else f", and its mass {mass:g} is no element's"
+        weight = "" if mass is None else f", and its mass {mass:g} is no single element's"
         raise ValueError(
             f"the atom type {kind} is only a number{weight}; name the element of each type, from "
             f"{first} up, with --elements or a recipe's 'elements'"
@@ -89,8 +89,9 @@ def element_named(name: str) -> str:
 
 
 def element_of_mass(mass: float | None) -> str:
-    """Empty if no element has that mass."""
+    """Empty unless just one element has that mass, which may be rounded to a whole number."""
     if mass is None:
         return ""
     misfits = np.abs(atomic_masses[1 : _LAST_STABLE + 1] - mass)
-    return str(chemical_symbols[1 + misfits.argmin()]) if misfits.min() < _MASS_TOLERANCE else ""
+    near = np.flatnonzero(misfits < (_MASS_TOLERANCE if mass % 1 else 0.5))
+    return str(chemical_symbols[1 + near[0]]) if len(near) == 1 else ""

@@ -44,7 +44,8 @@ def read_fitsnap(file: StructureFile) -> list[Atoms]:
 def _in_lower_case(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
-        if table.setdefault(key.strip().lower(), value) != value:
+        earlier = table.setdefault(key.strip().lower(), value)
+        if earlier is not value and earlier != value:
             raise ValueError(f'"{key}" is given twice, with different values')
     return table
 

@@ -123,6 +123,10 @@ def _atom_table(section: _Section, count: int) -> Table:
     width = len(rows[0].words)
     stated = re.match(r"[a-z]*", head.comment.lower())
     style = stated[0] if stated and stated[0] else _STYLE_OF_WIDTH.get(width)
+    # Of the two styles with six columns, "molecular" would have a type in the third.
+    thirds = (word for row in rows for word in row.words[2:3])
+    if not style and width in (6, 9) and any(re.match(r"0|-|\d*\.", word) for word in thirds):
+        style = "charge"
     if style not in _STYLES:
         problem = f"'{style}' is not supported" if style else f"of {width} columns is unclear"
         raise head.error(

@@ -11,6 +11,7 @@ from xml.parsers.expat import errors
 
 import numpy as np
 from ase import Atoms
+from ase.io import ParseError
 from ase.io.vasp import read_vasp, read_vasp_out, read_vasp_xml
 
 from ..model import encoding_of
@@ -24,11 +25,16 @@ _ENDS_EARLY = {
 }
 
 
+class _Text(io.TextIOWrapper):
+    def __next__(self) -> str:
+        return super().__next__().replace("\xa0", " ")  # as pasted from a web page
+
+
 def _opened(file: StructureFile) -> TextIO:
     """Line by line, since VASP's output can be larger than the memory."""
     with file.path.open("rb") as raw:
         encoding = encoding_of(raw.read(4))
-    return file.path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors="replace")
+    return _Text(file.path.open("rb"), encoding.replace("utf-8", "utf-8-sig"), errors="replace")
 
 
 def read_outcar(file: StructureFile) -> list[Atoms]:
@@ -55,7 +61,8 @@ def _survey_outcar(text: TextIO) -> tuple[list[bool], bool]:
                 "it has steps of VASP's machine-learned force field, which are not DFT"
             )
         elif _END_OF_STEP in line:
-            if not [next(text, "") for _ in range(_LINES_OF_ENERGIES)][-1].endswith("\n"):
+            last = [next(text, "") for _ in range(_LINES_OF_ENERGIES)][-1]
+            if not re.search(r"(\n|->0\) *= *-?\d+\.\d{8})\Z", last):  # all its digits
                 return converged, True
             converged.append(iteration < limit and not gave_up)
             iteration, gave_up = 0, False
@@ -126,7 +133,12 @@ def read_poscar(file: StructureFile) -> list[Atoms]:
         rest.insert(4, " ".join(file.symbols(range(1, len(counts) + 1))))
     text = io.StringIO("\n".join([title, *rest]))
     text.name = str(file.given_path)  # ASE looks for a POTCAR beside it
-    atoms: Atoms = read_vasp(text)
+    try:
+        atoms: Atoms = read_vasp(text)
+    except ParseError:
+        raise ValueError(
+            "it names no elements; give them with --elements or a recipe's 'elements'"
+        ) from None
     if unnamed and not file.elements:
         listing = " ".join(dict.fromkeys(atoms.symbols))
         file.note(f"it names no elements; {listing} is taken from its title or the files beside it")
