@@ -7,6 +7,7 @@ import pytest
 from ase import Atoms
 from ase.io import read, write
 from helpers import attach, crystal, iron
+from scipy.integrate import trapezoid
 
 from pybop._run._tasks import FREEDOMS, TASKS
 from pybop.cli import main
@@ -42,7 +43,7 @@ def test_picture_never_replaces_another(pybop):
 def test_dos(pybop):
     report = pybop("dos", "Fe_Madsen2011", "--moments", 10)
     for key in "bop_dos", "exact_dos":
-        assert np.trapezoid(report[key], report["energies"]) == pytest.approx([5, 5], abs=0.02)
+        assert trapezoid(report[key], report["energies"]) == pytest.approx([5, 5], abs=0.02)
     errors = {n: abs(e - report["exact_energy"]) for n, e in report["bop_energy"].items()}
     assert errors["10"] < errors["3"] / 3
     assert Path("Fe_Madsen2011-dos.png").is_file()
@@ -50,7 +51,7 @@ def test_dos(pybop):
 
 def test_dos_of_a_learned_model(pybop):
     report = pybop("dos", "W_v2")
-    assert np.trapezoid(report["bop_dos"][0], report["energies"]) == pytest.approx(10, abs=0.1)
+    assert trapezoid(report["bop_dos"][0], report["energies"]) == pytest.approx(10, abs=0.1)
     assert "bop_energy" not in report
 
 

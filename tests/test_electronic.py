@@ -20,6 +20,7 @@ from helpers import (
     sheared,
     sp_model,
 )
+from scipy.integrate import trapezoid
 
 from pybop import BOP
 from pybop.electronic import LocalElectrons, TightBinding, map_descriptors
@@ -157,7 +158,7 @@ def test_dos_holds_each_atom_s_electrons(settings):
     atoms = attach(alloy((2, 1, 1)), alloy_model(), **settings)
     local = LocalElectrons(atoms)
     occupied = np.linspace(-12, local.fermi_level, 20000)
-    electrons = np.trapezoid(local.dos(occupied).sum(axis=(1, 2)), occupied)
+    electrons = trapezoid(local.dos(occupied).sum(axis=(1, 2)), occupied)
     free = [alloy_model().element(symbol).electrons for symbol in atoms.symbols]
     assert electrons == pytest.approx(free - local.charges, abs=2e-3)
 
@@ -165,7 +166,7 @@ def test_dos_holds_each_atom_s_electrons(settings):
 def test_exact_dos_holds_every_state():
     grid = np.linspace(-14, 14, 1000)
     dos = TightBinding(alloy_model(), kpts=(3, 3, 3)).get_dos(grid, alloy(1))
-    assert np.trapezoid(dos.sum(axis=1), grid) == pytest.approx([10, 10])
+    assert trapezoid(dos.sum(axis=1), grid) == pytest.approx([10, 10])
 
 
 def test_bond_orders_of_a_dimer():

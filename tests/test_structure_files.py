@@ -46,7 +46,8 @@ PLAIN = f'2\nLattice="{words(CELL)}" {{}}\nMo 0.1 0.2 0.3\nW 1.7 1.6 1.8\n'
 def parsed(name, old="", new="", text=None, format=None, elements=None):
     """The frames of a sample with one change, and the notes on them."""
     usual, usual_elements = TEXTS.get(name, ("", ()))
-    assert old in (text := usual if text is None else text)
+    text = usual if text is None else text
+    assert old in text
     Path(name).write_text(text.replace(old, new), encoding="utf-8")
     frames, notes = read_with_notes(
         Path(name), format, usual_elements if elements is None else elements
@@ -193,7 +194,12 @@ def test_what_is_assumed_is_said(name, old, new, note):
         ("data.MoW", "0.0 3.3 zlo zhi", "", "its header has no line 'zlo zhi'"),
         ("data.MoW", "Two atoms", "timestep = 0, units = lj", "line 1: the units 'lj' are not"),
         ("data.MoW", "# atomic", "# sphere", "line 16: the atom style 'sphere' is not supported"),
-        ("data.MoW", "# atomic\n\n2 1", "\n\n2 1 1", "line 16: .* of 6 columns is unclear"),
+        (
+            "data.MoW",
+            "# atomic\n\n2 1",
+            "\n\n2 1 1 1 1 1 1 1",
+            "line 16: .* of 11 columns is unclear",
+        ),
         ("data.MoW", "1 2 0.1", "2 2 0.1", "line 19: the id 2 occurs twice"),
         ("data.MoW", "1 2 0.1", "1 0 0.1", "the atom type 0, but types count from 1"),
         ("data.MoW", "Masses", "Masses\n\nMasses", "line 13: the section 'Masses' occurs twice"),
@@ -319,6 +325,8 @@ def test_data_file_with_rounded_masses_and_an_unnamed_style():
     text = LAMMPS_DATA.replace("183.84", "184").replace("95.95", "96").replace("# atomic", "")
     charged = text.replace("2 1 1.7", "2 1 0.0 1.7").replace("1 2 0.1", "1 2 1 0.1")
     assert_is_sample(parsed("a", text=charged)[0][0])
+    with pytest.raises(ValueError, match="style of 6 columns is unclear"):
+        parsed("a", "2 1 0.0", "2 1 1", charged)
 
 
 def test_list_of_elements_overrides_a_file():
