@@ -10,7 +10,7 @@ from ase.build import bulk
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.db import connect
 from ase.io import write
-from file_samples import ENERGY, GPUMD, MLIP, fitsnap, outcar
+from file_samples import ENERGY, GPUMD, MLIP, STRESS, fitsnap, outcar
 
 from pybop import BOP
 from pybop.fit import RecipeError, fit_potential, read_recipe
@@ -127,6 +127,20 @@ def test_vasp_runs_in_many_folders(folder):
     assert plan('file = "runs/**/OUTCAR"', folder=folder).sources[0].checksum != source.checksum
 
 
+def test_cause_is_given_when_nothing_is_left():
+    put("OUTCAR", outcar([60]))
+    with pytest.raises(
+        RecipeError, match=r"no data to train on.* whose electrons did not converge"
+    ):
+        plan('file = "OUTCAR"')
+
+
+def test_column_with_the_name_of_a_label():
+    with_column = GPUMD.replace("Force:R:3", "Force:R:3:virial:R:1").replace("125\n", "125 7\n")
+    put("a.xyz", with_column)
+    assert plan('file = "a.xyz"').groups[0].train[0].stress == pytest.approx(STRESS, abs=1e-9)
+
+
 def test_fitsnap_folders_are_groups():
     for name in "Elastic/1", "Elastic/2", "Liquid/1":
         put(f"JSON/{name}.json", fitsnap(Stress=[[0] * 3] * 3))
@@ -171,6 +185,7 @@ def test_brackets_in_the_name_of_a_group():
         ('keys.virial = "V"', "5: virial: no structure of a.xyz has 'V'"),
         ('keys.energy = "flag"', "4: .* 'flag' is not 1 finite"),
         ('keys.energy = "u"', "4: .* has 'u' twice, with different values"),
+        ('keys.magmoms = "flag"', "4: .* 'flag' is not 2 finite"),
         ("magmom = 11", "5: magmom: 11 is outside the range"),
         ('groups.all.magmom = "up"', "5: magmom: 'up' is not a finite number"),
         ("magmom = { Fe = 2 }", "5: magmom: the model has no element Fe"),
@@ -222,6 +237,7 @@ def test_magnetic_data_is_fitted_with_spin():
     ("results", "line", "moments", "warning"),
     [
         ({}, "", [0, 0], "the model is magnetic, but 1 cells have no moments"),
+        ({"magmoms": [np.nan, 1]}, "", [0, 0], "1 cells have no moments"),
         ({}, "magmom = 2.2", [2.2, 2.2], ""),
         ({}, "magmom = 0\ngroups.all.magmom = { fe = 2 }", [2, 2], ""),
         ({"magmoms": [0.01, 0]}, "", [0, 0], ""),

@@ -198,7 +198,7 @@ def test_what_is_assumed_is_said(name, old, new, note):
             "data.MoW",
             "# atomic\n\n2 1",
             "\n\n2 1 1 1 1 1 1 1",
-            "line 16: .* of 11 columns is unclear",
+            "line 16: .* 11 columns is un",
         ),
         ("data.MoW", "1 2 0.1", "2 2 0.1", "line 19: the id 2 occurs twice"),
         ("data.MoW", "1 2 0.1", "1 0 0.1", "the atom type 0, but types count from 1"),

@@ -30,11 +30,11 @@ def _find(name: str, beside: Path, folder: Path | None) -> list[DataFile]:
         return [DataFile(beside / path, name)]
     if found := _matching(beside, str(path)):
         return found
-    if folder and not path.is_absolute():
-        if len(named := _matching(folder, f"**/{glob.escape(name)}")) > 1:
+    if folder and path.name and not path.is_absolute():
+        if len(named := list(filter(Path.is_file, folder.rglob(glob.escape(name))))) > 1:
             raise ValueError(f"{folder} holds several files named {name}")
         if named:
-            return [DataFile(named[0].path, name)]
+            return [DataFile(named[0], name)]
         if _is_pattern(name) and (found := _matching(folder, f"**/{name}")):
             return found
     if (beside / path).is_dir():

@@ -62,6 +62,7 @@ def labelled(atoms: Atoms, name: str, keys: Mapping[str, str]) -> Sample:
         every = [_numbers(value) for own, value in found if own.lower() == key]
         if len(every[-1]) not in sizes or not np.isfinite(every[-1]).all():
             raise ValueError(f"{name}: '{key}' is not {sizes[0]} finite number(s)")
+        every = [values for values in every if len(values) in sizes]  # not a column of that name
         if quantity in ("stress", "virial"):
             every = [
                 full_3x3_to_voigt_6_stress(v.reshape(3, 3)) if len(v) == 9 else v for v in every
@@ -84,7 +85,13 @@ def labelled(atoms: Atoms, name: str, keys: Mapping[str, str]) -> Sample:
             f"{name} has no energy, forces or stress among its keys "
             f"({', '.join(dict(found))}); name them with 'keys'"
         )
-    magmoms = label("magmoms", len(atoms), 3 * len(atoms))
+    try:
+        magmoms = label("magmoms", len(atoms), 3 * len(atoms))
+    except ValueError:
+        if "magmoms" in keys:
+            raise
+        magmoms = None  # the fit may need none, and says so if it does
+        del used["magmoms"]
     if magmoms is not None and len(magmoms) > len(atoms):
         magmoms = magmoms.reshape(-1, 3)
     total = [np.linalg.norm(_numbers(value)) for key, value in found if key.lower() == "magmom"]

@@ -1,6 +1,7 @@
 """A recipe with its model, data and targets loaded, and checked against one another."""
 
 import os
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -169,7 +170,11 @@ def _check_rows(recipe: Recipe, place: Place) -> None:
     labels = [f"{g.label} {key}" for g in recipe.groups if g.train for key in QUANTITIES]
     labels += [f"target {target.name}" for target in recipe.targets.targets]
     if not labels:
-        raise place.error("the recipe has no data to train on, and no targets")
+        left_out = sum((source.left_out for source in recipe.sources), Counter[str]())
+        causes = "".join(
+            f"; {count} cells {cause} are left out" for cause, count in left_out.items()
+        )
+        raise place.error(f"the recipe has no data to train on, and no targets{causes}")
     patterns = [(s.place, "scale", pattern) for s in recipe.stages for pattern, _ in s.scales]
     if recipe.sweep.factors:
         patterns.append((recipe.sweep.place, "rows", recipe.sweep.rows))
