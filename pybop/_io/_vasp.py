@@ -26,7 +26,7 @@ _ENDS_EARLY = {
 
 
 class _Text(io.TextIOWrapper):
-    def __next__(self) -> str:
+    def __next__(self) -> str:  # type: ignore[override]
         return super().__next__().replace("\xa0", " ")  # as pasted from a web page
 
 
