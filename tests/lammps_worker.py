@@ -11,6 +11,11 @@ class Instance(lammps):
     def gather_list(self, name):
         return list(self.gather_atoms(name, 1, 3))
 
+    def shift_one_atom(self, distance):
+        positions = self.gather_atoms("x", 1, 3)
+        positions[0] += distance
+        self.scatter_atoms("x", 1, 3, positions)
+
     def setenv(self, name, value):
         os.environ[name] = value
 

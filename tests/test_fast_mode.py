@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from ase import units
 from ase.build import bcc110
+from ase.md.bussi import Bussi
 from ase.md.verlet import VelocityVerlet
 from helpers import attach, crystal, heat, liquid, with_bond
 
@@ -35,8 +36,7 @@ def test_hot_crystal_with_a_vacancy(name):
     atoms = attach(heat(atoms, 2000), model, mode="fast")
     advance(atoms, 30)
     sweeps, energies = advance(atoms, 100)
-    # Rhenium's levels trip the guard about once in 150 steps, which costs some 14 sweeps.
-    assert sweeps.mean() < (1.45 if symbol == "Re" else 1.1)
+    assert sweeps.mean() < 1.1
     assert force_error(atoms) < 2e-3
     assert np.ptp(energies) / len(atoms) < 2e-4
 
@@ -93,10 +93,46 @@ def test_anything_but_a_time_step_is_converged(running, disturb):
     assert advance(running, 10)[0, -1] == 1
 
 
-def test_levels_that_stray_are_converged_again(running):
+def test_levels_that_stray_are_corrected_and_keep_their_history(running):
     running.calc._memory[:4, 1] += 0.05
-    assert advance(running, 1)[0, -1] > 1
-    assert force_error(running) < 1e-6
+    assert 1 < advance(running, 1)[0, -1] < 4
+    assert force_error(running) < 2e-3
+    assert advance(running, 12)[0, -4:].max() == 1
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+@pytest.mark.parametrize(("kick", "most_sweeps"), [(0.02, 1.4), (0.3, 4)])
+def test_one_stray_atom_is_corrected_locally(kick, most_sweeps, threads, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
+    atoms = attach(heat(crystal("W", 6, rattle=0.04), 300), "W", mode="fast", moments=5)
+    advance(atoms, 8)
+    atoms.calc._memory[7, 1:13] += kick
+    assert 1 < advance(atoms, 1)[0, -1] < most_sweeps
+    exact = attach(atoms, atoms.calc.model)
+    # Uncorrected, the smaller kick alone would put a force off by 0.03 eV/A.
+    assert abs(atoms.get_forces() - exact.get_forces()).max() < 0.01
+    assert atoms.get_potential_energy() == pytest.approx(exact.get_potential_energy(), abs=5e-3)
+
+
+def test_varying_time_step_keeps_the_history():
+    atoms = attach(heat(crystal(rattle=0.04), 800), mode="fast")
+    sweeps = []
+    for femtoseconds in [1] * 7 + [2, 2, 0.5, 0.7, 1.5, 2.5, 2, 1] * 2:
+        VelocityVerlet(atoms, femtoseconds * units.fs).run(1)
+        sweeps.append(atoms.calc.get_convergence()["sweeps"])
+    assert max(sweeps[7:]) == 1
+    assert force_error(atoms) < 2e-3
+
+
+@pytest.mark.slow
+def test_liquid_niobium_takes_one_sweep():
+    """The hardest liquid: without the push from the band widths, its levels lag too far."""
+    atoms = attach(heat(liquid("Nb", 4), 3400), "Nb", mode="fast", scftol=1e-3)
+    dynamics = Bussi(atoms, 2.5 * units.fs, 3400, 25 * units.fs, rng=np.random.default_rng(0))
+    dynamics.run(60)
+    sweeps = [atoms.calc.get_convergence()["sweeps"] for _ in dynamics.irun(40)]
+    assert np.mean(sweeps) < 1.2
+    assert force_error(atoms) < 2e-3
 
 
 def test_exact_mode_needs_few_sweeps_in_dynamics():

@@ -31,12 +31,21 @@ def lmp(open_lammps):
         ("compute 1 all bop/atom charge\nrun 0", "needs exactly one pair style bop/analytic"),
         (BOTH + "fix 1 all pair 1 bop/analytic charge 0", "come from compute bop/atom"),
         (
+            BOTH + "compute 1 all pe/tally all\nthermo_style custom c_1\nrun 0",
+            "no forces between pairs for a tally compute",
+        ),
+        (
+            BOTH + "compute 1 all bop/atom charge\nrun 0\ngroup gap id 3\n"
+            "delete_atoms group gap compress no\nwrite_dump all custom dump c_1",
+            "atoms have changed since the last run",
+        ),
+        (
             BOTH + "compute 1 all bop/atom charge\nrun 0\nreplicate 1 1 2\n"
             "write_dump all custom dump c_1",
             "atoms have changed since the last run",
         ),
         (STYLE + "run 0", "pair coeffs are not set"),
-        (BOTH + "pair_style bop/analytic magmom 1,2", "one value for each of the 1 atom types"),
+        (BOTH + "pair_style bop/analytic magmom 1,2\nrun 0", "one value for each of the 1 atom"),
         (
             BOTH + "pair_style bop/analytic magmom d_none\nrun 0",
             "no fix property/atom defines d_no",
@@ -113,6 +122,15 @@ def test_multi_communication_is_refused_on_several_ranks(lmp):
     else:
         with pytest.raises(LammpsError, match="comm_modify mode single"):
             lmp("run 0")
+
+
+def test_neighbor_multi_works_on_one_rank_and_is_refused_on_several(lmp):
+    expected = lmp.load(crystal())(BOTH + "run 0").value("pe")
+    if lmp.ranks.size == 1:
+        assert lmp("neighbor 1 multi\nrun 0").value("pe") == pytest.approx(expected, abs=1e-9)
+    else:
+        with pytest.raises(LammpsError, match="bop/analytic: needs 'neighbor SKIN bin'"):
+            lmp("neighbor 1 multi\nrun 0")
 
 
 def test_file_error_names_file_line_and_key(lmp, tmp_path):

@@ -52,7 +52,7 @@ def test_eight_ranks(ranks_of, tmp_path, moments):
 
 
 def test_environment_terms_in_a_local_model(lmp):
-    use(lmp.load(alloy((9, 2, 2))), local(alloy_model(), 5)).record()("run 0")
+    use(lmp.load(alloy((9, 2, 2))), local(alloy_model(), 5)).record()("run 1")
     check(lmp)
 
 
@@ -65,7 +65,7 @@ def test_rank_without_atoms(lmp):
     atoms = alloy()
     atoms.positions += 0.7
     atoms.cell[0, 0] = 60
-    check(use(lmp.load(atoms, before="processors * 1 1"), learned_alloy()).record()("run 0"))
+    check(use(lmp.load(atoms, before="processors * 1 1"), learned_alloy()).record()("run 1"))
 
 
 def test_ghosts_reach_no_further_than_the_paths(ranks_of, tmp_path):

@@ -50,6 +50,25 @@ def test_launcher(tmp_path, prefix, launcher):
     assert re.search("ERROR.*has no element Mo", failed.stdout)
 
 
+def test_help_lists_the_styles_where_calphy_looks():
+    text = subprocess.run([BIN / "lmp", "-h"], capture_output=True, text=True, check=True).stdout
+    sections = re.findall(r"^\* Pair.*styles:?\n([^*]*)", text, re.M)
+    assert {"eam", "bop/analytic"} <= set(" ".join(sections).split())
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@pytest.mark.parametrize(
+    "launcher", [[BIN / "lmp"], [sys.executable, "-m", "pair_bop"]], ids=["lmp", "python"]
+)
+def test_bound_threads_get_a_core_each(tmp_path, launcher):
+    (tmp_path / "masks.sh").write_text('cat /proc/"$1"/task/*/status > masks')
+    masks = 'shell "sh masks.sh $PPID"'
+    done = run(launcher, tmp_path, INPUT + masks, OMP_NUM_THREADS="2", OMP_PROC_BIND="true")
+    assert "2 thread(s) per rank" in done.stdout, done
+    cores = re.findall(r"Cpus_allowed_list:\s*(\d+)$", (tmp_path / "masks").read_text(), re.M)
+    assert len(set(cores)) == 2
+
+
 def test_environment_in_a_path_with_accents(tmp_path):
     (environment := tmp_path / "un r\u00e9pertoire \u65e5").symlink_to(sys.prefix)
     (tmp_path / "sitecustomize.py").write_text("import sys; print(ascii(sys.prefix), flush=True)")

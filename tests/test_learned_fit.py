@@ -37,6 +37,8 @@ inputs = 8
 cubic_inputs = 3
 graded_inputs = 6
 """
+# The default prior allows for the noise of DFT, which labels from a potential do not have.
+NOISELESS = "[learned]\nsmoothness = 0.001"
 RECIPE = f"""\
 name = "found"
 [start]
@@ -135,7 +137,7 @@ def test_rows_give_what_the_kernel_adds_to_the_floor(floor, atoms):
 
 
 def test_fit_improves_on_its_floor_and_reports_its_file(pybop, recipe, data):
-    report = pybop("fit", recipe())
+    report = pybop("fit", recipe("[learned]", NOISELESS))
     model = read_model("recipe-fit/found.bx")
     assert replace(model, learned=None, name=FLOOR.name).bonds == FLOOR.bonds
     assert {path.name for path in Path("recipe-fit").iterdir()} == {
@@ -229,7 +231,7 @@ def test_default_recipe_needs_an_element_and_a_file(recipe):
 def test_alloy(recipe):
     frames = labelled(cells(alloy, 30), BOP("NbMoTaW"))
     write("data.extxyz", frames)
-    text = f'[[data]]\nfile = "data.extxyz"\n[learned]\nelements = ["W", "Mo"]{SMALL}'
+    text = f'[[data]]\nfile = "data.extxyz"\n{NOISELESS}\nelements = ["W", "Mo"]{SMALL}'
     fit = fit_potential(recipe(text=text))
     assert fit.model.learned.symbols == ("W", "Mo")
     assert held_out(fit) < 0.5 * floor_error(replace(fit.model, learned=None), frames)
@@ -242,11 +244,11 @@ def test_rounds_follow_the_levels_of_a_magnetic_floor(recipe):
     frames = labelled(cells(iron, 10), BOP("Fe_Madsen2011", nexpmoments=40))
     write("data.extxyz", frames)
     one, three = (
-        fit_potential(recipe("[learned]", f"[learned]\nrounds = {rounds}")) for rounds in (1, 3)
+        fit_potential(recipe("[learned]", f"{NOISELESS}\nrounds = {rounds}")) for rounds in (1, 3)
     )
     errors = [fit.report["errors"][0]["forces"] for fit in (three, one)]
     assert errors[0] < errors[1] < 0.5 * floor_error(floor, frames)
-    assert held_out(three) < floor_error(floor, frames)
+    assert held_out(three) < 0.4 * floor_error(floor, frames)
 
 
 def test_targets_are_met_by_the_relaxed_cells(recipe):

@@ -39,6 +39,9 @@ class ComputeBOPAtom : public Compute {
   }
 
   void init() override {
+    // write_data and the like go on to move atoms between ranks, and write_dump would then read
+    // the last step's values in their old order.
+    invoked_flag = INVOKED_NONE;
     if (!pair()->has_grades() && std::count(wanted.begin(), wanted.end(), PYBOP_GRADE))
       refuse("only a potential with learned terms has an extrapolation grade");
   }
@@ -47,8 +50,8 @@ class ComputeBOPAtom : public Compute {
     invoked_peratom = update->ntimestep;
     const double *properties = pair()->current_properties();
     if (!properties) refuse("the atoms have changed since the last run; use 'run 0'");
-    values.assign((atom->nlocal + 1) * wanted.size(), 0);
-    rows.resize(atom->nlocal + 1);
+    rows.resize(atom->nmax + 1);
+    values.assign(rows.size() * wanted.size(), 0);
     for (size_t i = 0; i < rows.size(); ++i) rows[i] = &values[i * wanted.size()];
     for (int i = 0; i < atom->nlocal; ++i)
       for (size_t k = 0; k < wanted.size() && atom->mask[i] & groupbit; ++k)

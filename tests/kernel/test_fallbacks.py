@@ -59,6 +59,13 @@ CASES = {
     "aligned_starts": (dimer(3.8), alloy_model(), {}),
 }
 
+# In dynamics: how many levels are put off, and by how many eV.
+KICKS = {
+    "local_corrections": (1, 0.02),
+    "whole_corrections": (100, 0.02),
+    "rejected_time_steps": (100, 2),
+}
+
 
 @pytest.mark.parametrize("remedy", CASES)
 def test_remedy_leads_to_a_minimum(remedy):
@@ -71,7 +78,7 @@ def test_remedy_leads_to_a_minimum(remedy):
 def test_crystal_needs_no_remedy_and_every_remedy_has_a_test():
     counts = fallbacks(attach(crystal()))
     assert not any(counts.values())
-    assert set(counts) == {*CASES, "fresh_starts", "rejected_time_steps"}
+    assert set(counts) == {*CASES, *KICKS, "fresh_starts"}
 
 
 def test_remembered_levels_that_diverge_are_forgotten():
@@ -83,15 +90,17 @@ def test_remembered_levels_that_diverge_are_forgotten():
     assert atoms.get_forces() == pytest.approx(expected, abs=1e-5)
 
 
-def test_time_step_with_stray_levels_is_rejected():
-    atoms = attach(heat(crystal(rattle=0.04), 800), mode="fast")
+@pytest.mark.parametrize("remedy", KICKS)
+def test_time_step_with_stray_levels_is_mended(remedy):
+    atoms = attach(heat(crystal("W", 5, rattle=0.04), 300), mode="fast", moments=5)
     dynamics = VelocityVerlet(atoms, 2 * units.fs)
     dynamics.run(8)
-    assert not fallbacks(atoms)["rejected_time_steps"]
-    atoms.calc._memory[:4, 1] += 0.05
+    assert not fallbacks(atoms)[remedy]
+    count, kick = KICKS[remedy]
+    atoms.calc._memory[:count, 1] += kick
     dynamics.run(1)
-    assert fallbacks(atoms)["rejected_time_steps"] == 1
-    assert np.abs(atoms.get_forces() - attach(atoms).get_forces()).max() < 1e-5
+    assert fallbacks(atoms)[remedy]
+    assert np.std(atoms.get_forces() - attach(atoms, moments=5).get_forces()) < 2e-3
 
 
 def test_sweeps_that_run_out_are_an_error():
