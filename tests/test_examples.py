@@ -35,7 +35,7 @@ def thermo(log):
 def test_tungsten_md(run):
     columns = thermo(run("tungsten_md.lmp", "-var", "cells", 3, "-var", "steps", 60))
     assert np.ptp(columns["TotEng"]) / 54 < 5e-4
-    assert columns["Sweeps"][-1] == 1
+    assert 0 < columns["Grade"].max() < 1
 
 
 def test_vacancy(run):

@@ -85,7 +85,11 @@ def test_atoms_moved_before_a_run_without_setup_are_converged(open_lammps, veloc
 
 
 def test_varying_time_step_takes_one_sweep(open_lammps):
-    lmp = open_lammps("fast").load(heat(rattled(), 600)).use().record(30)("""
+    lmp = (
+        open_lammps("fast")
+        .load(heat(rattled(), 600))
+        .use()
+        .record(30)("""
         fix 1 all nve
         fix 2 all dt/reset 1 1e-5 0.005 0.006 units box
         variable sweeps equal c_bop[3]
@@ -94,6 +98,7 @@ def test_varying_time_step_takes_one_sweep(open_lammps):
         fix lengths all vector 1 v_length
         run 30
     """)
+    )
     assert lmp.value("max(f_lengths)/min(f_lengths)") > 1.2
     assert lmp.value("f_mean") == 1
     lmp.check(dynamics=True)

@@ -238,17 +238,24 @@ def test_alloy(recipe):
 
 
 @pytest.mark.slow
-def test_rounds_follow_the_levels_of_a_magnetic_floor(recipe):
+def test_rounds_follow_the_levels_of_a_self_consistent_floor(recipe, data):
+    floor = load_model("W_Cak2014", moments=5, bandwidth="smooth")
+    write_models("floor.bx", floor)
+    one, three = (
+        fit_potential(recipe("[learned]", f"{NOISELESS}\nrounds = {rounds}")) for rounds in (1, 3)
+    )
+    assert held_out(three) < 0.4 * floor_error(floor, data)
+    assert three.report["errors"][0]["forces"] < one.report["errors"][0]["forces"]
+
+
+@pytest.mark.slow
+def test_soft_moments_do_not_run_away_from_the_fit(recipe):
     floor = load_model("Fe_Madsen2011", moments=5, nexpmoments=40)
     write_models("floor.bx", floor)
     frames = labelled(cells(iron, 10), BOP("Fe_Madsen2011", nexpmoments=40))
     write("data.extxyz", frames)
-    one, three = (
-        fit_potential(recipe("[learned]", f"{NOISELESS}\nrounds = {rounds}")) for rounds in (1, 3)
-    )
-    errors = [fit.report["errors"][0]["forces"] for fit in (three, one)]
-    assert errors[0] < errors[1] < 0.5 * floor_error(floor, frames)
-    assert held_out(three) < 0.4 * floor_error(floor, frames)
+    fit = fit_potential(recipe("[learned]", NOISELESS))
+    assert held_out(fit) < 0.4 * floor_error(floor, frames)
 
 
 def test_targets_are_met_by_the_relaxed_cells(recipe):

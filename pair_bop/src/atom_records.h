@@ -32,7 +32,8 @@ class AtomRecords {
 
   bool has_same_atoms(const LAMMPS_NS::Atom &) const;  // on this rank, and in the same order
   double *data() { return rows.data(); }
-  // (owned): from the marked positions to those at the last `follow`; zero for an atom without a row.
+  // (owned): from the marked positions to those at the last `follow`; zero for an atom without a
+  // row.
   const std::vector<Vector> &displacements() const { return moves; }
   void clear();
   double bytes() const;

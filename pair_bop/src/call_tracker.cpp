@@ -66,7 +66,8 @@ bool moved_by_time_step(const LAMMPS &lmp, const Call &call,
   for (int i = 0; i < lmp.atom->nlocal; ++i) {
     const auto &moved = displacements[i];
     const double *v = lmp.atom->v[i], dt = lmp.update->dt;
-    const double miss = std::hypot(moved[0] - v[0] * dt, moved[1] - v[1] * dt, moved[2] - v[2] * dt);
+    const double miss =
+        std::hypot(moved[0] - v[0] * dt, moved[1] - v[1] * dt, moved[2] - v[2] * dt);
     const double length = std::hypot(moved[0], moved[1], moved[2]);
     // An atom that no fix integrates stays where it is, whatever its velocity.
     if (std::min(miss, length) > VELOCITY_TOLERANCE * length + call.box_change + ROUNDING)

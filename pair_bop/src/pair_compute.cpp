@@ -41,7 +41,8 @@ const double *PairBOPAnalytic::start_moments() {
     int own = std::any_of(values, values + atom->nlocal, [](double m) { return m != 0; }), any;
     MPI_Allreduce(&own, &any, 1, MPI_INT, MPI_MAX, world);
     if (!any)
-      warn("d_" + kernel.moment_property + " is zero for every atom, so the result is non-magnetic");
+      warn("d_" + kernel.moment_property +
+           " is zero for every atom, so the result is non-magnetic");
   }
   return atom->dvector[index];
 }
@@ -216,10 +217,9 @@ void PairBOPAnalytic::watch_grades() {
 
 void PairBOPAnalytic::finish() {
   if (comm->me == 0 && statistics.evaluations) {
-    std::string line = "Pair bop/analytic: " +
-                       text_of("%.2f", statistics.sweeps / statistics.evaluations) +
-                       " sweeps per step over " + std::to_string(statistics.evaluations) +
-                       " evaluations";
+    std::string line =
+        "Pair bop/analytic: " + text_of("%.2f", statistics.sweeps / statistics.evaluations) +
+        " sweeps per step over " + std::to_string(statistics.evaluations) + " evaluations";
     if (!kernel.local)
       line += ", largest residual " + text_of("%.2e", statistics.largest_residual) + " electrons";
     if (kernel.learned)

@@ -8,7 +8,7 @@ import numpy as np
 from ase.calculators.calculator import CalculationFailed
 from scipy import linalg
 
-from ..model import Floats, energy_basis, graded_monomials, inputs_of
+from ..model import Floats, LearnedArrays, energy_basis, graded_monomials, inputs_of
 from ._design import Design, Designer, Named
 from ._labels import QUANTITIES, Sample
 from ._recipe import Recipe
@@ -16,6 +16,8 @@ from ._rows import TARGET_WEIGHT, easing, unit_of
 from ._targets import ENERGY, Targets
 
 _PLACES = {"energy": slice(0, 1), "stress": slice(1, 7), "forces": slice(7, None)}
+_LEVEL_STEP = 1e-3  # eV
+_THROUGH_B = 0.3  # a typical slope of b_n by a level, beside that of a_n - a_0
 _ROUNDING = 1e-13  # of the diagonal; it settles offsets that the compositions leave open
 
 
@@ -34,11 +36,13 @@ class Sums:
 
     squares: Floats  # [A y].T @ [A y]
     energies: Floats  # by element: B.T @ B, where B @ coefficients are its atoms' learned energies
+    pulls: Floats  # by element: the same for those energies' slopes by the levels, if these move
     graded: Floats  # by element: the same for the monomials of the grade, the first of which is 1
 
     def __iadd__(self, other: "Sums") -> "Sums":
         self.squares += other.squares
         self.energies += other.energies
+        self.pulls += other.pulls
         self.graded += other.graded
         return self
 
@@ -87,13 +91,27 @@ class Equations:
         return rows
 
     def _sums(self, rows: Sequence[Floats], descriptors: Sequence[list[Floats]]) -> Sums:
-        terms, energies, graded = self._designer.terms, [], []
+        terms, energies, pulls, graded = self._designer.terms, [], [], []
         for element, arrays in enumerate(self._designer.arrays):
             own = np.vstack([np.zeros((0, len(arrays.linear))), *(d[element] for d in descriptors)])
             energies.append(_squares(energy_basis(terms, arrays, own)))
+            pulls.append(self._pulls(arrays, own))
             graded.append(_squares(graded_monomials(terms, inputs_of(arrays, own))))
         stacked = np.vstack([np.zeros((0, self._columns)), *rows])
-        return Sums(_squares(stacked), np.array(energies), np.array(graded))
+        return Sums(_squares(stacked), np.array(energies), np.array(pulls), np.array(graded))
+
+    def _pulls(self, arrays: LearnedArrays, descriptors: Floats) -> Floats:
+        """Levels enter through the chain: through each a_n - a_0, and more weakly through b_2 on."""
+        terms, width = self._designer.terms, self._designer.width
+        if not self._designer.model.settings._self_consistent:
+            return np.zeros((1, 1))
+        total, unmoved = np.zeros((width, width)), energy_basis(terms, arrays, descriptors)
+        for place in range(1, terms.moments - 1):
+            moved = descriptors.copy()
+            moved[:, place] += _LEVEL_STEP
+            slopes = (energy_basis(terms, arrays, moved) - unmoved) / _LEVEL_STEP
+            total += _squares(slopes if place % 2 else _THROUGH_B * slopes)
+        return total
 
     def of_data(self, portion: Sequence[Weighted]) -> Sums:
         rows, descriptors = [], []

@@ -28,6 +28,9 @@ from ._stream import in_threads, portions
 _SUMS_FILE = "checkpoint-sums.npz"  # too large for the journal itself
 _SAVED_EVERY = 60.0  # s
 _SMOOTHNESS = 0.7  # the default weight, for a single atom of data
+# Learned terms that pull on the levels move them, and with them the forces, which rows at fixed
+# levels do not see. This is the weight on that pull, per electron.
+_PULL = 1.0
 _SURVEYED = 30000  # atoms whose descriptors choose the inputs
 _STRETCHED = 3000  # at most so many atoms hold the learned energy down beyond the data
 _STRETCHES = 0.62, 1.7  # the least and greatest factor on their lengths
@@ -99,14 +102,18 @@ class _Learner:
         return {"arrays": arrays, "offsets": offsets, "loss": loss}
 
     def _priors(self, data: Sums, stretched: Sums) -> Floats:
-        """By element: the smoothness of its terms, and the mean square of their energy."""
+        """By element: the smoothness of its terms, and the mean squares of their energy and of
+        their pull on the levels."""
         energies = sum(
             sums.energies / max(sums.graded[:, 0, 0].sum(), 1) for sums in (data, stretched)
         )
+        atoms = data.graded[:, 0, 0].sum()
         # The loss is a mean over the data, so a prior of fixed strength counts less beside more.
-        weight = self._section.smoothness or _SMOOTHNESS / data.graded[:, 0, 0].sum() ** 0.5
+        weight = self._section.smoothness or _SMOOTHNESS / atoms**0.5
         priors: Floats = (
-            np.diag((weight * roughness(self.terms)) ** 2) + self._section.restraint**2 * energies
+            np.diag((weight * roughness(self.terms)) ** 2)
+            + self._section.restraint**2 * energies
+            + _PULL**2 * data.pulls / atoms
         )
         return priors
 

@@ -72,7 +72,8 @@ typedef struct {
   // A local model needs none of the next three.
   const double *start_moments;  // (owned) Bohr magnetons, or null; read where memory is zero
   double *memory;               // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
-  // If this is one MD time step after the last call, its length over that of the step before; else 0.
+  // If this is one MD time step after the last call, its length over that of the step before; else
+  // 0.
   double step_ratio;
   int threads;
 } pybop_system;
@@ -101,7 +102,7 @@ typedef struct {
   double terms[PYBOP_TERMS];
   double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz
   double fermi_level, residual;
-  double sweeps;  // one over a part of the atoms counts as that part
+  double sweeps;           // one over a part of the atoms counts as that part
   int culprits[2];         // sites at fault after an error, or -1
   double measured, limit;  // the quantity at fault and its bound
 } pybop_result;
