@@ -101,7 +101,7 @@ class Equations:
         return Sums(_squares(stacked), np.array(energies), np.array(pulls), np.array(graded))
 
     def _pulls(self, arrays: LearnedArrays, descriptors: Floats) -> Floats:
-        """Levels enter through the chain: through each a_n - a_0, and more weakly through b_2 on."""
+        """Levels enter through each a_n - a_0 of the chain, and more weakly through b_2 on."""
         terms, width = self._designer.terms, self._designer.width
         if not self._designer.model.settings._self_consistent:
             return np.zeros((1, 1))

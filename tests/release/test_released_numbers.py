@@ -12,7 +12,7 @@ from pybop.model import read_model, write_models
 CASES = stored("potentials.json")
 FITTED = stored("work.json")["fitted.bx"]
 # In eV and A. With the levels converged to 1e-10 electrons, processors differ by a tenth of this
-# or less. The energy is stationary in the levels, and so the most exact. The eigenvalues are those of
+# or less. The energy is stationary in the levels, and so the most exact. The eigenvalues are of
 # Urban's integrals, whose terms cancel so far that the last digit of exp() moves them by 2e-7.
 TOLERANCES = {"energy": 1e-10, "eigenvalues": 1e-6, "forces": 1e-8, "stress": 1e-9, "magmoms": 1e-8}
 
