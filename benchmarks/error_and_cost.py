@@ -20,7 +20,7 @@ from pybop._io import read_structures
 # The steps to time, so that each run takes a few seconds.
 OWN = {"W_v2_light": 60, "W_v2": 30, "W": 10, "W_Cak2014": 10, "W_Lin2014": 10}
 PEER_STEPS = {"EAM": 500, "MEAM": 100, "SNAP": 5, "SNAP W-Be": 3, "quadratic SNAP": 5}
-TO_THE_LEFT = {"W_v2_light", "W_Lin2014", "SNAP"}  # labels that would cover a neighbour's
+TO_THE_LEFT = {"W_v2_light", "W_Lin2014"}  # labels that would cover a neighbour's
 
 
 def errors_of(calculator: object, cells: list[Atoms]) -> tuple[float, float]:

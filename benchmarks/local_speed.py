@@ -18,6 +18,10 @@ STEP_TARGETS = {
     "W_v2": {"avx512": 0.13, "avx2": 0.2},
 }
 KILOBYTES = {"W_v2_light": 3, "W_v2": 4}
+_CENTROID = """
+compute centroid all centroid/stress/atom NULL virial
+fix every_step all ave/atom 1 1 1 c_centroid[1]
+"""
 # Where a rank waits for the others.
 _WAITING = re.compile(r"libmpi|libfabric|libuc[mpst]|\[kernel|sched_yield")
 
@@ -33,6 +37,8 @@ def local_steps(options: argparse.Namespace) -> Iterator[Row]:
         for used in sets:
             cases[f"{name}, {used}"] = replace(case_of(name), environment={"PYBOP_SIMD": used})
         cases[f"{name}, exact"] = case_of(name, "exact")
+        flux = replace(case_of(name), steps=STEPS[name] // 10)
+        cases[f"{name}, centroid"] = replace(flux, style=flux.style + _CENTROID)
     times = fastest(cases, options.rounds)
     yield "SNAP W step (microseconds per atom)", times["SNAP"], ""
     for name in STEPS:
@@ -41,6 +47,8 @@ def local_steps(options: argparse.Namespace) -> Iterator[Row]:
             yield f"{name}, {used} / SNAP W", times[f"{name}, {used}"] / times["SNAP"], target
         ratio = times[f"{name}, exact"] / times[f"{name}, {sets[-1]}"]
         yield f"{name}, mode exact / mode fast", ratio, "<= 2"
+        ratio = times[f"{name}, centroid"] / times[f"{name}, {sets[-1]}"]
+        yield f"{name}, step with centroid stress / without", ratio, ""
 
 
 def local_scaling(options: argparse.Namespace) -> Iterator[Row]:
