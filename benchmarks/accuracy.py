@@ -144,7 +144,7 @@ def force_rows(options: argparse.Namespace) -> Iterator[list[str]]:
 
 
 def learned_rows(options: argparse.Namespace) -> Iterator[list[str]]:
-    """The two recipes hold the same cells out. `W` was trained on none of these either."""
+    """The two recipes hold the same cells out."""
     groups = {g.label: g.test for g in read_recipe(RECIPES / "W_v2.toml", options.data).groups}
     models = {name: load_model(name, scftol=1e-4) for name in ("W_v2", "W_v2_light", "W")}
     models["floor of W_v2"] = replace(models["W_v2"], learned=None)
