@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, product
 
-from ase.data import atomic_numbers, covalent_radii
-
 from pybop.kernel import (
     INTERFACE_VERSION,
     Kernel,
@@ -26,8 +24,9 @@ _open_kernels: dict[int, tuple[Kernel, Kernel]] = {}
 _handles = count()
 # What opening a potential reads of the environment.
 _VARIABLES = "LAMMPS_POTENTIALS", "HOME", "OMP_NUM_THREADS", "PYBOP_SIMD"
-# Atoms nearer than this share of the sum of their covalent radii are on top of each other.
-_OVERLAP = 0.6
+# Atoms nearer than this share of the bonds' cut-off are on top of each other. The nearest
+# neighbours of a metal are at about 0.65.
+_OVERLAP = 0.4
 
 
 @dataclass
@@ -111,13 +110,12 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
     # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
     ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1)
     electrons = "local" if compiled.local else "collinear spin" if spins == 2 else "non-magnetic"
-    smallest_radius = min(covalent_radii[atomic_numbers.get(s, 0)] for s in model.symbols)
     return {
         "handle": handle,
         "evaluate": evaluate,
         "engine": engine,
         "exact_engine": exact.engine.addresses()[1],
-        "overlap_distance": _OVERLAP * 2 * smallest_radius,
+        "overlap_distance": _OVERLAP * compiled.bond_cutoff,
         "has_zbl": " ".join(str(int(_has_zbl(model, *ends))) for ends in product(symbols, symbols)),
         "cutoff": compiled.cutoff,
         "bond_cutoff": compiled.bond_cutoff,

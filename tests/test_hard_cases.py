@@ -22,7 +22,8 @@ def assert_converged(atoms, sweeps=60):
 @pytest.mark.parametrize("name", WITH_ENERGIES)
 def test_lone_atom_has_no_energy(name):
     atoms = attach(Atoms(load_model(name).symbols[0]), name, magconfig="nm")
-    assert atoms.get_potential_energy() == 0
+    # Learned terms subtract their value for a lone atom, which leaves a rounding error.
+    assert abs(atoms.get_potential_energy()) <= (1e-14 if atoms.calc.model.learned else 0)
     assert not atoms.get_forces().any()
 
 

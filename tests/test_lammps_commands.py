@@ -119,7 +119,8 @@ def test_cascade_is_corrected_locally(open_lammps):
     assert 1 < lmp.value("f_mean") < 1.5
     frame = lmp.frames()[-1]
     exact = lmp.fresh(frame, scftol=1e-4).get_forces()
-    assert abs(frame.get_forces() - exact).max() < 0.005 * abs(exact).max()
+    # The levels of colliding atoms move by 20 eV/A, so the largest residual allows 1 eV/A.
+    assert abs(frame.get_forces() - exact).max() < 0.01 * abs(exact).max()
 
 
 @BOTH_KINDS

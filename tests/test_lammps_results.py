@@ -11,7 +11,7 @@ from lammps_session import BAR_PER_EV_A3, LammpsError, column
 
 from pybop import BOP
 
-TERMS = ["bond", "promotion", "ionic", "magnetic", "pair", "embedding", "environment"]
+TERMS = ["bond", "promotion", "ionic", "magnetic", "pair", "embedding", "environment", "learned"]
 
 
 def test_totals_and_per_atom_values(lmp, alloy_file):
@@ -22,7 +22,7 @@ def test_totals_and_per_atom_values(lmp, alloy_file):
     pressure = np.array([lmp.value(f"c_pressure[{k}]") for k in (1, 2, 3, 6, 5, 4)])
     assert -pressure / BAR_PER_EV_A3 == pytest.approx(fresh.get_stress(), abs=1e-7)
     assert column(frame, "c_electrons[2]") == pytest.approx(fresh.calc.get_levels(), abs=1e-5)
-    fermi, residual, sweeps, *terms = (lmp.value(f"c_bop[{k}]") for k in range(1, 11))
+    fermi, residual, sweeps, *terms = (lmp.value(f"c_bop[{k}]") for k in range(1, 12))
     assert fermi == pytest.approx(fresh.calc.get_fermi_level(), abs=1e-5)
     assert 0 < residual < 1e-6
     assert 2 < sweeps < 40
@@ -44,7 +44,9 @@ def test_shrink_wrapped_box(lmp, pbc):
     atoms = heat(crystal("W", (3, 2, 2), rattle=0.04), 300)
     atoms.positions += 0.7
     atoms.pbc = pbc
-    lmp.load(atoms).use().record(8)("fix 1 all nve\nrun 8").check(dynamics=True)
+    # In a cluster many atoms sit on kinks of the default band estimate, which `mode fast` rounds.
+    lmp.load(atoms).use(keywords="bandwidth smooth").record(8)("fix 1 all nve\nrun 8")
+    lmp.check(dynamics=True, bandwidth="smooth")
 
 
 def test_rank_without_atoms(lmp):

@@ -4,12 +4,15 @@
 # Beside the bounds of strays.pxi, a sweep must be within these, in electrons and eV. The forces are
 # not corrected for the move of the Fermi level, as the residuals are.
 cdef double FAST_RMS = 6e-3, FAST_FERMI = 1e-3
+# Where the levels as a whole cannot keep up, as in a small cluster, forces are more sensitive to
+# them too. Such a step is corrected to this rms.
+cdef double CORRECTED_RMS = 2e-3
 # Sweeping a source again costs twice, as its old part is taken back, and takes in the rest of its
 # batch. So beyond this share of the atoms, a whole sweep is cheaper.
 cdef double LARGEST_LOCAL_SHARE = 0.3
-# A local correction leaves all but the nearest sources with the old levels. They hardly see a move
-# below this, in eV, and are brought up to date after a larger one.
-cdef double UNSEEN_MOVE = 0.1
+# A local correction leaves all but the nearest sources with the old levels. After a move of more
+# than the first of these, in eV, those two bonds away are brought up to date; after the second, all.
+cdef double NEAR_MOVE = 0.1, FAR_MOVE = 0.4
 cdef double LARGEST_CORRECTION = 0.25  # eV, at once; there is no line search
 # In a close collision a level can slide by an eV. What takes longer is left to `converge`.
 cdef int MAX_CORRECTIONS = 40
@@ -48,8 +51,8 @@ cdef bint correct(
         return False
     # In a close collision the preconditioner overshoots, and only the secants tame it.
     add_secant(
-        problem, &solver.search, &solver.levels, &solver.gradient, False, &solver.preconditioner,
-        &solver.lbfgs,
+        problem, &solver.search, &solver.levels, &solver.gradient, length == 1 and not locally,
+        &solver.preconditioner, &solver.lbfgs,
     )
     return True
 
@@ -62,13 +65,13 @@ cdef bint take_time_step(
     # Moments are so soft that a rounded kink would move them by some 0.01 Bohr magnetons.
     cdef Goal goal = ROUNDED_RESIDUALS if problem.potential.spins == 1 else BOND_ORDERS
     cdef bint has_strays, is_near, locally
-    cdef double rms, step
-    cdef int _correction
+    cdef double rms, step, allowed_rms = FAST_RMS
+    cdef int hops, correction
     solver.lbfgs.count = 0
     solver.corrections.integrated = solver.levels.shifts
     solver.corrections.unseen.assign(level_count(problem), 0)
     cdef bint swept = measure(problem, goal, DYNAMICS, False, solver, electrons, failure)
-    for _correction in range(MAX_CORRECTIONS):
+    for correction in range(MAX_CORRECTIONS):
         if not (swept and isfinite(gradient.largest)):
             return False
         find_step(problem, &electrons.occupation, gradient, &solver.preconditioner, &solver.lbfgs)
@@ -80,16 +83,22 @@ cdef bint take_time_step(
             / solver.history.atoms
         )
         has_strays = gradient.largest > FAST_RESIDUAL or step > FAST_STEP
-        is_near = not has_strays and rms < FAST_RMS and fabs(gradient.fermi_move) < FAST_FERMI
+        is_near = not has_strays and rms < allowed_rms and fabs(gradient.fermi_move) < FAST_FERMI
         if is_near:
-            if not mark_far_movers(problem, UNSEEN_MOVE, solver):
+            if mark_far_movers(problem, FAR_MOVE, solver):
+                hops = problem.potential.depth
+            elif mark_far_movers(problem, NEAR_MOVE, solver):
+                hops = 2
+            else:
                 differentiate_drive(problem, &solver.preconditioner, gradient, &solver.drive)
                 return True
-            locally = mark_sources(problem, problem.potential.depth, solver) < LARGEST_LOCAL_SHARE
+            locally = mark_sources(problem, hops, solver) < LARGEST_LOCAL_SHARE
             swept = measure_correction(problem, locally, goal, solver, electrons, failure)
             continue
         if gradient.sweeps > MAX_CORRECTING_SWEEPS:
             return False
+        if correction == 0 and not has_strays:
+            allowed_rms = CORRECTED_RMS
         locally = (
             has_strays and mark_strays(problem, electrons, solver) < FAST_RMS
             and mark_sources(problem, 1, solver) < LARGEST_LOCAL_SHARE
