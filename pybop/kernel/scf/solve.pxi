@@ -2,7 +2,7 @@
 
 
 # A history survives so many time steps in a row that had to be converged. A jump takes two: one for
-# the level, and one for its velocity.
+# the level, and one for its velocity. With spin it survives none, since a moment may have flipped.
 cdef int MAX_REJECTIONS = 3
 
 
@@ -53,7 +53,7 @@ cdef bint try_each_way(
             history.rejections = 0
             return True
         history.rejections += 1
-        if history.rejections > MAX_REJECTIONS:
+        if history.rejections > MAX_REJECTIONS or problem.potential.spins == 2:
             history.age = history.rejections = 0
         solver.fallbacks.rejected_time_steps += 1
     if failure.status == PYBOP_OK:

@@ -95,7 +95,8 @@ cdef bint take_time_step(
             locally = mark_sources(problem, hops, solver) < LARGEST_LOCAL_SHARE
             swept = measure_correction(problem, locally, goal, solver, electrons, failure)
             continue
-        if gradient.sweeps > MAX_CORRECTING_SWEEPS:
+        # Moments are too soft to be corrected without a line search.
+        if gradient.sweeps > MAX_CORRECTING_SWEEPS or problem.potential.spins == 2:
             return False
         if correction == 0 and not has_strays:
             allowed_rms = CORRECTED_RMS
