@@ -10,8 +10,8 @@ cdef double CORRECTED_RMS = 2e-3
 # Sweeping a source again costs twice, as its old part is taken back, and takes in the rest of its
 # batch. So beyond this share of the atoms, a whole sweep is cheaper.
 cdef double LARGEST_LOCAL_SHARE = 0.3
-# A local correction leaves all but the nearest sources with the old levels. After a move of more
-# than the first of these, in eV, those two bonds away are brought up to date; after the second, all.
+# A local correction leaves all but the nearest sources with the old levels. A move of more than the
+# first of these, in eV, is shown to those two bonds away, and one of more than the second to all.
 cdef double NEAR_MOVE = 0.1, FAR_MOVE = 0.4
 cdef double LARGEST_CORRECTION = 0.25  # eV, at once; there is no line search
 # In a close collision a level can slide by an eV. What takes longer is left to `converge`.
