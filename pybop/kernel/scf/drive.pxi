@@ -35,10 +35,7 @@ cdef void find_widths(
     for site in range(own.size()):
         own[0][site] = sqrt(own[0][site])
     copy_to_ghosts(problem.host, own.data(), 1)
-    for bond in range(geometry.bonds.size()):
-        pair = bond_of(geometry, bond)
-        around[0][pair.first] += preconditioner.bond_weights[bond] * own[0][pair.second]
-        around[0][pair.second] += preconditioner.bond_weights[bond] * own[0][pair.first]
+    add_over_bonds(problem, preconditioner, 1, own.data(), around.data())
 
 
 cdef void find_drive(
@@ -130,7 +127,6 @@ cdef void differentiate_drive(
     cdef int spin, spins = problem.potential.spins
     cdef vector[double] residuals, by_width
     cdef const Pair* pair
-    cdef double weight
     cdef size_t bond, site
     residuals.assign(geometry.sites, 0)
     by_width.assign(geometry.sites, 0)
@@ -138,10 +134,7 @@ cdef void differentiate_drive(
         for spin in range(spins):
             residuals[site] += gradient.residuals[site * spins + spin]
         by_width[site] = drive.weights[0] * residuals[site]
-    for bond in range(geometry.bonds.size()):
-        pair, weight = bond_of(geometry, bond), drive.weights[1] * preconditioner.bond_weights[bond]
-        by_width[pair.first] += weight * residuals[pair.second]
-        by_width[pair.second] += weight * residuals[pair.first]
+    add_over_bonds(problem, preconditioner, drive.weights[1], residuals.data(), by_width.data())
     for site in range(by_width.size()):  # from the width to its square
         by_width[site] /= 2 * max(drive.widths[0][site], LEAST_WIDTH)
     drive.by_square.resize(geometry.bonds.size())

@@ -92,13 +92,25 @@ cdef void apply_scales(
             out[2 * atom + 1] = scales[4 * atom + 2] * up + scales[4 * atom + 3] * down
 
 
+cdef void add_over_bonds(
+    const Problem* problem, const Preconditioner* p, double factor, const double* values,
+    double* out,
+) noexcept nogil:
+    """out += factor A values, over the sites."""
+    cdef const Pair* pair
+    cdef double weight
+    cdef size_t bond
+    for bond in range(p.bond_weights.size()):
+        pair, weight = bond_of(problem.geometry, bond), factor * p.bond_weights[bond]
+        out[pair.first] += weight * values[pair.second]
+        out[pair.second] += weight * values[pair.first]
+
+
 cdef void find_powers(
     const Problem* problem, const double* residuals, Preconditioner* p
 ) noexcept nogil:
     """powers[k] = T^k S residuals, on the owned atoms."""
-    cdef size_t index, bond, sites = problem.geometry.sites
-    cdef const Pair* pair
-    cdef double weight
+    cdef size_t index, sites = problem.geometry.sites
     cdef double* last
     cdef double* now
     cdef int k
@@ -110,10 +122,7 @@ cdef void find_powers(
         copy_to_ghosts(problem.host, last, 1)
         for index in range(sites):
             now[index] = last[index] / 2
-        for bond in range(p.bond_weights.size()):
-            pair, weight = bond_of(problem.geometry, bond), p.bond_weights[bond] / 2
-            now[pair.first] += weight * last[pair.second]
-            now[pair.second] += weight * last[pair.first]
+        add_over_bonds(problem, p, 0.5, last, now)
 
 
 cdef inline void bernstein_values(

@@ -1,4 +1,5 @@
 # Which atoms a local correction moves, and which it sweeps again. See time_step.pxi.
+# Only a model without spin is corrected, so an atom has one level here.
 
 # A sweep is accepted if no atom is beyond these, in electrons and eV. A soft level, such as a
 # moment, can be far off at a small residual.
@@ -8,13 +9,9 @@ cdef double STRAY_SHARE = 0.7
 cdef double COMPANION_SHARE = 0.25  # of a stray's step: a neighbour with more moves along
 
 
-cdef double step_of(
-    const Problem* problem, const Solver* solver, const Electrons* electrons, int atom
-) noexcept nogil:
+cdef double step_of(const Solver* solver, const Electrons* electrons, int atom) noexcept nogil:
     """As in `largest_step`."""
-    cdef int spins = problem.potential.spins
-    cdef const double* step = &solver.lbfgs.step[atom * spins]
-    return electrons.occupation.atoms[atom].switching * max(fabs(step[0]), fabs(step[spins - 1]))
+    return electrons.occupation.atoms[atom].switching * fabs(solver.lbfgs.step[atom])
 
 
 cdef void spread_over_bonds(const Problem* problem, vector[double]& values) noexcept nogil:
@@ -34,23 +31,20 @@ cdef double mark_strays(
 ) noexcept nogil:
     """Set the movers: the strays, and their companions. Returns the rms residual of the rest."""
     cdef vector[double]* movers = &solver.corrections.movers
-    cdef int atom, spin, spins = problem.potential.spins
+    cdef int atom
     cdef double step, residual, squares = 0
     movers.assign(problem.geometry.sites, 0)
     for atom in range(problem.geometry.owned):
-        step = step_of(problem, solver, electrons, atom)
-        for spin in range(spins):
-            residual = fabs(solver.gradient.residuals[atom * spins + spin])
-            if max(residual / FAST_RESIDUAL, step / FAST_STEP) > STRAY_SHARE:
-                movers[0][atom] = step
+        step, residual = step_of(solver, electrons, atom), fabs(solver.gradient.residuals[atom])
+        if max(residual / FAST_RESIDUAL, step / FAST_STEP) > STRAY_SHARE:
+            movers[0][atom] = step
     cdef vector[double] nearby = movers[0]
     spread_over_bonds(problem, nearby)
     for atom in range(problem.geometry.owned):
-        if 0 < COMPANION_SHARE * nearby[atom] < step_of(problem, solver, electrons, atom):
+        if 0 < COMPANION_SHARE * nearby[atom] < step_of(solver, electrons, atom):
             movers[0][atom] = 1
-        for spin in range(spins):
-            if not nearby[atom]:
-                squares += solver.gradient.residuals[atom * spins + spin] ** 2
+        if not nearby[atom]:
+            squares += solver.gradient.residuals[atom] ** 2
     sum_over_ranks(problem.host, &squares, 1)
     return sqrt(squares / solver.history.atoms)
 
@@ -60,12 +54,12 @@ cdef bint mark_far_movers(const Problem* problem, double far, Solver* solver) no
     sums. Returns whether any rank has one."""
     cdef Corrections* corrections = &solver.corrections
     cdef double found = 0
-    cdef size_t index
+    cdef int atom
     corrections.movers.assign(problem.geometry.sites, 0)
-    for index in range(level_count(problem)):
-        if fabs(corrections.unseen[index]) > far:
-            corrections.movers[index // problem.potential.spins] = found = 1
-            corrections.unseen[index] = 0
+    for atom in range(problem.geometry.owned):
+        if fabs(corrections.unseen[atom]) > far:
+            corrections.movers[atom] = found = 1
+            corrections.unseen[atom] = 0
     max_over_ranks(problem.host, &found, 1)
     return found > 0
 

@@ -44,7 +44,7 @@ cdef bint correct(
     cdef size_t index
     solver.search.shifts, solver.search.residuals = solver.levels.shifts, solver.gradient.residuals
     for index in range(level_count(problem)):
-        if not locally or corrections.movers[index // problem.potential.spins]:
+        if not locally or corrections.movers[index]:
             solver.levels.shifts[index] += length * solver.lbfgs.step[index]
             corrections.unseen[index] += length * solver.lbfgs.step[index]
     if not measure_correction(problem, locally, goal, solver, electrons, failure):
@@ -85,9 +85,9 @@ cdef bint take_time_step(
         has_strays = gradient.largest > FAST_RESIDUAL or step > FAST_STEP
         is_near = not has_strays and rms < allowed_rms and fabs(gradient.fermi_move) < FAST_FERMI
         if is_near:
-            if mark_far_movers(problem, FAR_MOVE, solver):
+            if correction > 0 and mark_far_movers(problem, FAR_MOVE, solver):
                 hops = problem.potential.depth
-            elif mark_far_movers(problem, NEAR_MOVE, solver):
+            elif correction > 0 and mark_far_movers(problem, NEAR_MOVE, solver):
                 hops = 2
             else:
                 differentiate_drive(problem, &solver.preconditioner, gradient, &solver.drive)
