@@ -140,3 +140,13 @@ def test_exact_mode_needs_few_sweeps_in_dynamics():
     sweeps, _ = advance(atoms, 15)
     assert sweeps[-5:].mean() <= 6
     assert force_error(atoms) < 2e-6
+
+
+@pytest.mark.slow
+def test_liquid_does_not_heat():
+    """A Fermi level guessed on another scale than the levels gave it 12 meV/ps, at any size."""
+    atoms = attach(heat(liquid("Ta"), 4100), "Ta", mode="fast", scftol=1e-3)
+    Bussi(atoms, STEP, 4100, 25 * units.fs, rng=np.random.default_rng(0)).run(100)
+    _, energies = advance(atoms, 1000)
+    drift = np.polyfit(np.arange(len(energies)) * STEP / (1000 * units.fs), energies, 1)[0]
+    assert abs(drift) < 4e-3  # eV/ps: 0.02 meV for each of 200 atoms

@@ -147,12 +147,15 @@ cdef inline double integrate(
     return shift
 
 
-cdef void guess_levels(
-    const Problem* problem, bint integrating, const double* pushes, double* memory,
-    History* history, Levels* out,
+cdef void extrapolate_fermi_level(const History* history, int points, Levels* out) noexcept nogil:
+    out.fermi_level = extrapolate(history.fermi_levels, 1, points)
+    out.chemical_potential = extrapolate(history.chemical_potentials, 1, points)
+
+
+cdef void extrapolate_levels(
+    const Problem* problem, double* memory, History* history, Levels* out
 ) noexcept nogil:
-    """Extrapolate the history, or with `integrating` advance it by the extended Lagrangian and
-    the `pushes` of drive.pxi."""
+    """A start for the iteration."""
     cdef int atom, spin, spins = problem.potential.spins
     cdef int points = max(1, min(history.age, history.extrapolation_points))
     cdef double* row
@@ -161,22 +164,32 @@ cdef void guess_levels(
         atom = problem.geometry.atoms[index]
         row = row_of(memory, atom)
         for spin in range(spins):
-            if integrating:
-                out.shifts[atom * spins + spin] = integrate(
-                    &row[NEWEST + spin], &row[PENDING + spin], pushes[atom], not history.integrating
-                )
-                continue
             if history.age:
                 row[NEWEST + spin] += row[PENDING + spin]
             out.shifts[atom * spins + spin] = extrapolate(&row[NEWEST + spin], MAX_SPINS, points)
         if problem.potential.neutral:
             out.constraints[atom] = mean_shift(out, spins, atom) + row[CONSTRAINT]
-    history.integrating = integrating
+    history.integrating = False
     if history.age:
-        if integrating:
-            points = FERMI_POINTS
-        out.fermi_level = extrapolate(history.fermi_levels, 1, points)
-        out.chemical_potential = extrapolate(history.chemical_potentials, 1, points)
+        extrapolate_fermi_level(history, points, out)
+
+
+cdef void integrate_levels(
+    const Problem* problem, const double* pushes, double* memory, History* history, Levels* out
+) noexcept nogil:
+    """Advance a full history by the extended Lagrangian and the `pushes` of drive.pxi."""
+    cdef int atom, spin, spins = problem.potential.spins
+    cdef double* row
+    cdef size_t index
+    for index in range(problem.geometry.atoms.size()):
+        atom = problem.geometry.atoms[index]
+        row = row_of(memory, atom)
+        for spin in range(spins):
+            out.shifts[atom * spins + spin] = integrate(
+                &row[NEWEST + spin], &row[PENDING + spin], pushes[atom], not history.integrating
+            )
+    history.integrating = True
+    extrapolate_fermi_level(history, FERMI_POINTS, out)
 
 
 cdef inline void push(double* past, int stride, double value) noexcept nogil:

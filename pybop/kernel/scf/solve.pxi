@@ -35,7 +35,7 @@ cdef bint converge_afresh(
     failure.status, solver.history.age = PYBOP_OK, 0
     reset_preconditioner(&solver.preconditioner)
     forget_levels(problem, system.start_moments, aligned, system.memory)
-    guess_levels(problem, False, NULL, system.memory, &solver.history, &solver.levels)
+    extrapolate_levels(problem, system.memory, &solver.history, &solver.levels)
     return converge(problem, False, solver, electrons, failure)
 
 
@@ -45,10 +45,12 @@ cdef bint try_each_way(
 ) noexcept nogil:
     cdef History* history = &solver.history
     cdef bint fast = problem.potential.fast
-    cdef bint integrating = fast and history.age == HISTORY
-    cdef const double* pushes = solver.drive.pushes.data() if integrating else NULL
-    guess_levels(problem, integrating, pushes, system.memory, history, &solver.levels)
-    if integrating:
+    cdef const double* pushes = solver.drive.pushes.data()
+    if fast and history.age == HISTORY:
+        integrate_levels(problem, pushes, system.memory, history, &solver.levels)
+        # The Fermi level was extrapolated on the scale of centred shifts. The integrator's mean
+        # would put it off in step with the atoms' motion, and that heats a liquid.
+        centre_shifts(problem, history.atoms, &solver.levels)
         if take_time_step(problem, solver, electrons, failure):
             history.rejections = 0
             return True
@@ -56,6 +58,8 @@ cdef bint try_each_way(
         if history.rejections > MAX_REJECTIONS or problem.potential.spins == 2:
             history.age = history.rejections = 0
         solver.fallbacks.rejected_time_steps += 1
+    else:
+        extrapolate_levels(problem, system.memory, history, &solver.levels)
     if failure.status == PYBOP_OK:
         if converge(problem, fast and history.age > 0, solver, electrons, failure):
             return True
@@ -91,7 +95,7 @@ cdef void fail_to_converge(
     )
 
 
-cdef double centre_levels(const Problem* problem, double atoms, Levels* levels) noexcept nogil:
+cdef double centre_shifts(const Problem* problem, double atoms, Levels* levels) noexcept nogil:
     """A common shift changes nothing. Like BOPfox, make the mean shift zero. Returns that mean."""
     cdef int spin, spins = problem.potential.spins
     cdef double mean = 0
@@ -102,7 +106,6 @@ cdef double centre_levels(const Problem* problem, double atoms, Levels* levels) 
     sum_over_ranks(problem.host, &mean, 1)
     for index in range(levels.shifts.size()):
         levels.shifts[index] -= mean
-    levels.fermi_level -= mean
     return mean
 
 
@@ -129,7 +132,7 @@ cdef bint solve_levels(
     )
     if problem.potential.max_sweeps <= 1:  # the levels stay where they start
         history.age = 0
-        guess_levels(problem, False, NULL, system.memory, history, &solver.levels)
+        extrapolate_levels(problem, system.memory, history, &solver.levels)
         return measure(problem, BOND_ORDERS, FINAL, True, solver, electrons, failure)
 
     weigh_bonds(problem, &solver.preconditioner)
@@ -140,6 +143,7 @@ cdef bint solve_levels(
             fail_to_converge(problem, solver, failure)
         history.age = 0
         return False
-    solver.centring = centre_levels(problem, history.atoms, &solver.levels)
+    solver.centring = centre_shifts(problem, history.atoms, &solver.levels)
+    solver.levels.fermi_level -= solver.centring
     remember(problem, system.memory, solver)
     return True
