@@ -142,11 +142,13 @@ def test_exact_mode_needs_few_sweeps_in_dynamics():
     assert force_error(atoms) < 2e-6
 
 
-@pytest.mark.slow
-def test_liquid_does_not_heat():
-    """A Fermi level guessed on another scale than the levels gave it 12 meV/ps, at any size."""
-    atoms = attach(heat(liquid("Ta"), 4100), "Ta", mode="fast", scftol=1e-3)
-    Bussi(atoms, STEP, 4100, 25 * units.fs, rng=np.random.default_rng(0)).run(100)
-    _, energies = advance(atoms, 1000)
-    drift = np.polyfit(np.arange(len(energies)) * STEP / (1000 * units.fs), energies, 1)[0]
-    assert abs(drift) < 4e-3  # eV/ps: 0.02 meV for each of 200 atoms
+def test_common_step_of_all_levels_leaves_the_fermi_level_in_place():
+    """Its error acts on the forces, and one that follows the motion heats a liquid."""
+    forces = []
+    for step in 0, 3e-4:
+        atoms = attach(heat(crystal(rattle=0.04), 800), "W", mode="fast")
+        advance(atoms, 10)
+        atoms.calc._memory[:, 13] += step  # what the last residuals asked for
+        assert advance(atoms, 1)[0, -1] == 1
+        forces.append(atoms.get_forces())
+    assert abs(forces[1] - forces[0]).max() < 2e-5
