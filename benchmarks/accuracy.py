@@ -1,9 +1,8 @@
-"""The bcc and tungsten tables of docs/potentials.md. A second run takes results from --folder."""
+"""The bcc tables of docs/other-potentials.md. A second run takes results from --folder."""
 
 import argparse
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,17 +38,10 @@ HELD_OUT = {
     "Ta": {"Ta_li2020 Test": 0.20},
     "NbMoTaW": dict.fromkeys(TITLES, 0.20),
 }
-LEARNED_GROUPS = (
-    "W_shuang Test",
-    "W_li2020 Test",
-    *(f"W_szlachta {name}" for name in ("dislocation_quadrupole", "gamma_surface")),
-    *(f"W_byggmastar {name}" for name in ("vacancy", "sia", "liquid", "surf_liquid")),
-)
-MOST_CELLS = 40
 
 
 def shipped_for(symbol: str) -> list[str]:
-    models = {name: load_model(name) for name in shipped_potentials()}
+    models = {name: load_model(name) for name in shipped_potentials() if "_v2" not in name}
     return [name for name, m in models.items() if m.symbols == (symbol,) and not m.bands_only]
 
 
@@ -143,27 +135,6 @@ def force_rows(options: argparse.Namespace) -> Iterator[list[str]]:
             yield [title, target or "", bold(f"{ours:.3f}", ours > (target or np.inf)), others]
 
 
-def learned_rows(options: argparse.Namespace) -> Iterator[list[str]]:
-    """The two recipes hold the same cells out."""
-    groups = {g.label: g.test for g in read_recipe(RECIPES / "W_v2.toml", options.data).groups}
-    models = {name: load_model(name, scftol=1e-4) for name in ("W_v2", "W_v2_light", "W")}
-    models["floor of W_v2"] = replace(models["W_v2"], learned=None)
-    yield ["held-out set", "cells", *models]
-    for label in LEARNED_GROUPS:
-        samples = groups[label][:MOST_CELLS]
-        yield [f"`{label}`", len(samples), *(errors_of(BOP(m), samples) for m in models.values())]
-
-
-def errors_of(calculator: BOP, samples: list[Any]) -> str:
-    """Of forces in eV/A, and of energies in meV/atom about their mean error."""
-    forces, energies = [], []
-    for sample in samples:
-        forces.extend(calculator.get_forces(sample.atoms).ravel() - sample.forces)
-        energy = calculator.get_potential_energy(sample.atoms)
-        energies.append((energy - sample.energy[0]) / len(sample.atoms))
-    return f"{np.sqrt(np.mean(np.square(forces))):.3f}, {1000 * np.std(energies):.1f}"
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("build/potentials"))
@@ -174,4 +145,3 @@ if __name__ == "__main__":
     print_table(property_rows(arguments))
     if arguments.data:
         print_table(force_rows(arguments))
-        print_table(learned_rows(arguments))

@@ -1,4 +1,4 @@
-"""The tables of docs/potentials.md for rhenium and Ti-Al."""
+"""The tables of docs/other-potentials.md for rhenium and Ti-Al."""
 
 import tomllib
 from collections.abc import Iterator

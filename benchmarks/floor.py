@@ -28,6 +28,8 @@ file = "W_byggmastar.extxyz.xz"
 [data.groups]
 vacancy = { test = 0.8, forces = 0.5 }
 sia = { test = 0.4, forces = 0.5 }
+[harden]
+rounds = 0
 [learned]
 """
 FULL_RECIPE = Path(__file__).parent.parent / "potentials" / "recipes" / "W_v2_light.toml"

@@ -17,9 +17,10 @@ _INPUT = """
 units metal
 lattice bcc {lattice} {orientation}
 region box block 0 {cells[0]} 0 {cells[1]} 0 {cells[2]}
-create_box 1 box
+create_box {types} box
 create_atoms 1 box
-mass 1 183.84
+{mixing}
+mass * 183.84
 displace_atoms all random {shift} {shift} {shift} 1 units box
 velocity all create 400 1 mom yes loop geom  # the temperature that keeps the displacements
 {style}
@@ -50,12 +51,14 @@ class Case:
     cells: tuple[int, int, int] = (10, 10, 10)
     lattice: float = 3.166
     orientation: str = ""
+    types: int = 1  # in equal shares, at random
     ranks: int = 1
     environment: dict[str, str] = field(default_factory=dict)
     wrapper: tuple[str, ...] = ()  # a command to run it all under
 
     def run(self) -> Timing:
-        text = _INPUT.format(shift=DISPLACEMENT * 3**0.5, **vars(self))
+        mixing = [f"set group all type/fraction {k} {1 / k} {k}" for k in range(2, self.types + 1)]
+        text = _INPUT.format(shift=DISPLACEMENT * 3**0.5, mixing="\n".join(mixing), **vars(self))
         launcher = [BIN / "mpiexec", "-n", str(self.ranks)] if self.ranks > 1 else []
         defaults = {"OMP_NUM_THREADS": "1", "LAMMPS_POTENTIALS": str(PEER_FOLDER)}
         with tempfile.TemporaryDirectory() as folder:

@@ -11,6 +11,8 @@ from ase.build import bulk
 from ase.neighborlist import neighbor_list
 
 from pybop import BOP
+from pybop.fit._parameters import assign, select
+from pybop.fit._start import _floor
 from pybop.model import (
     Bond,
     Cutoff,
@@ -18,7 +20,9 @@ from pybop.model import (
     Function,
     Model,
     Settings,
+    find_potential,
     load_model,
+    read_model,
     shipped_potentials,
 )
 
@@ -27,7 +31,9 @@ REFERENCE = ROOT.parent / "shared" / "reference"
 BIN = Path(sysconfig.get_path("scripts"))
 LATTICE = {"W": 3.166, "Mo": 3.147, "Nb": 3.30, "Ta": 3.306, "V": 3.04, "Cr": 2.885, "Fe": 2.85}
 
-WITH_ENERGIES = [name for name in shipped_potentials() if not load_model(name).bands_only]
+WITH_ENERGIES = [
+    name for name in shipped_potentials() if not read_model(find_potential(name)).bands_only
+]
 
 needs_reference = pytest.mark.skipif(
     not REFERENCE.is_dir(), reason="the reference runs are not in ../shared/reference"
@@ -171,10 +177,23 @@ def local(potential, moments=7):
     return load_model(potential, filling="local", **settings)
 
 
+def sound_floor():
+    """A local model of tungsten without learned terms, in which `pybop check` finds no fault."""
+    model = _floor("W", 3.6, 2.76, 1.1)
+    spline = -7.905, -64.7723, -15.4348, 7.6617, -2.3292, 3.2796, -0.2229, -0.1107
+    values = zip(select(model, "* rep* linear"), (*spline, -0.2488, 1.1477), strict=True)
+    return replace(assign(model, dict(values)), name="floor")
+
+
 def iron(repeat=2, moment=2.5, **keywords):
     atoms = crystal("Fe", repeat, **{"rattle": 0.04, **keywords})
     atoms.set_initial_magnetic_moments([moment] * len(atoms))
     return atoms
+
+
+def as_printed(text):
+    """Half a unit of the last digit for rounding, and a tenth for where relaxations stop."""
+    return pytest.approx(float(text), abs=0.6 * 10.0 ** -len(text.partition(".")[2]))
 
 
 def slope(energy, step=2e-4):

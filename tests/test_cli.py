@@ -1,5 +1,6 @@
 """The `pybop` command."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from ase.io import read, write
 from helpers import attach, crystal, iron
 from scipy.integrate import trapezoid
 
+from pybop._checks import PARTS
 from pybop._run._tasks import FREEDOMS, TASKS
 from pybop.cli import main
 from pybop.electronic import map_descriptors
@@ -21,8 +23,13 @@ pytestmark = pytest.mark.usefixtures("pybop")
 
 def test_potentials(pybop, capsys):
     assert main(["potentials"]) == 0
-    assert "W_Cak2014" in capsys.readouterr().out
-    assert [entry["name"] for entry in pybop("potentials")] == shipped_potentials()
+    table, *entries = capsys.readouterr().out.split("\n\n")
+    assert re.search(r"^Nb +Nb_v2$", table, re.M) and entries[0].startswith("W_v2 ")
+    assert sorted(entry.split()[0] for entry in entries) == shipped_potentials()
+    listed = {entry["name"]: entry for entry in pybop("potentials")}
+    assert list(listed) == shipped_potentials()
+    assert listed["TiAl_v2"]["recommended"] and listed["TiAl_v2"]["shares"]["Al"] == [0, 0.55]
+    assert not listed["TiAl"]["recommended"] and "TiAl_v2" in listed["TiAl"]["warning"]
 
 
 def test_check_installation(pybop):
@@ -37,7 +44,7 @@ def test_picture_never_replaces_another(pybop):
     names = sorted(path.name for path in Path().iterdir())
     assert names == ["C_Urban2012-functions-2.png", "C_Urban2012-functions.png"]
     assert "exists" in pybop("check", "W_Cak2014", "--output", names[0], fails=True)
-    pybop("check", "W_Cak2014", "--output", names[0], "--overwrite")
+    pybop("check", "W_Cak2014", "--only", "functions", "--output", names[0], "--overwrite")
 
 
 def test_dos(pybop):
@@ -94,7 +101,7 @@ def test_refusal(pybop, arguments, message):
 
 
 def test_check_reports_jumps(pybop):
-    (pair,) = pybop("check", "W_Cak2014")["pairs"]
+    (pair,) = pybop("check", "W_Cak2014", "--only", "functions")["pairs"]
     (jump,) = pair["jumps"]
     assert (jump["key"], jump["distance"], pair["hole"]) == ("rep1", 5, None)
     inside, outside = (attach(Atoms("W2", [(0, 0, 0), (0, 0, r)])) for r in (5 - 1e-9, 5))
@@ -103,7 +110,7 @@ def test_check_reports_jumps(pybop):
 
 
 def test_check_reports_a_hole(capsys):
-    assert main(["check", "Cr_Lin2014"]) == 0
+    assert main(["check", "Cr_Lin2014", "--only", "functions"]) == 1
     assert "hole: the dimer's energy falls again inside 1.42 A" in capsys.readouterr().out
 
 
@@ -137,6 +144,7 @@ def test_build_plugin_names_what_is_missing(capsys, arguments, message):
         ("run", "--relax", FREEDOMS),
         ("dislocation", "--boundary", BOUNDARIES),
         ("map", "--shells", _CANONICAL),
+        ("check", "--only", ("functions", *PARTS)),
     ],
 )
 def test_choices_are_those_of_the_library(command, flag, choices, capsys):

@@ -223,6 +223,11 @@ def test_heat_flux_from_the_plain_stress_warns(open_lammps, potential, advice):
     assert re.search(f"WARNING.*heat/flux is wrong.*{advice}", lmp.log)
 
 
+def test_potential_with_a_known_fault_warns(open_lammps):
+    lmp = open_lammps().load(crystal("Nb")).use("Nb")("run 0")
+    assert re.search("WARNING.*potential 'Nb': it has a false crystal.*Use Nb_v2", lmp.log)
+
+
 @pytest.mark.parametrize(
     ("potential", "types", "warns"),
     [("W", "* *", True), ("W_v2", "1 1", True), ("W", "2 2", False), ("W_Cak2014", "* *", False)],

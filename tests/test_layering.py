@@ -23,7 +23,8 @@ RESTS_ON = {
     "pybop.materials": ["pybop.calculator", "pybop._io"],
     "pybop.electronic": ["pybop.materials"],
     "pybop._run": ["pybop.materials"],
-    "pybop.fit": ["pybop.electronic"],
+    "pybop._checks": ["pybop.materials"],
+    "pybop.fit": ["pybop.electronic", "pybop._checks"],
     "pybop.cli": ["pybop.fit", "pybop._run", "pair_bop"],
     "pybop": ["pybop.cli"],
 }

@@ -16,7 +16,7 @@ from helpers import alloy, alloy_model, crystal, iron, sheared, slope
 from learned_models import with_random_terms
 
 from pybop import BOP, ExtrapolationWarning
-from pybop.fit import RecipeError, _equations, _learn, fit_potential
+from pybop.fit import RecipeError, _equations, _sums, fit_potential
 from pybop.fit._design import Designer
 from pybop.fit._electrons import has_adjoint
 from pybop.fit._mixing import mixed
@@ -80,7 +80,9 @@ def recipe(tmp_path, monkeypatch, data):
 
     def written(old="", new="", text=RECIPE):
         assert old in text
-        Path("recipe.toml").write_text(text.replace(old, new, 1))
+        text = text.replace(old, new, 1)
+        unhardened = "\n[harden]\nrounds = 0" if "learned" in text and "harden" not in text else ""
+        Path("recipe.toml").write_text(text + unhardened)
         return Path("recipe.toml")
 
     return written
@@ -276,7 +278,7 @@ def test_targets_are_met_by_the_relaxed_cells(recipe):
 
 
 def test_threads_do_not_change_the_result(recipe, monkeypatch):
-    monkeypatch.setattr(_learn, "PORTION", 20)
+    monkeypatch.setattr(_sums, "PORTION", 20)
     models = []
     for threads in "1", "3":
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
@@ -290,10 +292,10 @@ def test_fit_resumes_within_its_pass_over_the_data(recipe, monkeypatch, caplog, 
         if "structures" in message and values[0] >= 6:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_learn, "PORTION", 20)
-    monkeypatch.setattr(_learn, "_SAVED_EVERY", -1)
+    monkeypatch.setattr(_sums, "PORTION", 20)
+    monkeypatch.setattr(_sums, "_SAVED_EVERY", -1)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_learn.progress, "info", interrupting)
+        patch.setattr(_sums.progress, "info", interrupting)
         fit_potential(recipe(), output="out")
     if damaged:
         sums = Path("out/checkpoint-sums.npz")
@@ -306,7 +308,7 @@ def test_fit_resumes_within_its_pass_over_the_data(recipe, monkeypatch, caplog, 
 
 
 def test_memory_of_the_sums_does_not_grow_with_the_data(recipe, monkeypatch):
-    monkeypatch.setattr(_learn, "PORTION", 20)
+    monkeypatch.setattr(_sums, "PORTION", 20)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     plan = read_recipe(recipe(), None)
     samples, offsets = _equations.weighted_samples(plan)
@@ -314,7 +316,7 @@ def test_memory_of_the_sums_does_not_grow_with_the_data(recipe, monkeypatch):
 
     def peak(copies):
         tracemalloc.start()
-        _learn._sum_data(equations, samples * copies, "sums", _learn.Journal(None, "", False))
+        _sums.sum_data(equations, samples * copies, "sums", _sums.Journal(None, "", False))
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:

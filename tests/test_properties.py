@@ -6,23 +6,31 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spglib
+from ase import units
 from ase.calculators.emt import EMT
 from ase.io import write
 from ase.neighborlist import neighbor_list
+from helpers import sound_floor
+from scipy.integrate import trapezoid
 
 from pybop import BOP
 from pybop._output import OutputError
+from pybop.fit._mixing import mixed
+from pybop.fit._start import _renamed
 from pybop.materials import (
     Crystal,
     NoResult,
     _measurements,
+    _phonons,
     _relaxation,
+    at_volume,
     build_crystal,
     compute_properties,
     find_crystal,
     transformation_path,
 )
 from pybop.materials._orientation import oriented_cell, parse_indices
+from pybop.materials._phonons import expansion
 from pybop.materials._structures import _PROTOTYPES
 
 
@@ -75,10 +83,67 @@ def test_everything_with_another_calculator(copper, tmp_path, monkeypatch):
     assert 0.3 < values["vacancy_migration"] < values["vacancy"]
     assert values["fault_intrinsic"] < values["boundary_sigma5"] < 2 * values["surface_100"]
     assert 0 < values["phonon_lowest"] < 1 < 7 < values["phonon_highest"] < 9
+    assert max(values["adatom_fcc"], values["adatom_hcp"]) < values["adatom_bridge"]
+    assert 0 < values["divacancy_binding_1"] < values["vacancy"] / 4
+    assert abs(values["divacancy_binding_2"]) < values["divacancy_binding_1"]
+    for plane in "100", "111":  # the work of a cleavage makes two surfaces, which then relax little
+        curve = found.curves[f"cleavage {plane}"]
+        work = trapezoid(curve["traction"], curve["gap"]) / 10  # from GPa A to J/m^2
+        assert work == pytest.approx(2 * values[f"surface_{plane}"], rel=0.02)
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
-    assert page.count('src="') == page.count('src="data:image/png') == 5
+    assert page.count('src="') == page.count('src="data:image/png') == 7
+
+
+def test_expansion_is_the_thermal_pressure_over_the_stiffness(copper):
+    """At high temperature, each mode adds kT times its Grueneisen parameter to that pressure."""
+    logarithms, unit = [], copper.primitive
+    for share in 0.995, 1.005:
+        atoms = at_volume(unit, share * copper.volume).repeat(4)
+        hessian = force_constants(atoms)
+        logarithms.append(np.log(np.linalg.eigvalsh(hessian)[3:]).mean() / 2)
+    gamma = (logarithms[0] - logarithms[1]) / 0.01
+    modulus = _measurements._elastic(copper, EMT())["bulk_modulus"] * units.GPa
+    classical = gamma * units.kB / (modulus * copper.volume)
+    # Copper's heat capacity at 300 K is 5 % below the classical one, and it has softened as much.
+    assert expansion(copper, EMT())["expansion_300K"] == pytest.approx(classical, rel=0.1)
+
+
+def force_constants(atoms, step=0.01):
+    """Of a cell whose atoms are all alike, from the moves of its first."""
+    rows = []
+    for move in step * np.eye(3):
+        pushed = [atoms.copy(), atoms.copy()]
+        pushed[0].positions[0] += move
+        pushed[1].positions[0] -= move
+        rows.append((EMT().get_forces(pushed[1]) - EMT().get_forces(pushed[0])) / (2 * step))
+    sites = np.indices((4, 4, 4)).reshape(3, -1).T
+    apart = np.ravel_multi_index(np.moveaxis((sites - sites[:, None]) % 4, -1, 0), (4, 4, 4))
+    return np.array(rows)[:, apart].transpose(1, 0, 2, 3).reshape(192, 192)
+
+
+def test_unstable_crystal_has_no_expansion(copper, monkeypatch):
+    with pytest.raises(NoResult, match="imaginary phonons"):
+        expansion(find_crystal(EMT(), "Cu", "bcc"), EMT())
+    monkeypatch.setattr(_phonons, "_VOLUMES", np.linspace(0.98, 1, 4))
+    with pytest.raises(NoResult, match="the volume at 300 K is not within"):
+        expansion(copper, EMT())
+
+
+def test_compound_of_twins_has_no_formation_or_antisite_energy():
+    floor = sound_floor()
+    calculator = BOP(mixed([floor, _renamed(floor, "W", "Mo")]))
+    compound = find_crystal(calculator, build_crystal("B2", ("W", "Mo")))
+    assert _measurements._formation_energy(compound, calculator)[
+        "formation_energy"
+    ] == pytest.approx(0, abs=1e-6)
+    assert _measurements._antisites(compound, calculator)["antisite_pair"] == pytest.approx(
+        0, abs=1e-4
+    )
+    carbide = Crystal(build_crystal("B2", ("Cu", "C")), "other", 0)
+    with pytest.raises(NoResult, match="an element has no crystal"):
+        _measurements._formation_energy(carbide, EMT())
 
 
 @pytest.mark.slow

@@ -1,14 +1,17 @@
-"""Check the installation, or check a potential for jumps and holes and plot its functions."""
+"""Check the installation, or try to break a potential and plot what it does."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pair_bop import diagnose
 
+from .._io import write_extxyz
 from .._output import panels, save_figure
 from ..kernel import (
     PairFlaws,
@@ -21,10 +24,23 @@ from ..model import Kind, Model
 from ._inputs import add_file_output, add_potential, model_of, new_file
 from ._output import finish
 
+PARTS = "functions", "volume", "dimer", "approach", "cleavage", "search", "compounds"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_potential(parser, nargs="?")
     add_file_output(parser, "the picture of the potential")
+    add = parser.add_argument
+    add("--only", nargs="+", choices=PARTS, help="these parts; the functions are always checked")
+    add("--searches", type=int, help="random cells for each element and pressure (default: 30)")
+    add("--seed", type=int, default=0, help="of the random cells")
+    add(
+        "--stable",
+        nargs="+",
+        default=[],
+        metavar="COMPOUND",
+        help="compounds that must lie on the hull, such as 'Ti-Al D019'",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -46,15 +62,48 @@ def _check_installation(options: argparse.Namespace) -> int:
 
 
 def _check_potential(options: argparse.Namespace) -> int:
+    from .._checks import SEARCHES, Bench, Findings, draw, examine, panel_count
+
+    searches = SEARCHES if options.searches is None else options.searches
+    if searches < 0 or options.seed < 0:
+        raise ValueError("--searches and --seed cannot be negative")
     model = model_of(options)
-    flaws = [] if model.bands_only else find_flaws(model)
-    _plot(path := new_file(options, f"{model.name}-functions.png"), model)
+    path = new_file(options, f"{model.name}-functions.png", ".extxyz")
+    flaws, findings, parts = [], Findings(), options.only or PARTS
+    if not model.bands_only:
+        flaws = find_flaws(model)
+        findings = examine(Bench(model), parts, searches, options.seed, options.stable)
+    functions = 3 * max(len(model.bonds), 1)
+    figure, panel = panels(functions + panel_count(findings))
+    _plot_functions(model, panel[:functions])
+    draw(findings, panel[functions:])
+    save_figure(figure, path)
+
+    faults = [{"name": fault.name, "text": fault.text} for fault in findings.faults]
     rows = [(model.name, "is valid"), *((p.pair, text) for p in flaws for text in _findings(p))]
-    return finish(options, {"model": model.name, "pairs": list(map(asdict, flaws))}, rows, path)
+    rows += [(fault["name"], fault["text"]) for fault in faults]
+    if findings.traces and not faults:
+        rows.append((model.name, "no false minimum and no spurious hump was found"))
+    report = {"model": model.name, "pairs": list(map(asdict, flaws)), "faults": faults}
+    finish(options, report, rows, path, _write_cells(path.with_suffix(".extxyz"), findings.faults))
+    return int(bool(faults) or any(pair.hole for pair in flaws))
 
 
-def _plot(path: Path, model: Model) -> None:
-    figure, panel = panels(3 * max(len(model.bonds), 1))
+def _write_cells(path: Path, faults: Sequence[Any]) -> Path | None:
+    """Those that show the faults, for a look or for DFT."""
+    frames = []
+    for fault in faults:
+        for atoms in fault.cells:
+            frames.append(atoms.copy())
+            frames[-1].info = {"fault": f"{fault.name}: {fault.text}"}
+    if not frames:
+        path.unlink(missing_ok=True)  # of an earlier check, which --overwrite replaces
+        return None
+    write_extxyz(path, frames)
+    return path
+
+
+def _plot_functions(model: Model, panel: Sequence[Any]) -> None:
     for row, bond in enumerate(model.bonds):
         integrals, pairs, densities = panel[3 * row : 3 * row + 3]
         r = np.linspace(0.35, 1.02, 400) * max(bond.rcut, bond.r2cut, 1)
@@ -65,13 +114,12 @@ def _plot(path: Path, model: Model) -> None:
             values = bond.cutoff2version.apply(first_part, r, bond.r2cut, bond.d2cut)
             axes = pairs if function._form.kind is Kind.PAIR else densities
             axes.plot(r, values, label=f"rep{slot}")
-        titles = "bond integrals (eV)", "pair repulsions (eV)", "many-body densities"
+        titles = "bond integrals (eV)", "pair repulsions (eV)", "densities"
         for axes, title in zip((integrals, pairs, densities), titles, strict=True):
             axes.set(title=f"{'-'.join(bond.symbols)} {title}", xlabel="distance (A)")
             axes.set_ylim(np.clip(axes.get_ylim(), -10, 10))
             if axes.lines:
                 axes.legend(fontsize="small")
-    save_figure(figure, path)
 
 
 def _findings(flaws: PairFlaws) -> list[str]:

@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
         overwrite=options.overwrite,
     )
     rows = [
-        (name, value, _UNITS.get(name, "GPa" if name.startswith("C") else ""))
+        (name, value, _UNITS.get(name, "GPa" if name[0] == "C" else ""), found.marks.get(name, ""))
         for name, value in found.values.items()
         if name != "peierls_profile"
     ]

@@ -31,4 +31,5 @@ def run(options: argparse.Namespace) -> int:
         overwrite=options.overwrite,
         title=name,
     )
-    return finish(options, found.as_dict(), property_table(crystal, found.values), found.folder)
+    rows = property_table(crystal, found.values, found.marks)
+    return finish(options, found.as_dict(), rows, found.folder)

@@ -121,7 +121,9 @@ def roughness(terms: LearnedTerms) -> Floats:
     """The smoothness prior's weight on each of an element's columns. It grows as a function's
     curvature does: with the square of its number of nodes."""
     count = len(terms.elements)
-    nodes = np.array([nodes for nodes, _, _ in _channels(terms, count)])
+    weights = terms.arrays(terms.symbols[0]).channel_weights
+    contrasts = np.ptp(weights, axis=0).any(axis=1)
+    nodes = abs(weights).sum(axis=0).argmax(axis=1) + _CONTRAST_NODES * contrasts
     pairs = ((1 + nodes) ** 2)[factors_of(terms.channels, 2)].sum(axis=0)
     parts = (
         np.ones(terms.moments - 1),

@@ -7,6 +7,7 @@ and then its `polynomial`. Nothing fades here, since what is fitted to has grade
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -78,12 +79,13 @@ class Designer:
         self._compiled: dict[int, CompiledModel] = {}  # by the number of spins
         self._own = threading.local()
 
-    def columns_of(self, element: int) -> slice:
-        return slice(element * self.width, (element + 1) * self.width)
-
     def descriptors(self, name: str, atoms: Atoms) -> list[Floats]:
         """By element: (its atoms, descriptors). Far cheaper than `design`."""
-        structure, engine, _ = self._evaluate(name, atoms)
+        return self.floor_and_descriptors(name, atoms)[1]
+
+    def floor_and_descriptors(self, name: str, atoms: Atoms) -> tuple[float, list[Floats]]:
+        """The first is the model's energy without its learned terms."""
+        structure, engine, result = self._evaluate(name, atoms)
         a, b = engine.spectra()[:2]
         chains = np.zeros((*a.shape[:3], self.terms.moments))
         chains[..., ::2], chains[..., 1::2] = a, b[..., 1:]
@@ -96,10 +98,12 @@ class Designer:
                 self._spectrum(chunk).values(),
             )
             found[chunk.element].append(np.hstack(parts))
-        return [np.vstack(parts) for parts in found]
+        floor_energy = float(result["values"][0] - result["terms"]["learned"])
+        return floor_energy, [np.vstack(parts) for parts in found]
 
     def design(self, name: str, atoms: Atoms) -> Design:
-        structure, engine, observables = self._evaluate(name, atoms)
+        structure, engine, result = self._evaluate(name, atoms)
+        observables = result["values"]
         sums = [_Sums(self.terms, arrays, len(observables) - 1) for arrays in self.arrays]
         for chunk in self._chunks(structure, _CHUNK):
             sums[chunk.element].add(*self._differentiate(structure, engine, chunk))
@@ -113,7 +117,7 @@ class Designer:
         symbols = atoms.get_chemical_symbols()
         return sorted(range(len(atoms)), key=lambda k: self.model.symbols.index(symbols[k]))
 
-    def _evaluate(self, name: str, atoms: Atoms) -> tuple[Structure, Engine, Floats]:
+    def _evaluate(self, name: str, atoms: Atoms) -> tuple[Structure, Engine, dict[str, Any]]:
         """With the atoms sorted by element."""
         cutoff = max(range_of(self.model), self.terms.cutoff)
         structure = Structure(atoms[self._order(atoms)], name, self.model.symbols, cutoff, 0)
@@ -124,11 +128,7 @@ class Designer:
         if spins not in engines:
             engines[spins] = Engine(self._compiled[spins], instruction_set())
         levels = np.zeros((structure.size, MEMORY_WIDTH))
-        return (
-            structure,
-            engines[spins],
-            evaluate(engines[spins], structure, levels, True)["values"],
-        )
+        return structure, engines[spins], evaluate(engines[spins], structure, levels, True)
 
     def _chunks(self, structure: Structure, size: int) -> Iterator[_Chunk]:
         ends = np.vstack([structure.ends, structure.ends[:, ::-1]]).astype(np.intp)

@@ -5,20 +5,34 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from ase import Atoms
 from ase.calculators.calculator import CalculationFailed
-from scipy import linalg
+from numpy.typing import NDArray
+from scipy import sparse
 
-from ..model import Floats, LearnedArrays, energy_basis, graded_monomials, inputs_of
+from .._checks import Bounds
+from ..model import (
+    Floats,
+    LearnedArrays,
+    LearnedTerms,
+    energy_basis,
+    fading,
+    graded_monomials,
+    grades_of,
+    inputs_of,
+)
 from ._design import Design, Designer, Named
 from ._labels import QUANTITIES, Sample
 from ._recipe import Recipe
 from ._rows import TARGET_WEIGHT, easing, unit_of
+from ._stream import in_threads
 from ._targets import ENERGY, Targets
 
 _PLACES = {"energy": slice(0, 1), "stress": slice(1, 7), "forces": slice(7, None)}
 _LEVEL_STEP = 1e-3  # eV
 _THROUGH_B = 0.3  # a typical slope of b_n by a level, beside that of a_n - a_0
-_ROUNDING = 1e-13  # of the diagonal; it settles offsets that the compositions leave open
+# A bound is as strict as a target with a tenth of its tolerance, since a hump spans many steps.
+_BOUND_WEIGHT = 10 * TARGET_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -72,22 +86,36 @@ def weighted_samples(recipe: Recipe) -> tuple[list[Weighted], list[tuple[str, st
     return found, list(offsets)
 
 
-class Equations:
-    """Rows for the learned terms to make up what the designer's model, without them, misses."""
+def coefficients_of(terms: LearnedTerms) -> Floats:
+    """In the order of the design's columns."""
+    return np.hstack([(*own.linear, *own.polynomial) for own in terms.elements])
 
-    def __init__(self, designer: Designer, offsets: int, large_force: float) -> None:
+
+class Equations:
+    """Rows for changes of the designer's terms, to make up what its model misses with those terms
+    in place of its own. `free` marks the coefficients that may change, by element."""
+
+    def __init__(
+        self,
+        designer: Designer,
+        offsets: int,
+        large_force: float,
+        free: NDArray[np.bool_] | None = None,
+    ) -> None:
         self._designer, self._large_force = designer, large_force
-        self._coefficients = designer.width * len(designer.arrays)
+        self._start = coefficients_of(designer.terms)
+        every = np.arange(len(self._start))
+        self._free = slice(None) if free is None or free.all() else every[free.ravel()]
+        self._coefficients = len(every[self._free])
         self._columns = self._coefficients + offsets + 1
-        self._present = np.zeros(self._coefficients)  # the coefficients of the model's own terms
-        if learned := designer.model.learned:
-            self._present = np.hstack([(*own.linear, *own.polynomial) for own in learned.elements])
+        learned = designer.model.learned
+        self._present = coefficients_of(learned) if learned else np.zeros(len(every))
 
     def _rows(self, design: Design) -> Floats:
         """Of every observable, as if zero were wanted."""
         rows = np.zeros((len(design.matrix), self._columns))
-        rows[:, : self._coefficients] = design.matrix
-        rows[:, -1] = design.matrix @ self._present - design.observables
+        rows[:, : self._coefficients] = design.matrix[:, self._free]
+        rows[:, -1] = design.matrix @ (self._present - self._start) - design.observables
         return rows
 
     def _sums(self, rows: Sequence[Floats], descriptors: Sequence[list[Floats]]) -> Sums:
@@ -144,6 +172,38 @@ class Equations:
                 rows.append(TARGET_WEIGHT / target.tolerance * row)
         return self._sums(rows, descriptors)
 
+    def of_bounds(self, bounds: Sequence[Bounds], graded: LearnedTerms) -> tuple[list[str], Floats]:
+        """Inequalities [g y], each with its name. Unlike the data, their cells may lie where the
+        terms fade, which `graded` does as the new terms will."""
+        cells = {id(atoms): (own.name, atoms) for own in bounds for atoms in own.cells}
+        arrays = [graded.arrays(symbol) for symbol in graded.symbols]
+        found = in_threads(lambda cell: self._energy_row(*cell, arrays), cells.values())
+        energies = dict(zip(cells, found, strict=True))
+        names, blocks = [], [np.zeros((0, self._columns))]
+        for own in bounds:
+            rows = sparse.csr_array(own.matrix) @ np.array([energies[id(c)] for c in own.cells])
+            rows[:, -1] += own.least
+            blocks.append(_BOUND_WEIGHT / own.tolerance * rows[np.isfinite(rows[:, -1])])
+            names += [own.name] * len(blocks[-1])
+        return names, np.vstack(blocks)
+
+    def _energy_row(self, name: str, atoms: Atoms, graded: list[LearnedArrays]) -> Floats:
+        """As if zero were wanted. It ends in NaN if the model refuses the cell."""
+        row = np.zeros(self._columns)
+        try:
+            floor_energy, descriptors = self._designer.floor_and_descriptors(name, atoms)
+        except CalculationFailed:
+            row[-1] = np.nan
+            return row
+        terms, parts = self._designer.terms, []
+        for arrays, own in zip(graded, descriptors, strict=True):
+            shares = fading(terms, grades_of(terms, arrays, own))
+            parts.append(shares @ energy_basis(terms, arrays, own))
+        columns = np.hstack(parts)
+        row[: self._coefficients] = columns[self._free]
+        row[-1] = -floor_energy - columns @ self._start
+        return row
+
     def of_unlabelled(self, cells: Sequence[Named]) -> Sums:
         """Those that the model refuses, as too dense for instance, are left out."""
         descriptors = []
@@ -155,19 +215,3 @@ class Equations:
 
 def _squares(rows: Floats) -> Floats:
     return rows.T @ rows
-
-
-def solve(squares: Floats, priors: Floats) -> tuple[Floats, float]:
-    """The coefficients and offsets of least loss, and that loss. `priors` has a quadratic form in
-    each element's coefficients."""
-    matrix, wanted = squares[:-1, :-1].copy(), squares[:-1, -1]
-    for element, prior in enumerate(priors):
-        own = slice(element * len(prior), (element + 1) * len(prior))
-        matrix[own, own] += prior
-    scales = matrix.diagonal() ** -0.5
-    matrix *= scales * scales[:, None]
-    matrix.flat[:: len(matrix) + 1] += _ROUNDING
-    solution = scales * linalg.cho_solve(
-        linalg.cho_factor(matrix.T, overwrite_a=True), scales * wanted
-    )
-    return solution, max(float(squares[-1, -1] - wanted @ solution), 0.0)

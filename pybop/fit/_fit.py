@@ -5,24 +5,31 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ase.calculators.calculator import BaseCalculator
 from threadpoolctl import threadpool_limits
 
+from .._checks import Bench
+from .._io import write_extxyz
 from .._output import Folder, Journal, open_journal, plain_name, progress, replacing, write_json
 from ..model import Model, write_models
 from ._errors import check_stresses, compare, predict
 from ._inventory import announce, inventory
 from ._labels import Sample
-from ._learn import learn
+from ._learn import Hardened, learn
 from ._parameters import matches
 from ._recipe import Recipe, read_recipe
 from ._report import write_page
 from ._stages import Outcome, relax_probes, run_stage
 from ._targets import ENERGY
+from ._teacher import identity_of
+
+_WANTED_FILE = "to_label.extxyz"
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`report` has the loss, what was read, the errors by group, the targets, and any front."""
+    """`report` has the loss, what was read, the errors by group, the targets, the faults that
+    are left, and any front."""
 
     model: Model
     report: dict[str, Any]
@@ -35,33 +42,45 @@ def fit_potential(
     data: str | os.PathLike[str] | None = None,
     output: Folder = None,
     overwrite: bool = False,
+    calculator: BaseCalculator | None = None,
 ) -> Fit:
-    """Run a recipe. `data` is a folder to search for its data files.
+    """Run a recipe. `data` is a folder to search for its data files. `calculator` labels the cells
+    that learned terms most need, and the fit goes on with them.
 
     The folder `output` gets the potential, fit.json, report.html and a checkpoint to resume from.
     """
     # Threads of BLAS would spin beside those that evaluate the structures.
     with threadpool_limits(1, "blas"):
         plan = read_recipe(Path(recipe), None if data is None else Path(data))
+        if calculator and not (plan.learning and plan.learning.harden.rounds):
+            raise ValueError("a calculator needs a recipe with [learned], and rounds in [harden]")
         inventories = [inventory(source, plan.model) for source in plan.sources]
         for found in inventories:
             announce(found)
         checksums = [source.checksum for source in plan.sources]
-        journal = open_journal(output, overwrite, "fit", plan.content, repr(plan.model), checksums)
-        journal.discard_stale("fit.json", "report.html")
-        return _run(plan, journal, inventories)
+        identity = [plan.content, repr(plan.model), checksums]
+        identity += [identity_of(calculator)] if calculator else []
+        identity += [repr(plan.learning.parents)] if plan.learning else []
+        journal = open_journal(output, overwrite, "fit", *identity)
+        journal.discard_stale("fit.json", "report.html", _WANTED_FILE)
+        return _run(plan, journal, inventories, calculator)
 
 
-def _run(recipe: Recipe, journal: Journal, inventories: list[dict[str, Any]]) -> Fit:
-    model = recipe.model
+def _run(
+    recipe: Recipe,
+    journal: Journal,
+    inventories: list[dict[str, Any]],
+    calculator: BaseCalculator | None,
+) -> Fit:
+    model, hardened = recipe.model, Hardened([], [], 0, [])
     for source in recipe.sources:
         check_stresses(model, source)
     for number, stage in enumerate(recipe.stages, start=1):
         outcome = run_stage(recipe, stage, model, f"stage {number}", journal)
         model = outcome.model
     if recipe.learning:
-        outcome = learn(recipe, model, journal)
-        model = outcome.model
+        outcome, hardened = learn(recipe, model, journal, calculator)
+        model = _with_held_curves(outcome.model, hardened)
     _write_model(journal, recipe, model)
     targets, failures = _targets(recipe, model, journal)
     progress.info("comparing with the data")
@@ -70,7 +89,7 @@ def _run(recipe: Recipe, journal: Journal, inventories: list[dict[str, Any]]) ->
         for source in recipe.sources
         for comparison in compare(model, source, outcome.offsets.get(source.name, {}))
     ]
-    report = {
+    report: dict[str, Any] = {
         "name": model.name,
         "loss": outcome.loss,
         "data": inventories,
@@ -81,12 +100,32 @@ def _run(recipe: Recipe, journal: Journal, inventories: list[dict[str, Any]]) ->
         "targets": targets,
         "offsets": outcome.offsets,
         "pareto": [_swept(recipe, outcome, factor, journal) for factor in recipe.sweep.factors],
+        "faults": hardened.searches[-1] if hardened.searches else [],
+        "hardening": {
+            "faults_by_search": list(map(len, hardened.searches)),
+            "held": hardened.held,
+            "labelled": hardened.labelled,
+            "to_label": len(hardened.wanted),
+        },
         "failures": failures,
     }
+    for fault in report["faults"]:
+        progress.warning("a fault is left in %(name)s: %(text)s", fault)
     if journal.folder:
+        if hardened.wanted:
+            write_extxyz(journal.folder / _WANTED_FILE, hardened.wanted)
         write_json(journal.folder / "fit.json", report)
         write_page(journal.folder / "report.html", report, comparisons, recipe)
     return Fit(model, report, journal.folder)
+
+
+def _with_held_curves(model: Model, hardened: Hardened) -> Model:
+    """A cleavage whose shape was enforced is no prediction."""
+    bench, fitted = Bench(model), list(model.scope.fitted or ())
+    for symbol, part, *_ in map(str.split, hardened.held):
+        if part == "cleavage":
+            fitted.append(f"{symbol} {bench.lattice_of(symbol) or 'fcc'} cleavage")
+    return replace(model, scope=replace(model.scope, fitted=tuple(dict.fromkeys(fitted))))
 
 
 def _targets(

@@ -1,109 +1,166 @@
 """Fitting the learned terms on top of a floor, with checkpoints.
 
 The inputs are chosen first. The energy is then linear in all that is left, so one pass over the
-data gives its equations. Further rounds only follow the targets' cells as they relax, and the
-levels of a self-consistent model as the learned terms move them.
+data gives its equations. Further rounds follow the targets' cells as they relax, and the levels of
+a self-consistent model as the learned terms move them. They also close the holes that a search of
+the last round's model finds.
 """
 
-import time
 from collections.abc import Collection, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import BaseCalculator
+from scipy import linalg
 
-from .._output import Journal, progress, replacing
-from ..model import Floats, LearnedTerms, Model
-from ._basis import choose_inputs, roughness, rounded, with_arrays
-from ._design import PORTION, Designer, Named, portions_of
-from ._equations import Equations, Sums, Weighted, solve, weighted_samples
+from .._output import Journal, progress
+from ..model import Floats, Model
+from ._basis import roughness, rounded, with_arrays
+from ._design import Designer, Named
+from ._equations import Equations, Sums, Weighted, coefficients_of, weighted_samples
 from ._grading import Grading
+from ._harden import Hardening
+from ._kept import check_floors, free_columns
 from ._recipe import Learning, Recipe
+from ._solution import solve
 from ._stages import Outcome, relax_probes
-from ._stream import in_threads, portions
+from ._sums import SUMS_FILE, stretched_sums, sum_data, survey_inputs
+from ._teacher import LABELLED, Teacher
 
-_SUMS_FILE = "checkpoint-sums.npz"  # too large for the journal itself
-_SAVED_EVERY = 60.0  # s
 _SMOOTHNESS = 0.7  # the default weight, for a single atom of data
 # Learned terms that pull on the levels move them, and with them the forces, which rows at fixed
 # levels do not see. This is the weight on that pull, per electron.
 _PULL = 1.0
-_SURVEYED = 30000  # atoms whose descriptors choose the inputs
-_STRETCHED = 3000  # at most so many atoms hold the learned energy down beyond the data
-_STRETCHES = 0.62, 1.7  # the least and greatest factor on their lengths
 
 
-def learn(recipe: Recipe, floor: Model, journal: Journal) -> Outcome:
+@dataclass(frozen=True)
+class Hardened:
+    searches: list[list[dict[str, str]]]  # the faults of each; the last is of the final model
+    held: list[str]  # the curves and searches whose bounds shaped it
+    labelled: int  # cells
+    wanted: list[Atoms]  # the cells that most need labels
+
+
+def learn(
+    recipe: Recipe, floor: Model, journal: Journal, calculator: BaseCalculator | None
+) -> tuple[Outcome, Hardened]:
     assert recipe.learning
-    learner = _Learner(recipe, recipe.learning, floor, journal)
+    learner = _Learner(recipe, recipe.learning, floor, journal, calculator)
+    hardening, teacher, harden = learner.hardening, learner.teacher, recipe.learning.harden
     moving = floor.settings._self_consistent or any(recipe.targets.probes)
-    model = floor
-    for number in range(1, (recipe.learning.section.rounds if moving else 1) + 1):
+    planned = recipe.learning.section.rounds if moving else 1
+    model, wanted = floor, []
+    for number in count(1):
         name = f"learned terms, round {number}"
         failed = relax_probes(recipe, model, name, journal)
         found = journal.once(name, partial(learner.round, name, model, failed))
         progress.info("  loss %.6g", found["loss"])
-        model = replace(floor, learned=with_arrays(learner.terms, found["arrays"]))
+        terms = with_arrays(learner.terms, found["arrays"])
+        model = replace(floor, learned=terms)
+        is_last = number >= planned + harden.rounds
+        is_sound = not (harden.rounds and hardening.search(model))
+        if teacher and not is_last:
+            is_sound &= not teacher.label(hardening.wanted_cells(model))
+        elif harden.rounds and (is_last or (is_sound and number >= planned)):
+            wanted = hardening.wanted_cells(model)
+        if is_last or (is_sound and number >= planned):
+            break
     if journal.folder:
-        (journal.folder / _SUMS_FILE).unlink(missing_ok=True)
-    return Outcome(model, found["offsets"], found["loss"], {})
+        (journal.folder / SUMS_FILE).unlink(missing_ok=True)
+    labelled = len(teacher.cells) if teacher else 0
+    hardened = Hardened(hardening.history, list(found["held"]), labelled, wanted)
+    return Outcome(model, found["offsets"], found["loss"], {}), hardened
+
+
+def _named(samples: Sequence[Weighted]) -> list[Named]:
+    return [(item.sample.name, item.sample.atoms) for item in samples]
 
 
 class _Learner:
-    def __init__(self, recipe: Recipe, learning: Learning, floor: Model, journal: Journal) -> None:
+    def __init__(
+        self,
+        recipe: Recipe,
+        learning: Learning,
+        floor: Model,
+        journal: Journal,
+        calculator: BaseCalculator | None,
+    ) -> None:
         self._recipe, self._section, self._journal = recipe, learning.section, journal
         self._floor, self._seed = floor, learning.seed
         self._samples, self._offsets = weighted_samples(recipe)
-        self._cells = [(item.sample.name, item.sample.atoms) for item in self._samples]
+        self._cells = _named(self._samples)
         for symbol in floor.symbols:
             if not any(symbol in atoms.symbols for _, atoms in self._cells):
                 raise self._section.place.error(f"no structure to train on has any {symbol}")
+        check_floors(self._section, floor, learning.parents)
+        self._kept = [parent.symbols[0] for parent in learning.parents]
         inputs = journal.once(
             "learned terms: choosing the inputs",
-            lambda: _inputs(Designer(floor, learning.terms), self._cells),
+            lambda: survey_inputs(Designer(floor, learning.terms), self._cells, self._kept),
         )
         self.terms = with_arrays(learning.terms, inputs)
-        self._known: tuple[Sums, Floats, Grading] | None = None
+        self._free = free_columns(self.terms, learning.parents)
+        self._known: tuple[Sums, Floats] | None = None
+        self._grading: tuple[int, Grading] | None = None  # with the number of cells that it saw
+
+        known = [atoms for _, atoms in self._cells]
+        self.hardening = Hardening(learning.harden, learning.seed, known, journal)
+        self.teacher = Teacher(calculator, learning.harden, journal) if calculator else None
+        if self.teacher:
+            self._offsets += [(LABELLED, symbol) for symbol in floor.symbols]
+            self.teacher.anchor(self._samples, floor.symbols)
 
     def round(self, name: str, model: Model, failed: Collection[str]) -> dict[str, Any]:
-        """New terms, from the levels and the targets' cells of `model`."""
-        designer = Designer(model, self.terms)
-        equations = Equations(designer, len(self._offsets), self._section.large_force)
-        targets = equations.of_targets(self._recipe.targets, failed)
-        if self._known is None or model.settings._self_consistent:
+        """New terms, from the levels, the targets' cells and the holes of `model`."""
+        self_consistent = model.settings._self_consistent
+        designer = Designer(model if self_consistent else self._floor, self.terms)
+        equations = Equations(designer, len(self._offsets), self._section.large_force, self._free)
+        if self._known is None or self_consistent:
             # Fixed levels give the same sums in every round, so one checkpoint serves them all.
-            owner = name if model.settings._self_consistent else "learned terms"
-            data = _sum_data(equations, self._samples, f"{owner}: sums", self._journal)
-            stretched = _stretched_sums(self._floor, self.terms, self._cells, self._seed)
-            grading = Grading(designer, data.graded, self._cells)
-            self._known = data, self._priors(data, stretched), grading
-        data, priors, grading = self._known
-        solution, loss = solve(data.squares + targets.squares, priors)
+            owner = name if self_consistent else "learned terms"
+            data = sum_data(equations, self._samples, f"{owner}: sums", self._journal)
+            stretched = stretched_sums(self._floor, self.terms, self._cells, self._seed)
+            self._known, self._grading = (data, self._prior(data, stretched)), None
+        data, prior = self._known
+        labelled = self.teacher.samples(self._offsets) if self.teacher else []
+        taught, targets = equations.of_data(labelled), self._recipe.targets
+        probes = [(key, probe.atoms) for key, probe in targets.probes.items() if key not in failed]
+        arrays = self._grades(designer, data.graded + taught.graded, _named(labelled), probes)
 
-        probes = self._recipe.targets.probes
-        matrices = grading.matrices(
-            [(key, probes[key].atoms) for key in probes if key not in failed]
-        )
-        arrays = []
-        for element, own in enumerate(designer.arrays):
-            coefficients = rounded(solution[designer.columns_of(element)], 9)
-            linear, polynomial = np.split(coefficients, [len(own.linear)])
-            arrays.append(
-                {"linear": linear, "polynomial": polynomial, "grade_matrix": matrices[element]}
-            )
+        bounds = self.hardening.bounds(model) if self.hardening.history else []
+        names, inequalities = equations.of_bounds(bounds, with_arrays(self.terms, arrays))
+        squares = data.squares + taught.squares + equations.of_targets(targets, failed).squares
+        solution = solve(squares, prior, inequalities)
+
+        changes, values = np.split(solution.values, [self._free.sum()])
+        coefficients = coefficients_of(self.terms).reshape(self._free.shape)
+        coefficients[self._free] = rounded(coefficients[self._free] + changes, 9)
+        for own, row in zip(arrays, coefficients, strict=True):
+            own["linear"], own["polynomial"] = np.split(row, [len(self.terms.elements[0].linear)])
         offsets: dict[str, dict[str, float]] = {}
-        for (source, symbol), value in zip(
-            self._offsets, solution[len(solution) - len(self._offsets) :], strict=True
-        ):
+        for (source, symbol), value in zip(self._offsets, values, strict=True):
             offsets.setdefault(source, {})[symbol] = float(value)
-        return {"arrays": arrays, "offsets": offsets, "loss": loss}
+        held = list(dict.fromkeys(names[row] for row in sorted(solution.binding)))
+        return {"arrays": arrays, "offsets": offsets, "loss": solution.loss, "held": held}
 
-    def _priors(self, data: Sums, stretched: Sums) -> Floats:
-        """By element: the smoothness of its terms, and the mean squares of their energy and of
-        their pull on the levels."""
+    def _grades(
+        self, designer: Designer, sums: Floats, labelled: list[Named], probes: list[Named]
+    ) -> list[dict[str, Floats]]:
+        """Each element's matrix, unless it keeps its own."""
+        if len(self._kept) == len(self.terms.elements):
+            return [{} for _ in self._kept]
+        if self._grading is None or self._grading[0] != len(labelled):
+            self._grading = len(labelled), Grading(designer, sums, self._cells + labelled)
+        matrices = zip(self.terms.symbols, self._grading[1].matrices(probes), strict=True)
+        return [{} if s in self._kept else {"grade_matrix": matrix} for s, matrix in matrices]
+
+    def _prior(self, data: Sums, stretched: Sums) -> Floats:
+        """For each element: the smoothness of its terms, and the mean squares of their energy and
+        of their pull on the levels."""
         energies = sum(
             sums.energies / max(sums.graded[:, 0, 0].sum(), 1) for sums in (data, stretched)
         )
@@ -115,82 +172,6 @@ class _Learner:
             + self._section.restraint**2 * energies
             + _PULL**2 * data.pulls / atoms
         )
-        return priors
-
-
-def _atoms_in(cell: Named) -> int:
-    return len(cell[1])
-
-
-def _inputs(designer: Designer, cells: Sequence[Named]) -> list[dict[str, Floats]]:
-    """By element, from an even share of the cells that have it."""
-
-    def moments(element: int, portion: Sequence[Named]) -> Floats:
-        found = np.vstack([designer.descriptors(*cell)[element] for cell in portion])
-        rows = np.hstack([np.ones((len(found), 1)), found])
-        squares: Floats = rows.T @ rows
-        return squares
-
-    chosen = []
-    for element, symbol in enumerate(designer.model.symbols):
-        own = [cell for cell in cells if symbol in cell[1].symbols]
-        own = own[:: 1 + sum(map(_atoms_in, own)) * len(designer.arrays) // _SURVEYED]
-        sums: Any = sum(in_threads(partial(moments, element), portions_of(own)))
-        mean, squares = sums[0, 1:] / sums[0, 0], sums[1:, 1:] / sums[0, 0]
-        chosen.append(choose_inputs(designer.terms, mean, squares - np.outer(mean, mean)))
-    return chosen
-
-
-def _sum_data(equations: Equations, samples: list[Weighted], name: str, journal: Journal) -> Sums:
-    every = portions(samples, lambda item: len(item.sample.atoms), PORTION)
-    total, done = _saved_sums(name, journal) or (equations.of_data([]), 0)
-    saved_at = time.monotonic()
-    for sums in in_threads(equations.of_data, every[done:]):
-        total += sums
-        done += 1
-        if done == len(every) or time.monotonic() - saved_at > _SAVED_EVERY:
-            _save_sums(total, done, name, journal)
-            saved_at = time.monotonic()
-            progress.info("  %d of %d structures", sum(map(len, every[:done])), len(samples))
-    return total
-
-
-def _save_sums(sums: Sums, done: int, name: str, journal: Journal) -> None:
-    if journal.folder:
-        with replacing(journal.folder / _SUMS_FILE) as draft, draft.open("wb") as file:
-            np.savez(file, name=name, done=done, **vars(sums))
-        journal.save(name, _SUMS_FILE)
-
-
-def _saved_sums(name: str, journal: Journal) -> tuple[Sums, int] | None:
-    """Only the journal can vouch that the file is of this fit. A lost one is summed again."""
-    if journal.folder and journal.get(name):
-        with (
-            suppress(OSError, ValueError, EOFError, BadZipFile),
-            (journal.folder / _SUMS_FILE).open("rb") as file,
-        ):
-            saved = dict(np.load(file))
-            if saved.pop("name") == name:
-                done = int(saved.pop("done"))
-                return Sums(**saved), done
-    return None
-
-
-def _stretched_sums(floor: Model, terms: LearnedTerms, cells: Sequence[Named], seed: int) -> Sums:
-    """Of small training cells, compressed and expanded far beyond the data. That is where the terms
-    fade, and whatever energy they had there would become a hump or a hole."""
-    # Such cells are the hardest to converge, and their starting levels will do for a prior.
-    frozen = floor.with_settings(scfsteps=1, chargeneutrality=False)
-    equations = Equations(Designer(frozen, terms), offsets=0, large_force=np.inf)
-    rng, stretched = np.random.default_rng(seed), []
-    chances = np.array([1 / _atoms_in(cell) for cell in cells])
-    drawn = rng.choice(len(cells), min(4 * len(cells), _STRETCHED // 6), p=chances / chances.sum())
-    for name, atoms in portions((cells[k] for k in drawn), _atoms_in, _STRETCHED)[0]:
-        atoms, factor = atoms.copy(), np.exp(rng.uniform(*np.log(_STRETCHES)))
-        atoms.positions *= factor
-        atoms.cell *= factor
-        stretched.append((name, atoms))
-    total = equations.of_unlabelled([])
-    for sums in in_threads(equations.of_unlabelled, portions_of(stretched)):
-        total += sums
-    return total
+        blocks = (own[np.ix_(free, free)] for own, free in zip(priors, self._free, strict=True))
+        prior: Floats = linalg.block_diag(*blocks)
+        return prior

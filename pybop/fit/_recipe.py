@@ -12,11 +12,20 @@ from ..model import CUTOFF_KEYS, LearnedTerms, Model, check_name, read_lines
 from ._basis import blank_terms
 from ._data import Group, Source, load_source
 from ._files import find_files, source_names
+from ._kept import kept_terms
 from ._labels import QUANTITIES
 from ._parameters import Parameter, matches, select
-from ._schema import LearnedSection, RecipeFile, StageSection, SweepSection, read_recipe_file
+from ._schema import (
+    HardenSection,
+    LearnedSection,
+    RecipeFile,
+    StageSection,
+    SweepSection,
+    read_recipe_file,
+)
+from ._scope import scope_of
 from ._sections import keys_of
-from ._start import adjusted, chemical_symbol, default_floor, starting_model
+from ._start import adjusted, chemical_symbol, default_floor, given_models, starting_model
 from ._targets import Targets
 from ._toml import Place
 
@@ -42,6 +51,8 @@ class Learning:
     section: LearnedSection
     terms: LearnedTerms  # their sizes and channels
     seed: int
+    harden: HardenSection
+    parents: list[Model]  # whose terms are kept
 
 
 @dataclass(frozen=True)
@@ -66,13 +77,14 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
         name = check_name(path.stem if file.name is None else file.name)
     citation, validity = (" ".join(note.split()) for note in (file.citation, file.validity))
     learns, sources = "learned" in file.given, None
+    given = given_models(file.start)
     if symbols := _elements_in_place_of_start(file):
         sources = _sources(file, symbols, data_folder)
         with file.learned.place.blamed("elements"):
             model = default_floor(symbols, [s for o in sources for g in o.groups for s in g.train])
         model = adjusted(model, file.start)
     else:
-        model = starting_model(file.start, as_floor=learns)
+        model = starting_model(file.start, given, as_floor=learns)
     model = replace(model, name=name, citation=citation, validity=validity)
     stages = [stage for section in file.stage for stage in _stages(section, model)]
     if not stages and (symbols or file.start.canonical):
@@ -81,16 +93,19 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
     for crystal in file.crystal:
         targets.add_crystal(crystal, model)
     _check_sweep(file.sweep, learns)
-    learning = (
-        Learning(file.learned, blank_terms(file.learned, model), file.seed) if learns else None
-    )
+    parents, learning = given if file.learned.keep else [], None
+    if learns:
+        section = file.learned
+        terms = kept_terms(section, model, given) if section.keep else blank_terms(section, model)
+        learning = Learning(section, terms, file.seed, file.harden, parents)
 
     sources = sources or _sources(file, model.symbols, data_folder)
     recipe = Recipe(
         read_lines(path), content, model, sources, targets, stages, file.sweep, learning
     )
     _check_rows(recipe, file.place)
-    return recipe
+    scope = scope_of(file.range, model, sources, targets, parents)
+    return replace(recipe, model=replace(model, scope=scope))
 
 
 def _elements_in_place_of_start(file: RecipeFile) -> list[str]:

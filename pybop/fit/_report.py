@@ -66,6 +66,10 @@ def write_page(
     page.text(f"The loss is {report['loss']:.6g}.")
     for name, cause in report["failures"].items():
         page.text(f"No result for {name}: {cause}")
+    for fault in report["faults"]:
+        page.text("A fault is left in {name}: {text}".format(**fault))
+    if counts := report["hardening"]["faults_by_search"]:
+        page.text(f"The searches for holes found {', '.join(map(str, counts))} faults in turn.")
     for found in report["data"]:
         for warning in found["warnings"]:
             page.text(f"Warning about {found['source']}: {warning}")

@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated
 
+from .._checks import PARTS, SEARCHES
 from ..model import SIZE_KEYS
 from ._sections import Lengths, NotEmpty, Range, Section, in_lower_case, read_section
 from ._toml import read_toml
@@ -18,6 +19,7 @@ FORMAT_VERSION = 2
 
 Bounds = Annotated[tuple[float, ...], Lengths((0, 2))]
 ValueAndTolerance = Annotated[tuple[float, ...], Lengths((2,))]
+Limits = Annotated[tuple[float, ...], Lengths((2,))]
 Basis = Annotated[tuple[float, ...], Lengths((3,))]  # cut-off, midpoint and size
 Force = Annotated[float, Range(1e-3, 1e12)]  # eV/A
 AxialRatio = Annotated[float, Range(0.1, 10)]
@@ -108,6 +110,7 @@ class StageSection(Section):
 @dataclass(frozen=True, kw_only=True)
 class LearnedSection(Section):
     elements: tuple[str, ...] = ()  # in place of a [start]
+    keep: bool = False  # the learned terms of the elements that an alloy starts from
     radial: Basis = ()  # empty: in proportion to the bonds' cut-off
     angular: Basis = ()
     channels: Annotated[int, _size("channels")] | None = None  # None: by the number of elements
@@ -120,6 +123,23 @@ class LearnedSection(Section):
     restraint: float = 0.03  # per eV of an atom's learned energy
     large_force: Force = 10.0
     rounds: Annotated[int, Range(1, 100)] = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class HardenSection(Section):
+    rounds: Annotated[int, Range(0, 100)] = 4  # at most, beyond those of [learned]; 0: no search
+    skip: tuple[str, ...] = ()  # parts of the check
+    searches: Annotated[int, Range(0, 10**5)] = SEARCHES
+    cells: Annotated[int, Range(0, 10**4)] = 20  # to label in each round
+    temperature: Annotated[float, Range(0, 10**5)] = 3000.0  # K, of the runs that look for them
+    energy: Annotated[float, Range(1e-6, 1e12)] = 2.0  # the weights of their labels
+    forces: float = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeSection(Section):
+    shares: dict[str, Limits]  # by element
+    pressure: Limits = ()  # GPa; empty: that of the data
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +166,8 @@ class RecipeFile(_Versioned):
     crystal: tuple[CrystalSection, ...] = ()
     stage: tuple[StageSection, ...] = ()
     learned: LearnedSection
+    harden: HardenSection
+    range: RangeSection
     sweep: SweepSection
 
 
@@ -159,9 +181,14 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
     file = read_section(RecipeFile, table, place)
     if not file.stage and "learned" not in file.given:
         raise place.error("the recipe has no [[stage]], and no [learned]")
+    if file.harden.given and "learned" not in file.given:
+        raise file.harden.place.error("[harden] works on learned terms, so it needs [learned]")
+    for part in set(file.harden.skip) - set(PARTS):
+        complaint = f"skip: unknown part '{part}'; choose from {', '.join(PARTS)}"
+        raise file.harden.place.error(complaint, "skip")
     if version < 2:
         newer: list[tuple[Section, str]] = [
-            (file, "learned"),
+            *product([file], ("learned", "harden", "range")),
             *product(file.stage, ("atoms", "large_force")),
         ]
         newer += product(file.data, ("name", "format", "elements", "magmom"))

@@ -58,13 +58,18 @@ _BCC_SHELLS = np.array([1, 1.155, 1.633, 1.915]), np.array([8, 6, 12, 24])
 _SMOOTH = Cutoff("binomial", (2, 2))
 
 
-def starting_model(start: StartSection, as_floor: bool = False) -> Model:
+def given_models(start: StartSection) -> list[Model]:
+    with start.place.blamed("potential"):
+        beside = [start.place.path.parent / name for name in start.potential]
+        paths = zip(beside, start.potential, strict=True)
+        return [load_model(path if path.is_file() else name, start.model) for path, name in paths]
+
+
+def starting_model(start: StartSection, given: Sequence[Model], as_floor: bool) -> Model:
     """`as_floor` if learned terms will be fitted on top of it."""
     place, models = start.place, []
     with place.blamed("potential"):
-        for name in start.potential:
-            beside = place.path.parent / name
-            model = load_model(beside if beside.is_file() else name, start.model)
+        for model in given:
             if model.learned and not as_floor:
                 raise ValueError(
                     f"the learned terms of '{model.name}' hold only for its present parameters; "

@@ -55,6 +55,12 @@ class Target:
     tolerance: float
     terms: Terms
 
+    @property
+    def fitted(self) -> str:
+        """The property that it fixes, as the potential names it."""
+        name = re.sub(r"stress_\w+$", "lattice", self.name)
+        return name.replace("peierls_quarter", "peierls_barrier").replace(",", " ")
+
 
 @dataclass
 class Targets:

@@ -93,10 +93,20 @@ def _stack(crystal: Crystal, plane: Indices, thickness: float) -> tuple[Atoms, F
     return unit.repeat((1, int(np.ceil(thickness / unit.cell[1, 1])), 1)), axes
 
 
+def slab(
+    crystal: Crystal, plane: Indices, thickness: float, width: float = 1.0, vacuum: float = 0.0
+) -> Atoms:
+    """At least so thick along y, and so wide. Without a vacuum it is the perfect crystal."""
+    atoms, _ = _stack(crystal, plane, thickness)
+    if vacuum:
+        atoms.cell[1] = 0, atoms.cell[1, 1] + vacuum, 0
+    across, _, along = np.ceil(width / atoms.cell.lengths()).astype(int)
+    wide: Atoms = atoms.repeat((across, 1, along))
+    return wide
+
+
 def surface(crystal: Crystal, plane: Indices) -> Defect:
-    atoms, _ = _stack(crystal, plane, _SLAB)
-    atoms.cell[1] = 0, atoms.cell[1, 1] + _VACUUM, 0
-    return _planar(atoms, 2, None)
+    return _planar(slab(crystal, plane, _SLAB, vacuum=_VACUUM), 2, None)
 
 
 def shifted(crystal: Crystal, plane: Indices, shift: Floats) -> Defect:
@@ -129,6 +139,25 @@ def stacking_fault(crystal: Crystal, name: str) -> Defect:
     return _planar(crystal._like(atoms), count, None)
 
 
+def prism_fault(crystal: Crystal) -> Defect:
+    """Half a lattice vector along a, in the prism plane of hcp. All atoms are free, and start off
+    the symmetry, since the fault may lower its energy by a shuffle."""
+    fault = shifted(crystal, "10-10", slip_of(crystal, "10-10") / 2)
+    del fault.atoms.constraints
+    fault.atoms.rattle(0.01)
+    return fault
+
+
+def divacancy(crystal: Crystal, shell: int) -> Defect:
+    """Of first neighbours, second neighbours and so on. In hcp, the first twelve count as one."""
+    atoms = supercell(crystal)
+    distances = atoms.get_distances(0, range(len(atoms)), mic=True)
+    order = np.argsort(distances, kind="stable")
+    starts = np.flatnonzero(np.diff(distances[order]) > 0.08 * distances[order[1]]) + 1
+    del atoms[[0, order[starts[shell - 1]]]]
+    return Defect(atoms)
+
+
 def named_defect(crystal: Crystal, key: str) -> Defect | None:
     """The cell of a property such as "surface_110", or of a fault such as "shift 111 1/6[11-2]".
     None if this crystal has no such defect."""
@@ -141,6 +170,8 @@ def named_defect(crystal: Crystal, key: str) -> Defect | None:
         return interstitial(crystal, name)
     if kind == "fault" and name in STACKINGS.get(crystal.structure, ()):
         return stacking_fault(crystal, name)
+    if key == "fault_prism" and crystal.structure == "hcp":
+        return prism_fault(crystal)
     if kind == "unstable_fault" and name in SLIPS.get(crystal.structure, ()):
         return shifted(crystal, name, slip_of(crystal, name) / 2)
     if len(words := key.split()) == 3 and words[0] == "shift":

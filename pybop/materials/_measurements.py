@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,19 @@ from scipy.interpolate import CubicSpline
 
 from .._output import progress
 from . import _defects as defects
-from ._crystal import Crystal, clamped_constants, elastic_constants, named_constants, primitive_cell
+from ._crystal import (
+    Crystal,
+    clamped_constants,
+    elastic_constants,
+    find_crystal,
+    named_constants,
+    primitive_cell,
+)
 from ._orientation import oriented_cell
-from ._phonons import phonons
+from ._phonons import expansion, phonons
 from ._relaxation import WHOLE_CELL, NoResult, climb, keeping_symmetry, relax, straight_band
 from ._structures import ELEMENTAL, PATHS, at_volume, build_crystal, transformation_path
+from ._surfaces import CLEAVAGES, adatoms, cleavage
 
 Result = dict[str, Any]  # numbers, and curves as dictionaries of lists
 Measurement = Callable[[Crystal, BaseCalculator], Result]
@@ -37,12 +46,23 @@ def measurements(crystal: Crystal, everything: bool) -> Iterator[tuple[str, Meas
     if not everything:
         return
     yield "phonons", phonons
+    yield "expansion", expansion
     yield "vacancy migration", _migration
     for plane in defects.SLIPS.get(structure, [planes[0] if crystal._hexagonal else "111"]):
         yield f"gamma surface {plane}", partial(_gamma_surface, plane)
     if structure == "other":
         yield "energy against volume", partial(_volume_curve, None)
+        if len(set(crystal.cell.symbols)) > 1:
+            yield "formation energy", _formation_energy
+        if len(set(crystal.cell.symbols)) == 2:
+            yield "antisites", _antisites
         return
+    yield "divacancies", _divacancies
+    yield "adatoms", adatoms
+    for plane in CLEAVAGES[structure]:
+        yield f"cleavage {plane}", partial(cleavage, plane)
+    if structure == "hcp":
+        yield _formation("fault", lambda own, _: defects.prism_fault(own), "prism")
     for name in defects.INTERSTITIALS[structure]:
         yield _formation("interstitial", defects.interstitial, name)
     for name in (name for name in ELEMENTAL if name != "diamond"):
@@ -85,6 +105,33 @@ def _vacancies(crystal: Crystal, calculator: BaseCalculator) -> Result:
     # Weighted by composition, the sum is free of chemical potentials.
     shares = [crystal.cell.symbols.count(symbol) for symbol in symbols]
     return {"vacancy": float(np.average(energies, weights=shares)), **(named if shares[1:] else {})}
+
+
+def _divacancies(crystal: Crystal, calculator: BaseCalculator) -> Result:
+    """Their binding energies, positive where two vacancies attract."""
+    single = defects.vacancy(crystal).relaxed(calculator, crystal)[1]
+    pairs = {n: defects.divacancy(crystal, n).relaxed(calculator, crystal)[1] for n in (1, 2)}
+    return {f"divacancy_binding_{shell}": 2 * single - pair for shell, pair in pairs.items()}
+
+
+def _formation_energy(crystal: Crystal, calculator: BaseCalculator) -> Result:
+    """From the elements in their natural structures."""
+    try:
+        elements = {s: find_crystal(calculator, s).energy for s in set(crystal.cell.symbols)}
+    except ValueError as error:
+        raise NoResult(f"an element has no crystal to measure from: {error}") from None
+    mean = np.mean([elements[symbol] for symbol in crystal.cell.symbols])
+    return {"formation_energy": float(crystal.energy - mean)}
+
+
+def _antisites(crystal: Crystal, calculator: BaseCalculator) -> Result:
+    """One of each kind, far apart, which needs no chemical potential."""
+    total = 0.0
+    for own, other in permutations(dict.fromkeys(crystal.cell.symbols)):
+        atoms = defects.supercell(crystal)
+        atoms.symbols[atoms.get_chemical_symbols().index(own)] = other
+        total += defects.Defect(atoms).relaxed(calculator, crystal)[1]
+    return {"antisite_pair": total}
 
 
 def _formation(

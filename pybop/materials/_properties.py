@@ -11,6 +11,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
 from .._output import Folder, open_journal, progress, write_json
 from ._crystal import Crystal
+from ._marks import marks
 from ._measurements import measurements
 from ._property_page import write_page
 
@@ -23,9 +24,15 @@ class Properties:
     curves: dict[str, dict[str, Any]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)  # these have no value
     folder: Path | None = None
+    marks: dict[str, str] = field(default_factory=dict)  # "fitted" or "predicted", where known
 
     def as_dict(self) -> dict[str, Any]:
-        return {**self.values, "failures": self.failures, "curves": self.curves}
+        return {
+            **self.values,
+            "marks": self.marks,
+            "failures": self.failures,
+            "curves": self.curves,
+        }
 
 
 def compute_properties(
@@ -60,8 +67,9 @@ def compute_properties(
             continue
         found.curves |= {key: value for key, value in result.items() if isinstance(value, dict)}
         found.values |= {key: value for key, value in result.items() if key not in found.curves}
+    found.marks = marks(crystal, calculator, found.values)
     if journal.folder:
         write_json(journal.folder / "properties.json", found.as_dict())
         page = journal.folder / "report.html"
-        write_page(page, title, crystal, found.values, found.curves, found.failures)
+        write_page(page, title, crystal, found.values, found.marks, found.curves, found.failures)
     return found

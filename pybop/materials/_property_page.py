@@ -15,22 +15,31 @@ Curves = dict[str, dict[str, Any]]
 # By the start of a name; the first that fits counts.
 _UNITS = {
     ("a0",): "A",
-    ("b_over", "c_over"): "",
+    ("b_over", "c_over", "cleavage_humps"): "",
     ("volume",): "A^3/atom",
-    ("energy", "cohesive"): "eV/atom",
-    ("C", "bulk"): "GPa",
-    ("vacancy", "interstitial"): "eV",
+    ("energy", "cohesive", "formation"): "eV/atom",
+    ("C", "bulk", "cleavage_strength"): "GPa",
+    ("vacancy", "divacancy", "interstitial", "adatom", "antisite"): "eV",
+    ("expansion",): "1/K",
     ("surface", "fault", "unstable", "boundary"): "J/m^2",
     ("phonon",): "THz",
 }
+_MARKED = (
+    "A fitted number was a target of the potential's fit, and is no test of it. A predicted one "
+    "was not, though cells like it may be among the data."
+)
+_UNMARKED = "The potential does not state which of these numbers it was fitted to."
 
 
-def property_table(crystal: Crystal, values: dict[str, float]) -> list[tuple[object, ...]]:
+def property_table(
+    crystal: Crystal, values: dict[str, float], marks: dict[str, str]
+) -> list[tuple[object, ...]]:
     dft, experiment = reference_values(crystal.cell[0].symbol, crystal.structure)
-    rows: list[tuple[object, ...]] = [("property", "value", "DFT", "experiment", "unit")]
+    rows: list[tuple[object, ...]] = [("property", "value", "DFT", "experiment", "unit", "")]
     for name, value in values.items():
         unit = next(unit for starts, unit in _UNITS.items() if name.startswith(starts))
-        rows.append((name, round(value, 6) + 0.0, dft.get(name), experiment.get(name), unit))
+        shown = value if unit == "1/K" else round(value, 6) + 0.0
+        rows.append((name, shown, dft.get(name), experiment.get(name), unit, marks.get(name, "")))
     return rows
 
 
@@ -85,12 +94,30 @@ def _phonons(curves: Curves) -> Any:
     return figure
 
 
+def _cleavages(curves: Curves) -> Any:
+    figure, (axes,) = panels(size=(5, 3.3))
+    for plane, curve in curves.items():
+        axes.plot(curve["gap"], curve["traction"], label=f"({plane})")
+    axes.set(xlabel="gap (A)", ylabel="traction (GPa)")
+    axes.legend()
+    return figure
+
+
+def _expansion(curves: Curves) -> Any:
+    figure, (axes,) = panels(size=(5, 3.3))
+    axes.plot(curves["curve"]["temperature"], 100 * np.array(curves["curve"]["strain"]))
+    axes.set(xlabel="temperature (K)", ylabel="length above the static one (%)")
+    return figure
+
+
 _PLOTS: dict[str, tuple[str, Callable[[Curves], Any]]] = {
     "slip": ("Generalised stacking faults", _slips),
     "gamma": ("Gamma surfaces", _gammas),
     "volume": ("Energy against volume", _volumes),
     "path": ("Transformation paths, at the crystal's volume", _paths),
     "phonons": ("Phonons", _phonons),
+    "expansion": ("Thermal expansion, quasi-harmonic", _expansion),
+    "cleavage": ("Rigid cleavage", _cleavages),
 }
 
 
@@ -99,6 +126,7 @@ def write_page(
     title: str,
     crystal: Crystal,
     values: dict[str, float],
+    marks: dict[str, str],
     curves: Curves,
     failures: dict[str, str],
 ) -> None:
@@ -109,7 +137,8 @@ def write_page(
         page.heading("No result")
     for name, cause in failures.items():
         page.text(f"{name}: {cause}")
-    page.table(property_table(crystal, values))
+    page.table(property_table(crystal, values, marks))
+    page.text(_MARKED if marks else _UNMARKED)
     for kind, (heading, plot) in _PLOTS.items():
         own = {key.split()[1]: curve for key, curve in curves.items() if key.split()[0] == kind}
         if own:

@@ -1,46 +1,59 @@
 """Values from DFT (PBE) and from experiment, under the names and in the units of the report."""
 
 SOURCES = (
-    "DFT lattice constants and fcc energies: Bosoni et al., Nat. Rev. Phys. 6, 45 (2024). Cohesive "
-    "energies: the data of Byggmastar et al., Phys. Rev. B 100, 144105 (2019) and Phys. Rev. "
-    "Materials 4, 093802 (2020). Other DFT values of W, Mo, Nb and Ta: as tabulated in "
-    "AtomDefectKit (L. Zhang), with the (100) and (110) surfaces of Nb and Ta put back in order. "
-    "Fe: Zhang et al., arXiv:2307.10072. Re: the BOPcat examples. Experiment: the tables of ASE "
-    "and DAMASK, and Byggmastar et al. (2019). Most are second-hand, and were not checked against "
-    "the original papers."
+    "DFT lattice constants and fcc energies: Bosoni et al., Nat. Rev. Phys. 6, 45 (2024). "
+    "Cohesive energies: the data of Byggmastar et al., Phys. Rev. B 100, 144105 (2019) and Phys. "
+    "Rev. Materials 4, 093802 (2020). Phonons and cleavage: derived from public training data. "
+    "Expansion of W: Byggmastar et al. (2019). Its divacancies: as quoted in arXiv:2305.08140. "
+    "Ti: Andolina and Saidi (2023), Angsten et al. (2014) and Wen et al. (2021). Other DFT values "
+    "of W, Mo, Nb, Ta and V: as tabulated in AtomDefectKit (L. Zhang), with the (100) and (110) "
+    "surfaces of Nb and Ta put back in order. Fe: Zhang et al., arXiv:2307.10072. Re: the BOPcat "
+    "examples. Experiment: the tables of ASE, DAMASK, pymatgen and ABACUS, and Byggmastar et al. "
+    "(2019). Most are second-hand, and were not checked against the original papers."
 )
 
 _Table = dict[str, tuple[float | None, ...]]
 
-_BCC = ("W", "Mo", "Nb", "Ta", "Fe")
+_BCC = ("W", "Mo", "Nb", "Ta", "V", "Fe")
 _BCC_DFT: _Table = {
-    "a0": (3.1844, 3.1610, 3.3106, 3.3197, 2.831),
-    "cohesive_energy": (8.39, 6.287, 7.004, 8.114, None),
-    "C11": (521, 468, 237, 266, 296.7),
-    "C12": (195, 155, 138, 161, 151.4),
-    "C44": (147, 100, 11, 77, 104.7),
-    "energy_fcc": (0.480, 0.422, 0.324, 0.241, None),
-    "vacancy": (3.36, 2.83, 2.77, 2.95, 2.02),
-    "vacancy_migration": (1.73, None, None, None, None),
-    "interstitial_111": (10.29, 7.48, 3.95, 4.77, None),
-    "interstitial_110": (10.58, 7.58, 4.20, 5.48, None),
-    "interstitial_100": (12.20, 8.89, 4.50, 5.89, None),
-    "interstitial_tetrahedral": (11.72, 8.36, 4.42, 5.77, None),
-    "interstitial_octahedral": (12.27, 8.92, 4.62, 5.95, None),
-    "surface_100": (4.03, 3.19, 2.31, 2.45, 2.41),
-    "surface_110": (3.28, 2.76, 2.06, 2.34, 2.37),
-    "surface_111": (3.53, 2.95, 2.33, 2.70, 2.58),
-    "surface_112": (3.45, 2.88, 2.35, 2.68, 2.48),
-    "unstable_fault_110": (1.79, 1.43, 0.67, 0.73, 0.98),
-    "unstable_fault_112": (1.81, 1.47, 0.79, 0.83, 1.12),
+    "a0": (3.1844, 3.1610, 3.3106, 3.3197, 2.9971, 2.831),
+    "cohesive_energy": (8.39, 6.287, 7.004, 8.114, 5.384, None),
+    "C11": (521, 468, 237, 266, 269, 296.7),
+    "C12": (195, 155, 138, 161, 146, 151.4),
+    "C44": (147, 100, 11, 77, 22, 104.7),
+    "energy_fcc": (0.480, 0.422, 0.324, 0.241, 0.243, None),
+    "vacancy": (3.36, 2.83, 2.77, 2.95, 2.49, 2.02),
+    "vacancy_migration": (1.73, None, None, None, None, None),
+    "divacancy_binding_1": (-0.025, None, None, None, None, None),  # from -0.1 to 0.05
+    "divacancy_binding_2": (-0.29, None, None, None, None, None),
+    "interstitial_111": (10.29, 7.48, 3.95, 4.77, None, None),
+    "interstitial_110": (10.58, 7.58, 4.20, 5.48, 2.68, None),
+    "interstitial_100": (12.20, 8.89, 4.50, 5.89, 2.83, None),
+    "interstitial_tetrahedral": (11.72, 8.36, 4.42, 5.77, 2.90, None),
+    "interstitial_octahedral": (12.27, 8.92, 4.62, 5.95, 2.90, None),
+    "surface_100": (4.03, 3.19, 2.31, 2.45, 2.41, 2.41),
+    "surface_110": (3.28, 2.76, 2.06, 2.34, 2.37, 2.37),
+    "surface_111": (3.53, 2.95, 2.33, 2.70, 2.69, 2.58),
+    "surface_112": (3.45, 2.88, 2.35, 2.68, 2.69, 2.48),
+    "unstable_fault_110": (1.79, 1.43, 0.67, 0.73, None, 0.98),
+    "unstable_fault_112": (1.81, 1.47, 0.79, 0.83, None, 1.12),
+    "cleavage_strength_100": (47, 39, None, 31, None, None),
+    "cleavage_strength_110": (45, 37, None, 29, None, None),
+    "phonon_H": (5.05, 5.22, 6.30, 4.94, None, None),
+    "phonon_P": (5.30, None, None, None, None, None),
+    "phonon_N1": (4.25, None, None, None, None, None),
+    "phonon_N2": (4.29, None, None, None, None, None),
+    "phonon_N3": (6.45, None, None, None, None, None),
+    "expansion_300K": (4.87e-6, None, None, None, None, None),
 }
 _BCC_EXPERIMENT: _Table = {
-    "a0": (3.165, 3.15, 3.30, 3.31, 2.87),
-    "cohesive_energy": (8.90, 6.82, 7.57, 8.10, 4.28),
-    "C11": (524, None, 237, None, 232),
-    "C12": (205, None, 122, None, 136),
-    "C44": (161, None, 28, None, 117),
-    "vacancy": (3.67, None, None, None, None),
+    "a0": (3.165, 3.15, 3.30, 3.31, 3.02, 2.87),
+    "cohesive_energy": (8.90, 6.82, 7.57, 8.10, 5.31, 4.28),
+    "C11": (524, None, 237, 266, 232, 232),
+    "C12": (205, None, 122, 158, 119, 136),
+    "C44": (161, None, 28, 87.4, 46, 117),
+    "vacancy": (3.67, None, None, None, None, None),
+    "expansion_300K": (4.5e-6, 4.8e-6, 7.3e-6, 6.3e-6, 8.4e-6, 11.8e-6),
 }
 _HCP_DFT = {
     "Re": {
@@ -54,7 +67,16 @@ _HCP_DFT = {
         "energy_bcc": 0.319,
         "energy_C15": 0.344,
     },
-    "Ti": {"volume": 17.39, "bulk_modulus": 112.2},
+    "Ti": {
+        "volume": 17.39,
+        "bulk_modulus": 112.2,
+        "cohesive_energy": 5.49,
+        **{"C11": 177, "C12": 83, "C13": 76, "C33": 191, "C44": 42},
+        "energy_fcc": 0.06,
+        "vacancy": 2.06,
+        **{"surface_0001": 1.98, "surface_10-10": 2.03, "surface_11-20": 1.89},
+        **{"fault_intrinsic": 0.303, "fault_prism": 0.237},
+    },
 }
 _HCP_EXPERIMENT = {
     "Re": {"a0": 2.76, "c_over_a": 1.615, "cohesive_energy": 8.03},
@@ -63,6 +85,7 @@ _HCP_EXPERIMENT = {
         "c_over_a": 1.588,
         "cohesive_energy": 4.85,
         **{"C11": 162.5, "C12": 91.8, "C13": 68.9, "C33": 180.6, "C44": 46.8},
+        "expansion_300K": 8.6e-6,
     },
 }
 

@@ -25,6 +25,7 @@ _PROTOTYPES = {
     "fcc": _Prototype(225, (1, 1), ((0, 0, 0),)),
     "hcp": _Prototype(194, (1, _IDEAL), (_HCP_SITE,)),
     "dhcp": _Prototype(194, (1, 2 * _IDEAL), ((0, 0, 0), _HCP_SITE)),
+    "omega": _Prototype(191, (1, 1 / _IDEAL), ((0, 0, 0), (1 / 3, 2 / 3, 1 / 2))),
     "sc": _Prototype(221, (1, 1), ((0, 0, 0),)),
     "diamond": _Prototype(227, (1, 1), ((0, 0, 0),)),
     "A15": _Prototype(223, (1, 1), ((0, 0, 0), (1 / 4, 0, 1 / 2))),
@@ -51,6 +52,7 @@ _PROTOTYPES = {
     ),
 }
 ELEMENTAL = tuple(name for name, prototype in _PROTOTYPES.items() if not prototype.minority)
+COMPOUNDS = tuple(name for name in _PROTOTYPES if name not in ELEMENTAL)
 # The range of each path's parameter, and the structures on it.
 PATHS: dict[str, tuple[tuple[float, float], dict[str, float]]] = {
     "tetragonal": ((0.8, 1.9), {"bcc": 1, "fcc": 2**0.5}),
@@ -81,7 +83,7 @@ def build_crystal(name: str, symbols: str | Sequence[str], volume: float = 16.0)
         elements[:1] * len(sites) + elements[1:] * len(minority),
         sites + minority,
         spacegroup=group,
-        cellpar=[1, b, c, 90, 90, 120 if group == 194 else 90],
+        cellpar=[1, b, c, 90, 90, 120 if group in (191, 194) else 90],
     )
     bare = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True)
     return at_volume(bare, volume)

@@ -19,6 +19,7 @@ from ._learned import LearnedElement, LearnedTerms, RadialBasis
 from ._learned import learned_element as learned_element
 from ._learned_energy import energy_basis as energy_basis
 from ._learned_energy import factors_of as factors_of
+from ._learned_energy import fading as fading
 from ._learned_energy import graded_monomials as graded_monomials
 from ._learned_energy import grades_of as grades_of
 from ._learned_energy import inputs_of as inputs_of
@@ -31,6 +32,7 @@ from ._parameters import INTEGRALS as INTEGRALS
 from ._parameters import Bond, Element, Function, Model
 from ._reader import read_model, read_models
 from ._registry import Kind as Kind
+from ._scope import Scope
 from ._settings import BANDWIDTHS as BANDWIDTHS
 from ._settings import GLOBAL_KEYS as GLOBAL_KEYS
 from ._settings import MAX_MOMENTS as MAX_MOMENTS
@@ -62,6 +64,7 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "RadialBasis",
+    "Scope",
     "Settings",
     "find_potential",
     "load_model",

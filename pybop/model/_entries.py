@@ -9,6 +9,7 @@ from typing import Any
 
 from ._errors import FieldError, ModelError
 from ._learned import BLOCK_KEYS
+from ._scope import SCOPE_TAGS
 from ._values import number, read_lines
 
 FORMAT_VERSION = 2
@@ -19,7 +20,8 @@ LAST_LINE = "end", "file"
 _ARRAY_KEYS = {key.lower() for key in BLOCK_KEYS.values()}
 _VERSION_TAG = re.compile(r"PYBOP-FORMAT:\s*(\d{1,9})", re.IGNORECASE)
 _UNITS_TAG = re.compile(r"\bUNITS:\s*(\S+)")
-_NOTE = re.compile(r"\s*[/!#]+\s*(CITATION|VALIDITY):(.*)", re.IGNORECASE)
+_NOTE_TAGS = "|".join(("CITATION", "VALIDITY", *SCOPE_TAGS))
+_NOTE = re.compile(rf"\s*[/!#]+\s*({_NOTE_TAGS}):(.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,14 @@ class Section:
 
     head: Entry
     entries: list[Entry] = field(default_factory=list)
-    notes: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, Entry] = field(default_factory=dict)  # by tag; its lines are its words
 
     @property
     def name(self) -> str:
         return " ".join(self.head.words)
+
+    def note(self, tag: str) -> str:
+        return " ".join(filter(None, self.notes[tag].words)) if tag in self.notes else ""
 
 
 @dataclass
@@ -106,8 +111,9 @@ def read_sections(path: Path) -> list[Section]:
     last: Entry | None = None
     for line_number, line in enumerate(lines, start=1):
         if (note := _NOTE.match(line)) and sections:
-            notes, tag = sections[-1].notes, note[1].lower()
-            notes[tag] = f"{notes.get(tag, '')} {note[2].strip()}".strip()
+            notes, tag = sections[-1].notes, note[1].upper()
+            earlier = notes.get(tag, Entry(path, line_number, tag, ()))
+            notes[tag] = replace(earlier, words=(*earlier.words, note[2].strip()))
         if last and last.name in _ARRAY_KEYS and "=" not in uncommented(line):
             with replace(last, line=line_number).blamed():
                 last.numbers.extend(map(number, uncommented(line).split()))

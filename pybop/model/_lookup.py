@@ -1,9 +1,10 @@
 """Finding a potential by its path or its name."""
 
 import os
+import warnings
 from pathlib import Path
 
-from ._errors import ModelError, suggestion
+from ._errors import ModelError, ModelWarning, suggestion
 from ._parameters import Model
 from ._reader import read_model
 
@@ -45,6 +46,8 @@ def load_model(potential: Potential, /, model: str | None = None, **overrides: o
     """A model from a shipped name or a path, with global `.bx` keys overridden."""
     if not isinstance(potential, Model):
         potential = read_model(find_potential(potential), model)
+        if warning := potential.scope.warning:
+            warnings.warn(f"potential '{potential.name}': {warning}", ModelWarning, stacklevel=2)
     elif model is not None and model.lower() != potential.name.lower():
         raise ModelError(f"the model given is '{potential.name}', not '{model}'")
     return potential.with_settings(**overrides)

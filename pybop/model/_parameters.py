@@ -14,6 +14,7 @@ from ._cutoffs import Cutoff
 from ._errors import FieldError, ModelError, suggestion
 from ._learned import LearnedTerms
 from ._registry import Form, Kind, find_form
+from ._scope import Scope
 from ._settings import Settings, repr_without_defaults
 from ._values import MAX_CUTOFF, Floats
 
@@ -249,6 +250,8 @@ class Model:
     citation: str = ""
     validity: str = ""
     learned: LearnedTerms | None = None
+    # It changes no number, so a checkpoint takes the model for the same.
+    scope: Scope = field(default=Scope(), repr=False, compare=False)
 
     def __repr__(self) -> str:
         return repr_without_defaults(self, "learned")

@@ -23,6 +23,7 @@ from ._parameters import (
     Model,
     check_integrals,
 )
+from ._scope import SCOPE_TAGS, Scope, parse_scope_note
 from ._settings import GLOBAL_KEYS, Settings, parse_setting
 from ._values import integer, number
 
@@ -231,11 +232,20 @@ def _distinct(blocks: list[Block], kind: str, build: Callable[[Block], Any]) -> 
     return [item for _, item in built.values()]
 
 
+def _scope(section: Section) -> Scope:
+    fields: dict[str, Any] = {}
+    for tag, entry in section.notes.items():
+        if tag in SCOPE_TAGS:
+            with entry.blamed():
+                fields |= parse_scope_note(tag, section.note(tag))
+    return Scope(**fields)
+
+
 def _model(section: Section) -> Model:
     settings, blocks = _blocks(section)
     elements = {element.symbol: element for element in _distinct(blocks, "atom", _element)}
     bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements))
-    learned = read_learned(blocks, list(elements))
+    learned, scope = read_learned(blocks, list(elements)), _scope(section)
     with settings.blamed():
         if not elements:
             raise FieldError("model", f"'{section.name}' has no 'atom =' block")
@@ -244,7 +254,8 @@ def _model(section: Section) -> Model:
             elements=tuple(elements.values()),
             bonds=tuple(bonds),
             settings=Settings(**settings.values),
-            citation=section.notes.get("citation", ""),
-            validity=section.notes.get("validity", ""),
+            citation=section.note("CITATION"),
+            validity=section.note("VALIDITY"),
             learned=learned,
+            scope=scope,
         )

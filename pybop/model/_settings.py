@@ -132,7 +132,9 @@ def repr_without_defaults(item: Any, *later: str) -> str:
     A checkpoint knows its model by the repr, so a field that came later must not change it.
     """
     shown = [
-        f.name for f in fields(item) if f.name not in later or getattr(item, f.name) != f.default
+        f.name
+        for f in fields(item)
+        if f.repr and (f.name not in later or getattr(item, f.name) != f.default)
     ]
     listed = ", ".join(f"{name}={getattr(item, name)!r}" for name in shown)
     return f"{type(item).__qualname__}({listed})"

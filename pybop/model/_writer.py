@@ -12,6 +12,7 @@ from ._entries import LAST_LINE, line_of
 from ._errors import ModelError
 from ._learned_file import learned_lines
 from ._parameters import CUTOFF_KEYS, Bond, Element, Model
+from ._scope import scope_notes
 from ._settings import Settings
 
 # Each program keeps its own idea of self-consistency, and BOPfox does not know the others.
@@ -43,7 +44,8 @@ def check_name(name: str) -> str:
 
 def _model(model: Model) -> Iterator[str]:
     yield from ("", line_of("model", check_name(model.name)))
-    for tag, note in ("CITATION", model.citation), ("VALIDITY", model.validity):
+    notes = ("CITATION", model.citation), ("VALIDITY", model.validity), *scope_notes(model.scope)
+    for tag, note in notes:
         for part in textwrap.wrap(note, 86, break_long_words=False, break_on_hyphens=False):
             yield f"/ {tag}: {part}"
     yield line_of("version", "bop")

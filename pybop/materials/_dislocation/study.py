@@ -12,6 +12,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
 from ..._output import Folder, Journal, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
+from .._marks import marks
 from .._relaxation import relax_resumably, so_far
 from . import core, pictures
 from .cells import BOUNDARIES, Cell, build_cell
@@ -21,6 +22,7 @@ from .peierls import barrier, critical_stress
 
 _LEAST_RADIUS, _MOST_RADIUS = 2.5, 500.0  # in Burgers vectors, and in A
 _PICTURES = "displacements", "nye", "peierls_barrier", "peierls_stress"
+_SETTINGS = "boundary", "radius", "atoms", "free_atoms", "core_position", "peierls_profile"
 _CORE = "relaxing the core"  # in the checkpoint
 _WIDEST = 0.75  # of the radius; the boundary then takes some 7 % off the width of a core
 
@@ -33,9 +35,10 @@ class Dislocation:
     values: dict[str, Any]
     failures: dict[str, str] = field(default_factory=dict)  # these have no value
     folder: Path | None = None
+    marks: dict[str, str] = field(default_factory=dict)  # "fitted" or "predicted", where known
 
     def as_dict(self) -> dict[str, Any]:
-        return {**self.values, "failures": self.failures}
+        return {**self.values, "marks": self.marks, "failures": self.failures}
 
 
 def study_dislocation(
@@ -110,8 +113,20 @@ def study_dislocation(
         if stress := _attempt(found, journal, f"Peierls stress at {angle:g} degrees", work):
             values.setdefault("peierls_stress", {})[f"{angle:g}"] = stress
             journal.save("angles", sorted({angle, *(journal.get("angles") or ())}))
+    found.marks = _marks(geometry, calculator, values)
     if journal.folder:
         _write(journal.folder, found, cell, atoms, width)
+    return found
+
+
+def _marks(
+    geometry: Geometry, calculator: BaseCalculator, values: dict[str, Any]
+) -> dict[str, str]:
+    """Of the results, and not of the settings. Only a bcc screw's barrier can be a target."""
+    found = marks(geometry.crystal, calculator, [name for name in values if name not in _SETTINGS])
+    for name in ("peierls_barrier", "single_hump") if not geometry.is_bcc_screw else ():
+        if name in found:
+            found[name] = "predicted"
     return found
 
 

@@ -1,0 +1,124 @@
+"""What docs/potentials.md says of each potential. Each function returns plain numbers by name."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stability
+from ase.calculators.calculator import CalculationFailed
+from lammps_timing import Case, fastest
+
+from pybop import BOP
+from pybop._checks import Bench, examine
+from pybop.fit import read_recipe
+from pybop.materials import (
+    Crystal,
+    build_crystal,
+    compute_properties,
+    find_crystal,
+    marks,
+    named_defect,
+    study_dislocation,
+)
+from pybop.model import load_model
+
+RECIPES = Path(__file__).parent.parent / "potentials" / "recipes"
+Found = dict[str, Any]
+_SLOWER = "phonons", "expansion", "vacancy migration", "divacancies", "adatoms", "cleavage *"
+_CHECK_SEED = 7  # no search of a fit had it
+_MOST_CELLS = 40  # of a group
+
+
+def properties(name: str) -> Found:
+    calculator = BOP(name)
+    crystal = find_crystal(calculator, calculator.model.symbols[0])
+    own = ["interstitial 11?"] if crystal.structure == "bcc" else ["fault prism"]
+    found = compute_properties(crystal, calculator, also=[*_SLOWER, "structure *", *own])
+    values = found.values | _screw(crystal, calculator)
+    structures = {key: values[key] for key in values if key.startswith("energy_")}
+    values["lowest"] = min(structures, key=structures.get).removeprefix("energy_")
+    sites = {key: values[key] for key in values if key.startswith("adatom_")}
+    values["adatom"] = min(sites, key=sites.get, default="").removeprefix("adatom_")
+    return {"values": values, "marks": marks(crystal, calculator, values), "failed": found.failures}
+
+
+def _screw(crystal: Crystal, calculator: BOP) -> Found:
+    if crystal.structure == "bcc":
+        found = study_dislocation(crystal, calculator, peierls=True).values
+        return {key: found[key] for key in ("core", "peierls_barrier", "single_hump")}
+    # A compact start favours neither plane.
+    return {
+        f"width_{plane}": study_dislocation(crystal, calculator, plane, spread=0, radius=20).values[
+            "core_width"
+        ]
+        for plane in ("prismatic", "basal")
+    }
+
+
+def compound(name: str, structure: str) -> Found:
+    calculator = BOP(name)
+    crystal = find_crystal(calculator, build_crystal(structure, calculator.model.symbols, 16.5))
+    found = compute_properties(
+        crystal, calculator, also=["phonons", "formation energy", "antisites"]
+    )
+    values = dict(found.values)
+    for key in calculator.model.scope._by_crystal[f"Ti-Al {structure}"]:
+        if key.startswith("energy_"):
+            other = build_crystal(key.removeprefix("energy_"), ("Ti", "Al"), crystal.volume)
+            values[key] = find_crystal(calculator, other).energy - crystal.energy
+        elif key.startswith("shift"):
+            values[key] = named_defect(crystal, key).relaxed(calculator, crystal)[1]
+    repeats = (3, 3, 3) if structure == "L10" else (2, 2, 3)
+    hot = crystal.cell.repeat(repeats)
+    hot.set_cell(hot.cell.standard_form()[0] * 1.01, scale_atoms=True)
+    values |= stability.order_after_swaps(name, hot)
+    return {"values": values, "marks": marks(crystal, calculator, values), "failed": found.failures}
+
+
+def errors(name: str, data: Path) -> Found:
+    """By group, on cells that the fit held out: their number, and the rms errors of forces in eV/A
+    and of energies in meV/atom, less an offset for each element."""
+    calculator, found = BOP(name), {}
+    for group in read_recipe(RECIPES / f"{name}.toml", data).groups:
+        samples = group.test if "Test" in group.name else group.test[:_MOST_CELLS]
+        if not samples:
+            continue
+        forces, energies, shares = [], [], []
+        for sample in samples:
+            atoms = sample.atoms
+            forces.extend(calculator.get_forces(atoms).ravel() - sample.forces)
+            energies.append(
+                (calculator.get_potential_energy(atoms) - sample.energy[0]) / len(atoms)
+            )
+            shares.append([atoms.symbols.count(s) / len(atoms) for s in calculator.model.symbols])
+        left = energies - np.array(shares) @ np.linalg.lstsq(shares, energies)[0]
+        found[group.label] = len(samples), np.sqrt(np.mean(np.square(forces))), 1000 * left.std()
+    return found
+
+
+def faults(name: str) -> Found:
+    found = examine(Bench(load_model(name)), seed=_CHECK_SEED)
+    return {"faults": [f"{fault.name}: {fault.text}" for fault in found.faults]}
+
+
+def heat(name: str) -> Found:
+    try:
+        cases = stability.cases(name, 20).items()
+        return {key: stability.survive(atoms, name, schedule) for key, (atoms, schedule) in cases}
+    except CalculationFailed as error:
+        return {"failed": str(error)}
+
+
+def cascade(name: str) -> Found:
+    return stability.cascade(name)
+
+
+def costs(*names: str) -> Found:
+    """Microseconds per atom and step, in bcc at each material's own volume, with random types."""
+    cases = {}
+    for name in names:
+        symbols = load_model(name).symbols
+        style = f"pair_style bop/analytic mode fast\npair_coeff * * {name} {' '.join(symbols)}"
+        lattice = stability.METALS[name.partition("_")[0]][0]
+        cases[name] = Case(style, 10, warm_up=2, lattice=lattice, types=len(symbols))
+    return fastest(cases, 3)

@@ -1,0 +1,91 @@
+"""Write TiAl_ordering.extxyz.xz: orderings of Ti and Al, model-labelled by SevenNet-l3i5.
+
+That universal potential (pip install sevenn) was trained on PBE data. Its forces in hot metals are
+poor, so it labels only cells near rest: each on its ideal sites, and relaxed. It takes 10 minutes.
+"""
+
+import lzma
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from ase.build import bulk, make_supercell
+from ase.calculators.singlepoint import SinglePointCalculator
+from ase.filters import UnitCellFilter
+from ase.geometry import minkowski_reduce
+from ase.io import write
+from ase.optimize import BFGS
+from sevenn.calculator import SevenNetCalculator
+
+VOLUME = 16.5  # A^3/atom
+# How many random orderings of each lattice, and the most atoms in one.
+ORDERINGS = {"fcc": (70, 9), "hcp": (50, 10), "bcc": (20, 6)}
+STEPS = 10
+
+
+def lattice(name: str) -> Atoms:
+    atoms = bulk("Ti", name, a=3)
+    atoms.set_cell(atoms.cell * np.cbrt(VOLUME * len(atoms) / atoms.get_volume()), scale_atoms=True)
+    return atoms
+
+
+def with_aluminium(atoms: Atoms, sites: list[int]) -> Atoms:
+    atoms = atoms.copy()
+    atoms.numbers[sites] = 13
+    return atoms
+
+
+def named() -> Iterator[tuple[str, Atoms]]:
+    for name in ORDERINGS:
+        atoms = lattice(name)
+        yield from (("elements", a) for a in (atoms, with_aluminium(atoms, [*range(len(atoms))])))
+    cube = make_supercell(lattice("fcc"), 1 - 2 * np.eye(3))
+    layered = with_aluminium(cube, np.flatnonzero(cube.positions[:, 2] > 1).tolist())  # L10
+    hexagonal = min(  # D019 keeps its two aluminium atoms farthest apart
+        (with_aluminium(lattice("hcp").repeat((2, 2, 1)), [0, k]) for k in (1, 3, 5, 7)),
+        key=lambda atoms: -atoms.get_distance(*atoms.symbols.search("Al"), mic=True),
+    )
+    for atoms in layered, hexagonal, with_aluminium(cube, [0]), with_aluminium(cube, [1, 2, 3]):
+        yield "compounds", atoms
+    for perfect in layered.repeat((2, 2, 1)), hexagonal.repeat((1, 1, 2)):
+        for own, other in ("Ti", "Al"), ("Al", "Ti"):
+            atoms = perfect.copy()
+            atoms.symbols[atoms.symbols.search(own)[0]] = other
+            yield "antisites", atoms
+
+
+def random_orderings(rng: np.random.Generator) -> Iterator[tuple[str, Atoms]]:
+    for name, (count, most) in ORDERINGS.items():
+        unit = lattice(name)
+        while count:
+            matrix = rng.integers(-2, 3, (3, 3))
+            if 3 <= round(np.linalg.det(matrix)) * len(unit) <= most:
+                atoms = make_supercell(unit, matrix)
+                atoms.set_cell(minkowski_reduce(atoms.cell)[0])
+                atoms.wrap()
+                share = rng.uniform(0.05, 0.8)
+                sites = rng.permutation(len(atoms))[: max(1, round(share * len(atoms)))]
+                count -= 1
+                yield name, with_aluminium(atoms, sites.tolist())
+
+
+def snapshot(atoms: Atoms, group: str) -> Atoms:
+    labels = {name: atoms.calc.get_property(name, atoms) for name in ("energy", "forces", "stress")}
+    frame = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True)
+    frame.info["config_type"], frame.calc = group, SinglePointCalculator(frame, **labels)
+    return frame
+
+
+if __name__ == "__main__":
+    calculator, frames = SevenNetCalculator("7net-l3i5", device="cpu"), []
+    for group, atoms in (*named(), *random_orderings(np.random.default_rng(1))):
+        atoms.calc = calculator
+        frames.append(snapshot(atoms, group))
+        system = UnitCellFilter(atoms, cell_factor=2 * len(atoms) ** 0.5)
+        BFGS(system, alpha=10, logfile=None).run(0.02, STEPS)
+        frames.append(snapshot(atoms, group))
+        energy = atoms.get_potential_energy() / len(atoms)
+        print(group, atoms.get_chemical_formula(), f"{energy:.4f}", flush=True)
+    with lzma.open(Path(__file__).with_suffix(".extxyz.xz"), "wt") as file:
+        write(file, frames, format="extxyz")

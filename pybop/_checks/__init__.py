@@ -1,0 +1,18 @@
+"""Attempts to break a potential, for `pybop check` and for a fit that hardens itself."""
+
+from ._bench import Bench
+from ._examine import CURVES, PARTS, SEARCHES, examine
+from ._findings import Bounds, Findings
+from ._picture import draw, panel_count
+
+__all__ = [
+    "CURVES",
+    "PARTS",
+    "SEARCHES",
+    "Bench",
+    "Bounds",
+    "Findings",
+    "draw",
+    "examine",
+    "panel_count",
+]

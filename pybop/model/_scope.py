@@ -1,0 +1,102 @@
+"""What a potential says of itself: its range, the properties it was fitted to, and any warning.
+
+A file holds these in comments, so that BOPfox and earlier releases still read it.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from ._errors import ModelError
+from ._values import number
+
+RANGE_TAG, FITTED_TAG, WARNING_TAG = "PYBOP-RANGE", "PYBOP-FITTED", "PYBOP-WARNING"
+SCOPE_TAGS = RANGE_TAG, FITTED_TAG, WARNING_TAG
+_NOTHING = "nothing"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    """Whatever is empty or None is not stated."""
+
+    compositions: tuple[tuple[str, float, float], ...] = ()  # an element's least and greatest share
+    pressures: tuple[float, float] | None = None  # GPa
+    # The targets of the fit, each as elements, structure and property: "Ti-Al L10 C11".
+    fitted: tuple[str, ...] | None = None
+    warning: str = ""  # given whenever the potential is loaded
+
+    def __post_init__(self) -> None:
+        for symbol, least, most in self.compositions:
+            if not 0 <= least <= most <= 1:
+                raise ModelError(f"the shares of {symbol} must lie from 0 to 1, the lower first")
+        if self.pressures and not self.pressures[0] <= self.pressures[1]:
+            raise ModelError("the lower pressure must come first")
+        for name in self.fitted or ():
+            if len(name.split()) < 3 or set(name) & set(",;:"):
+                raise ModelError(f"'{name}' does not name elements, a structure and a property")
+
+    @property
+    def _range(self) -> str:
+        parts = [f"{symbol} {least:g} to {most:g}" for symbol, least, most in self.compositions]
+        if self.pressures:
+            parts.append("pressure {:g} to {:g} GPa".format(*self.pressures))
+        return "; ".join(parts)
+
+    @property
+    def _by_crystal(self) -> dict[str, list[str]]:
+        """The fitted properties, under names such as "Ti-Al L10"."""
+        found: dict[str, list[str]] = {}
+        for name in self.fitted or ():
+            elements, structure, key = name.split(maxsplit=2)
+            found.setdefault(f"{elements} {structure}", []).append(key)
+        return found
+
+
+def scope_notes(scope: Scope) -> Iterator[tuple[str, str]]:
+    """Each tag with its text."""
+    yield RANGE_TAG, scope._range
+    if scope.fitted is not None:
+        split = (name.split(maxsplit=2) for name in scope.fitted)
+        crystals = [
+            f"{' '.join(crystal)}: {', '.join(words[2] for words in own)}"
+            for crystal, own in groupby(split, lambda words: words[:2])
+        ]
+        yield FITTED_TAG, "; ".join(crystals) or _NOTHING
+    yield WARNING_TAG, scope.warning
+
+
+def parse_scope_note(tag: str, text: str) -> Mapping[str, Any]:
+    """The fields of a Scope that one tag gives."""
+    if tag == WARNING_TAG:
+        return {"warning": text}
+    parts = [part.strip() for part in text.split(";") if part.strip()]
+    fields = _parse_range(parts) if tag == RANGE_TAG else _parse_fitted(parts)
+    Scope(**fields)
+    return fields
+
+
+def _parse_range(parts: list[str]) -> dict[str, Any]:
+    limits = {}
+    for part in parts:
+        found = re.fullmatch(r"(pressure)\s+(\S+)\s+to\s+(\S+)\s+GPa", part, re.IGNORECASE)
+        found = found or re.fullmatch(r"(\w{1,3})\s+(\S+)\s+to\s+(\S+)", part, re.IGNORECASE)
+        if not found:
+            raise ModelError(f"expected 'Al 0 to 0.5' or 'pressure 0 to 50 GPa', found '{part}'")
+        if (name := found[1].capitalize()) in limits:
+            raise ModelError(f"{found[1]} is given twice")
+        limits[name] = number(found[2]), number(found[3])
+    pressures = limits.pop("Pressure", None)
+    return {"pressures": pressures, "compositions": tuple((s, *own) for s, own in limits.items())}
+
+
+def _parse_fitted(parts: list[str]) -> dict[str, Any]:
+    names = []
+    for part in parts:
+        crystal, colon, keys = part.partition(":")
+        if colon and len(crystal.split()) == 2:
+            names += [" ".join(f"{crystal} {key}".split()) for key in keys.split(",")]
+        elif part.lower() != _NOTHING:
+            raise ModelError(f"expected 'W bcc: lattice, C11' or '{_NOTHING}', found '{part}'")
+    return {"fitted": tuple(names)}

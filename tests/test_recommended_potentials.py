@@ -1,0 +1,195 @@
+"""The recommended potentials hold their promises, and the main figures of docs/potentials.md."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import bulk
+from helpers import ROOT, as_printed, crystal, liquid
+
+from pybop import BOP
+from pybop._checks import CURVES, Bench, examine
+from pybop._io import read_structures
+from pybop.materials import (
+    _measurements,
+    build_crystal,
+    find_crystal,
+    marks,
+    study_dislocation,
+)
+from pybop.model import load_model
+
+TUNGSTEN = ["W_v2", "W_v2_light"]
+BCC = [*TUNGSTEN, "Mo_v2", "Nb_v2", "Ta_v2", "V_v2"]
+ALL = [*BCC, "NbMoTaW_v2", "Ti_v2", "TiAl_v2"]
+DATA = ROOT.parent / "shared" / "dft"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the DFT data is not in ../shared/dft")
+pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
+
+
+@cache
+def table(name):
+    text = (ROOT / "docs" / "potentials.md").read_text().partition(f"<!-- table: {name} -->\n\n")[2]
+    head, _, *rows = text.partition("\n\n")[0].splitlines()
+    return [[cell.strip(" `*") for cell in row.split("|")[1:-1]] for row in (head, *rows)]
+
+
+def column(name, potential):
+    head, *rows = table(name)
+    return {row[0]: row[head.index(potential)] for row in rows}
+
+
+def figure(text):
+    return as_printed(re.match(r"-?[\d.]+", text)[0])
+
+
+def measured(host, calculator, *steps):
+    every = dict(_measurements.measurements(host, True))
+    found = {key: value for step in steps for key, value in every[step](host, calculator).items()}
+    return {key: 1e6 * value if key == "expansion_300K" else value for key, value in found.items()}
+
+
+def assert_documented(host, calculator, documented, *steps):
+    found = measured(host, calculator, *steps)
+    shared = documented.keys() & found.keys()
+    assert len(shared) >= len(steps)
+    assert {key: found[key] for key in shared} == {key: figure(documented[key]) for key in shared}
+    return marks(host, calculator, shared)
+
+
+@cache
+def host_of(name):
+    calculator = BOP(name)
+    return find_crystal(calculator, calculator.model.symbols[0]), calculator
+
+
+@pytest.mark.parametrize("name", BCC)
+def test_fitted_figures(name):
+    documented = column("fitted", name)
+    steps = "lattice", "elastic constants", "vacancy", "surface 100", "surface 110"
+    for key, mark in assert_documented(*host_of(name), documented, *steps).items():
+        assert (mark == "predicted") == ("†" in documented[key])
+
+
+@pytest.mark.parametrize("name", BCC)
+def test_predicted_figures(name):
+    documented = column("predicted", name)
+    steps = ["phonons", "cleavage 100", "cleavage 110"]
+    steps += ["expansion", "divacancies", "vacancy migration"] * (name == "W_v2")
+    for key, mark in assert_documented(*host_of(name), documented, *steps).items():
+        assert (mark == "fitted") == ("†" in documented[key])
+
+
+def test_adatom_of_tungsten_sits_on_the_long_bridge():
+    sites = measured(*host_of("W_v2"), "adatoms")
+    assert min(sites, key=sites.get) == "adatom_long_bridge"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["W_v2", "Nb_v2"])
+def test_screw(name):
+    found = study_dislocation(*host_of(name), peierls=True).values
+    assert (found["core"], found["single_hump"]) == ("compact", True)
+    assert 1000 * found["peierls_barrier"] == figure(column("fitted", name)["peierls_barrier"])
+
+
+def test_titanium():
+    steps = "lattice", "elastic constants", "structure omega", "fault intrinsic", "fault prism"
+    documented = column("titanium", "Ti_v2")
+    assert_documented(*host_of("Ti_v2"), documented, *steps)
+    assert float(documented["fault_prism"]) < float(documented["fault_intrinsic"])
+
+
+@pytest.mark.parametrize("phase", ["L10", "D019"])
+def test_titanium_aluminide(phase):
+    calculator = BOP("TiAl_v2")
+    host = find_crystal(calculator, build_crystal(phase, ("Ti", "Al"), 16.5))
+    documented = {row[1]: row[2] for row in table("compounds") if row[0] == phase}
+    steps = "lattice", "elastic constants", "formation energy", "antisites"
+    assert_documented(host, calculator, documented, *steps)
+
+
+@pytest.mark.parametrize("name", [*BCC, "Ti_v2"])
+def test_curves_have_no_fault(name):
+    assert examine(Bench(load_model(name)), CURVES).faults == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Nb_v2", "TiAl_v2"])
+def test_no_false_minimum(name):
+    """Of the two whose predecessors had one."""
+    assert examine(Bench(load_model(name)), ["search", "compounds"], searches=5).faults == []
+
+
+@pytest.mark.parametrize(
+    ("alloy", "symbol"), [*(("NbMoTaW_v2", s) for s in ("Nb", "Mo", "Ta", "W")), ("TiAl_v2", "Ti")]
+)
+def test_alloy_holds_its_elements_unchanged(alloy, symbol):
+    atoms = crystal(symbol, rattle=0.2)
+    assert BOP(alloy).get_forces(atoms) == pytest.approx(BOP(f"{symbol}_v2").get_forces(atoms))
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_bond_integrals_are_physical(name):
+    for bond in load_model(name).bonds:
+        r = np.linspace(0.45, 1.49, 200) * bond.rcut / 1.5  # over the neighbours' distance
+        sigma, pi, delta = (
+            bond._integral_at(dict(bond.integrals)[key], r)
+            for key in ("ddSigma", "ddPi", "ddDelta")
+        )
+        sizes = np.array([-sigma, pi, -delta])
+        assert (sizes > 0).all() and (np.diff(sizes, axis=1) < 0).all()
+        assert (np.diff(sizes[:, r < 0.8 * bond.rcut], axis=0) < 0).all()
+
+
+@pytest.mark.parametrize("name", TUNGSTEN)
+@pytest.mark.parametrize("structure", ["dimer", "bcc", "fcc", "sc", "diamond"])
+def test_binding_curve_has_one_well(name, structure):
+    """Through the fade and into the floor. The tail may ripple by some meV."""
+    edges = {"bcc": 2 / 3**0.5, "fcc": 2**0.5, "sc": 1, "diamond": 4 / 3**0.5}
+    calculator, energies = BOP(name), []
+    for distance in np.arange(1.5, 6.2, 0.05):
+        atoms = Atoms("W2", [(0, 0, 0), (0, 0, distance)])
+        if structure in edges:
+            atoms = bulk("W", structure, a=edges[structure] * distance)
+        energies.append(calculator.get_potential_energy(atoms) / len(atoms))
+    bottom = np.argmin(energies)
+    assert energies[bottom] > -8.45 and (np.diff(energies[: bottom + 1]) < 0).all()
+    outside = np.array(energies[bottom:])
+    assert (np.maximum.accumulate(outside) - outside).max() < 0.05
+
+
+@pytest.mark.parametrize("name", TUNGSTEN)
+def test_hot_crystal_and_liquid_are_within_the_data(name):
+    for atoms in crystal(repeat=3, rattle=0.12, vacancy=True), liquid():
+        assert BOP(name).get_extrapolation_grades(atoms).max() < 1
+        # The limit of `mode fast`. In the liquid, the faint paths that it leaves out show.
+        assert np.std(BOP(name, mode="fast").get_forces(atoms) - BOP(name).get_forces(atoms)) < 2e-3
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "source", "group"),
+    [
+        *((name, source, "Test") for name in TUNGSTEN for source in ("W_shuang", "W_li2020")),
+        *((f"{symbol}_v2", f"{symbol}_li2020", "Test") for symbol in ("Mo", "Nb", "Ta")),
+        ("NbMoTaW_v2", "NbMoTaW_alloys_li2020", "Multinary_Test"),
+    ],
+)
+def test_errors_on_the_test_cells(name, source, group):
+    frames = read_structures(DATA / "permissive" / f"{source}.extxyz.xz")
+    frames = [a for a in frames if a.info["config_type"] == group or a.info.get("split") == "test"]
+    (row,) = (row for row in table("errors") if row[:2] == [name, f"{source} {group}"])
+    calculator, forces, energies = BOP(name), [], []
+    for atoms in frames:
+        forces.extend(calculator.get_forces(atoms) - atoms.get_forces())
+        energies.append(
+            (calculator.get_potential_energy(atoms) - atoms.get_potential_energy()) / len(atoms)
+        )
+    error = np.sqrt(np.mean(np.square(forces)))
+    assert (len(frames), error) == (int(row[2]), figure(row[3]))
+    assert error < float(row[4]) or name == "NbMoTaW_v2"  # whose miss the table shows
+    if source == "W_shuang":
+        assert np.std(energies) < {"W_v2": 5e-3, "W_v2_light": 7e-3}[name]
