@@ -1,7 +1,7 @@
 """Write TiAl_ordering.extxyz.xz: orderings of Ti and Al, model-labelled by SevenNet-l3i5.
 
 That universal potential (pip install sevenn) was trained on PBE data. Its forces in hot metals are
-poor, so it labels only cells near rest: each on its ideal sites, and relaxed. It takes 10 minutes.
+poor, so it labels only cells near rest. It takes 10 minutes.
 """
 
 import lzma
@@ -36,23 +36,46 @@ def with_aluminium(atoms: Atoms, sites: list[int]) -> Atoms:
     return atoms
 
 
+def cube() -> Atoms:
+    return make_supercell(lattice("fcc"), 1 - 2 * np.eye(3))
+
+
+def l10() -> Atoms:
+    return with_aluminium(cube(), np.flatnonzero(cube().positions[:, 2] > 1).tolist())
+
+
+def d019() -> Atoms:
+    """It keeps its two aluminium atoms farthest apart."""
+    cells = [with_aluminium(lattice("hcp").repeat((2, 2, 1)), [0, k]) for k in (1, 3, 5, 7)]
+    return min(cells, key=lambda a: -a.get_distance(*a.symbols.search("Al"), mic=True))
+
+
 def named() -> Iterator[tuple[str, Atoms]]:
     for name in ORDERINGS:
         atoms = lattice(name)
         yield from (("elements", a) for a in (atoms, with_aluminium(atoms, [*range(len(atoms))])))
-    cube = make_supercell(lattice("fcc"), 1 - 2 * np.eye(3))
-    layered = with_aluminium(cube, np.flatnonzero(cube.positions[:, 2] > 1).tolist())  # L10
-    hexagonal = min(  # D019 keeps its two aluminium atoms farthest apart
-        (with_aluminium(lattice("hcp").repeat((2, 2, 1)), [0, k]) for k in (1, 3, 5, 7)),
-        key=lambda atoms: -atoms.get_distance(*atoms.symbols.search("Al"), mic=True),
-    )
-    for atoms in layered, hexagonal, with_aluminium(cube, [0]), with_aluminium(cube, [1, 2, 3]):
+    for atoms in l10(), d019(), with_aluminium(cube(), [0]), with_aluminium(cube(), [1, 2, 3]):
         yield "compounds", atoms
-    for perfect in layered.repeat((2, 2, 1)), hexagonal.repeat((1, 1, 2)):
+    for perfect in l10().repeat((2, 2, 1)), d019().repeat((1, 1, 2)):
         for own, other in ("Ti", "Al"), ("Al", "Ti"):
             atoms = perfect.copy()
             atoms.symbols[atoms.symbols.search(own)[0]] = other
             yield "antisites", atoms
+
+
+def partly_ordered(rng: np.random.Generator) -> Iterator[tuple[str, Atoms]]:
+    """Larger cells with a few swaps. Each comes on its sites, and moved off them as at about 200 K,
+    which tells how far it would relax."""
+    aluminium = with_aluminium(cube(), [0, 1, 2, 3]).repeat(2)
+    for perfect, count in (l10().repeat(2), 16), (d019().repeat((2, 1, 2)), 24), (aluminium, 4):
+        for number in range(count):
+            atoms = perfect.copy()
+            for _ in range(number // 2):
+                pair = rng.choice(len(atoms), 2, replace=False)
+                atoms.numbers[pair] = atoms.numbers[pair[::-1]]
+            yield "swapped", atoms.copy()
+            atoms.rattle(0.05, rng=rng)
+            yield "moved", atoms
 
 
 def random_orderings(rng: np.random.Generator) -> Iterator[tuple[str, Atoms]]:
@@ -87,5 +110,8 @@ if __name__ == "__main__":
         frames.append(snapshot(atoms, group))
         energy = atoms.get_potential_energy() / len(atoms)
         print(group, atoms.get_chemical_formula(), f"{energy:.4f}", flush=True)
+    for group, atoms in partly_ordered(np.random.default_rng(2)):
+        atoms.calc = calculator
+        frames.append(snapshot(atoms, group))
     with lzma.open(Path(__file__).with_suffix(".extxyz.xz"), "wt") as file:
         write(file, frames, format="extxyz")

@@ -27,10 +27,9 @@ Mixture = list[tuple[Phase, float]]  # with their shares of the atoms
 PRESSURES = 0, 100  # GPa
 _USUAL = "bcc", "fcc", "hcp", "omega"  # one of which most metals have at any of those
 _RIVALS = "dhcp", "A15", "C15", "C14", "sc", "diamond"
-# In eV/atom: how far a stable crystal may lie above the hull, as hcp titanium does in DFT; and by
-# pressure, how far an unforeseen structure may lie below the usual ones, as real ones do.
-_OFF_HULL = 0.02
-_UNFORESEEN = {0: 0.05, 100: 0.1}
+# In eV/atom: how far a stable crystal may lie above the hull, as hcp titanium does in DFT; and
+# how far an unforeseen structure may lie below the usual ones, as real layered compounds do.
+_OFF_HULL, _UNFORESEEN = 0.02, 0.1
 _MARGIN = 0.01  # eV/atom, by which a fit is to lift a false minimum above the true one
 _SWAP_MARGIN = 0.1  # eV
 _SWAPPED_ATOMS = 32  # at least
@@ -109,11 +108,12 @@ class PhaseCheck:
         for phase in sorted(self._others, key=lambda phase: phase.enthalpy):
             mixture, enthalpy = self._hull(phase, self._usual)
             depth = enthalpy - phase.enthalpy
-            if depth > _UNFORESEEN[self._pressure] and not self._is_named(phase):
+            if depth > _UNFORESEEN and not self._is_named(phase):
                 below = f"{depth:.2f} eV/atom below {_names(mixture)}"
-                self._record(
-                    f"false minimum: {self._sized(phase)} lies {below}", [(phase, 1)], mixture
-                )
+                text = f"false minimum: {self._sized(phase)} lies {below}"
+                # At zero pressure it may be a real phase that is only too deep.
+                margin = _MARGIN if self._pressure else -_UNFORESEEN / 2
+                self._record(text, [(phase, 1)], mixture, margin)
         self._findings.visited += [phase.atoms for phase in self._others]
         self._trace()
 
@@ -156,7 +156,7 @@ class PhaseCheck:
         row = [share / len(phase.atoms) for phase, share in both]
         work = self._pressure * units.GPa * sum(share * phase.volume for phase, share in both)
         cells = [phase.atoms for phase, _ in both]
-        bounds = Bounds(self._name, cells, np.array([row]), np.array([margin - work]), margin)
+        bounds = Bounds(self._name, cells, np.array([row]), np.array([margin - work]), abs(margin))
         self._findings.holes.append(bounds)
 
     def _trace(self) -> None:
