@@ -1,6 +1,6 @@
 """Measure the recommended potentials, and rewrite the tables of docs/potentials.md.
 
-It takes about 40 minutes on two cores. A second run measures only the potentials that have changed.
+It takes about 45 minutes on two cores. A second run measures only the potentials that have changed.
 """
 
 import argparse

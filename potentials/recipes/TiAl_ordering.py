@@ -1,7 +1,7 @@
 """Write TiAl_ordering.extxyz.xz: orderings of Ti and Al, model-labelled by SevenNet-l3i5.
 
 That universal potential (pip install sevenn) was trained on PBE data. Its forces in hot metals are
-poor, so it labels only cells near rest. It takes 10 minutes.
+poor, so it labels only cells near rest. It takes 15 minutes.
 """
 
 import lzma
@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from ase import Atoms
+from ase import Atoms, units
 from ase.build import bulk, make_supercell
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.filters import UnitCellFilter
 from ase.geometry import minkowski_reduce
 from ase.io import write
+from ase.neighborlist import neighbor_list
 from ase.optimize import BFGS
 from sevenn.calculator import SevenNetCalculator
 
@@ -93,6 +94,29 @@ def random_orderings(rng: np.random.Generator) -> Iterator[tuple[str, Atoms]]:
                 yield name, with_aluminium(atoms, sites.tolist())
 
 
+def other_packings(rng: np.random.Generator) -> Iterator[tuple[str, Atoms, float]]:
+    """Random cells, each with a pressure in GPa to relax at. Without them, aluminium and its alloys
+    would have false minima off these three lattices."""
+    for number in range(90):
+        pressure, count = 100.0 * (number % 3 == 2), int(rng.integers(2, 7))
+        shape = np.diag(rng.uniform(0.7, 1.4, 3)) + np.tril(rng.uniform(-0.5, 0.5, (3, 3)), -1)
+        shape *= np.cbrt(count * VOLUME * (0.65 if pressure else 1.1) / np.linalg.det(shape))
+        trials = [
+            Atoms(f"Al{count}", rng.random((count, 3)) @ shape, cell=shape, pbc=True)
+            for _ in range(30)
+        ]
+        atoms = max(trials, key=lambda own: neighbor_list("d", own, 4).min())
+        if number % 3:
+            atoms.symbols[: rng.integers(1, count)] = "Ti"
+        yield "compressed" if pressure else "packings", atoms, pressure
+
+
+def relax(atoms: Atoms, pressure: float = 0.0) -> None:
+    stiffening = 2 * len(atoms) ** 0.5
+    system = UnitCellFilter(atoms, cell_factor=stiffening, scalar_pressure=pressure * units.GPa)
+    BFGS(system, alpha=10, logfile=None).run(0.02, STEPS)
+
+
 def snapshot(atoms: Atoms, group: str) -> Atoms:
     labels = {name: atoms.calc.get_property(name, atoms) for name in ("energy", "forces", "stress")}
     frame = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True)
@@ -105,13 +129,17 @@ if __name__ == "__main__":
     for group, atoms in (*named(), *random_orderings(np.random.default_rng(1))):
         atoms.calc = calculator
         frames.append(snapshot(atoms, group))
-        system = UnitCellFilter(atoms, cell_factor=2 * len(atoms) ** 0.5)
-        BFGS(system, alpha=10, logfile=None).run(0.02, STEPS)
+        relax(atoms)
         frames.append(snapshot(atoms, group))
         energy = atoms.get_potential_energy() / len(atoms)
         print(group, atoms.get_chemical_formula(), f"{energy:.4f}", flush=True)
     for group, atoms in partly_ordered(np.random.default_rng(2)):
         atoms.calc = calculator
         frames.append(snapshot(atoms, group))
+    for group, atoms, pressure in other_packings(np.random.default_rng(3)):
+        atoms.calc = calculator
+        relax(atoms, pressure)
+        if atoms.get_volume() > 0.55 * VOLUME * len(atoms):  # or it fell into a hole of SevenNet
+            frames.append(snapshot(atoms, group))
     with lzma.open(Path(__file__).with_suffix(".extxyz.xz"), "wt") as file:
         write(file, frames, format="extxyz")
