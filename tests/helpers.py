@@ -181,7 +181,7 @@ def sound_floor():
     """A local model of tungsten without learned terms, in which `pybop check` finds no fault."""
     model = _floor("W", 3.6, 2.76, 1.1)
     spline = -7.905, -64.7723, -15.4348, 7.6617, -2.3292, 3.2796, -0.2229, -0.1107
-    values = zip(select(model, "* rep* linear"), (*spline, -0.2488, 1.1477), strict=True)
+    values = zip(select(model, "* rep* linear"), (*spline, -1.7488, 1.5227), strict=True)
     return replace(assign(model, dict(values)), name="floor")
 
 

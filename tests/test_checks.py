@@ -66,8 +66,17 @@ def test_dimer_barrier_and_cleavage_humps_of_the_first_tungsten():
     assert len(texts(model, ["cleavage"], "(100)")) == 2  # dips, between three humps
 
 
-def test_barrier_above_a_surface():
-    assert "a barrier" in texts(with_well(FLOOR, "WW", -0.5, 4.2), ["approach"], "top")[-1]
+def test_hump_above_a_surface():
+    text = texts(with_well(FLOOR, "WW", -0.5, 4.2), ["approach"], "top")[-1]
+    height, place = numbers(text)[-2:]
+    assert place == pytest.approx(4.2, abs=0.1)
+    assert 0.25 < height < 0.5  # the slope of the attraction hides part of it
+
+
+def test_collapse_without_a_hump():
+    unrepelled = replace(FLOOR, bonds=[replace(FLOOR.bonds[0], repulsions=())])
+    for part in "volume", "dimer":
+        assert "falls all the way in" in texts(unrepelled, [part])[0]
 
 
 @pytest.mark.parametrize("symbol", ["W", "Re"])

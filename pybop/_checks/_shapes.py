@@ -56,6 +56,13 @@ def judge(bench: Bench, curve: Curve, findings: Findings) -> None:
             far = max(ends, key=lambda end: abs(end - valley.bottom))
             text = _describe(valley, y, peak, far, size, x_unit)
             findings.faults.append(Fault(curve.name, text, [cells[peak], cells[far]]))
+        if (
+            valley.quantity == "energy"
+            and curve.part != "approach"
+            and y.argmin() == len(peaks) == 0
+        ):
+            text = f"hole: the energy falls all the way in, to {valley.x[0]:.2f} {x_unit}"
+            findings.faults.append(Fault(curve.name, text, cells[:1]))
         findings.shapes.append(Bounds(curve.name, cells, *_inequalities(valley), valley.tolerance))
         if valley.quantity != "pressure" or len(peaks):
             axes = title, f"{valley.quantity} ({valley.unit})"
