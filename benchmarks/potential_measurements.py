@@ -81,7 +81,7 @@ def errors(name: str, data: Path) -> Found:
     calculator, found = BOP(name), {}
     for group in read_recipe(RECIPES / f"{name}.toml", data).groups:
         samples = group.test if "Test" in group.name else group.test[:_MOST_CELLS]
-        if not samples:
+        if not samples or samples[0].energy is None:
             continue
         forces, energies, shares = [], [], []
         for sample in samples:
