@@ -180,7 +180,8 @@ def test_hot_crystal_and_liquid_are_within_the_data(name):
 )
 def test_errors_on_the_test_cells(name, source, group):
     frames = read_structures(DATA / "permissive" / f"{source}.extxyz.xz")
-    frames = [a for a in frames if a.info["config_type"] == group or a.info.get("split") == "test"]
+    key, mark = ("split", "test") if source == "W_shuang" else ("config_type", group)
+    frames = [atoms for atoms in frames if atoms.info.get(key) == mark]
     (row,) = (row for row in table("errors") if row[:2] == [name, f"{source} {group}"])
     calculator, forces, energies = BOP(name), [], []
     for atoms in frames:
