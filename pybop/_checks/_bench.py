@@ -61,7 +61,8 @@ class Bench:
         atoms = self.with_moments(build_crystal(structure, symbols))
         return at_volume(atoms, self.volume(list(atoms.symbols)))
 
-    def lattice_of(self, symbol: str) -> str | None:
+    @staticmethod
+    def lattice_of(symbol: str) -> str | None:
         """The element's structure in nature, if that is bcc, fcc or hcp."""
         natural = (reference_states[atomic_numbers[symbol]] or {}).get("symmetry")
         return str(natural) if natural in LATTICES else None

@@ -85,8 +85,8 @@ class PhaseCheck:
 
     def _stable(self, names: Sequence[str]) -> list[Phase]:
         """An equal compound is known by either order of its elements."""
-        wanted = {name: _composition(self._bench, name) for name in names}
-        return [phase for phase in self._usual if _composition_of(phase) in wanted.values()]
+        wanted = {_composition(self._bench, name) for name in names}
+        return [phase for phase in self._usual if _composition_of(phase) in wanted]
 
     def _swap(self, phase: Phase, perfect: Atoms) -> None:
         unlike = np.flatnonzero(perfect.numbers != perfect.numbers[0])

@@ -52,11 +52,18 @@ def _grade(atoms: Atoms) -> float:
     return float(atoms.info["grade"])
 
 
-def _boxed(atoms: Atoms) -> Atoms:
-    """A periodic copy with nothing but its starting moments, which any DFT code takes."""
-    plain = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True)
+def bare(atoms: Atoms) -> Atoms:
+    """A copy with nothing but its starting moments."""
+    plain = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc)
     if atoms.get_initial_magnetic_moments().any():
         plain.set_initial_magnetic_moments(atoms.get_initial_magnetic_moments())
+    return plain
+
+
+def _boxed(atoms: Atoms) -> Atoms:
+    """A bare and periodic copy, which any DFT code takes."""
+    plain = bare(atoms)
+    plain.pbc = True
     if not atoms.pbc.all():
         plain.center(vacuum=_VACUUM, axis=np.flatnonzero(~atoms.pbc).tolist())
     return plain

@@ -121,10 +121,10 @@ def _run(
 
 def _with_held_curves(model: Model, hardened: Hardened) -> Model:
     """A cleavage whose shape was enforced is no prediction."""
-    bench, fitted = Bench(model), list(model.scope.fitted or ())
+    fitted = list(model.scope.fitted or ())
     for symbol, part, *_ in map(str.split, hardened.held):
         if part == "cleavage":
-            fitted.append(f"{symbol} {bench.lattice_of(symbol) or 'fcc'} cleavage")
+            fitted.append(f"{symbol} {Bench.lattice_of(symbol) or 'fcc'} cleavage")
     return replace(model, scope=replace(model.scope, fitted=tuple(dict.fromkeys(fitted))))
 
 

@@ -10,6 +10,7 @@ from ase.calculators.singlepoint import SinglePointCalculator
 
 from .._io import write_extxyz
 from .._output import Journal, progress
+from ._candidates import bare
 from ._equations import Weighted
 from ._labels import labelled
 from ._schema import HardenSection
@@ -48,9 +49,7 @@ class Teacher:
         before = len(self.cells)
         for cell in cells:
             self._asked += 1
-            atoms = Atoms(cell.numbers, cell.positions, cell=cell.cell, pbc=cell.pbc)
-            if cell.get_initial_magnetic_moments().any():
-                atoms.set_initial_magnetic_moments(cell.get_initial_magnetic_moments())
+            atoms = bare(cell)
             name = f"labelling cell {self._asked}"
             if labels := self._journal.once(name, partial(self._labels_of, atoms)):
                 atoms.calc = SinglePointCalculator(atoms, **labels)
