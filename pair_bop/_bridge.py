@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from itertools import count, product
 
 from pybop.kernel import (
+    CANTING_WARNING,
+    COLLAPSE_WARNING,
+    COLLAPSED_MOMENT,
     INTERFACE_VERSION,
     Kernel,
     count_spins,
@@ -16,7 +19,7 @@ from pybop.kernel import (
     parse_mode,
     thread_count,
 )
-from pybop.model import Model, ModelError, find_potential, load_model, number, parse_setting
+from pybop.model import Model, ModelError, find_potential, load_model, number, parse_setting, switch
 
 Reply = dict[str, object]
 
@@ -27,6 +30,7 @@ _VARIABLES = "LAMMPS_POTENTIALS", "HOME", "OMP_NUM_THREADS", "PYBOP_SIMD"
 # Atoms nearer than this share of the bonds' cut-off are on top of each other. The nearest
 # neighbours of a metal are at about 0.65.
 _OVERLAP = 0.4
+_AS_SWITCH = {"yes": "T", "on": "T", "no": "F", "off": "F"}  # LAMMPS's words, and those of a .bx
 
 
 @dataclass
@@ -35,6 +39,7 @@ class _Keywords:
     mode: str = "exact"
     moments: list[float] = field(default_factory=list)  # starting moments, by atom type
     moment_property: str = ""
+    follow_moments: bool = False
     settings: dict[str, str] = field(default_factory=dict)
 
 
@@ -51,11 +56,14 @@ def _parse_keywords(words: Sequence[str]) -> _Keywords:
             keywords.mode = parse_mode(value)
         elif key == "magmom" and value.startswith("d_"):
             keywords.moment_property = value.removeprefix("d_")
-        elif key == "magmom":
+        elif key in ("magmom", "follow_moments"):
             try:
-                keywords.moments = [number(part) for part in value.split(",")]
+                if key == "magmom":
+                    keywords.moments = [number(part) for part in value.split(",")]
+                else:
+                    keywords.follow_moments = switch(_AS_SWITCH.get(value.lower(), value))
             except ModelError as error:
-                raise ModelError(f"magmom: {error}") from None
+                raise ModelError(f"{key}: {error}") from None
         else:
             parse_setting(words[position], value)
             keywords.settings[key] = value
@@ -84,7 +92,29 @@ def _has_zbl(model: Model, first: str | None, second: str | None) -> bool:
     return any(function.name == "pp_zbl" for _, function in model.bond(first, second).repulsions)
 
 
-def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
+def _choose_spin(model: Model, keywords: _Keywords, has_spin_style: bool) -> tuple[int, bool]:
+    """The number of spins, and whether their axes are those of atom_style spin."""
+    magconfig = model.settings.magconfig
+    if magconfig == "ncm" and not has_spin_style:
+        raise ModelError("magconfig: 'ncm' takes its axes from 'atom_style spin'")
+    has_keyword = bool(keywords.moments or keywords.moment_property)
+    offers_axes = has_spin_style and not magconfig and count_spins(model, True)[0] == 2
+    has_axes = magconfig == "ncm" or (offers_axes and not has_keyword)
+    has_moments = any(keywords.moments) or bool(keywords.moment_property)
+    spins, warning = count_spins(model, has_moments or (has_axes and not has_keyword))
+    if has_axes:
+        warning = warning or CANTING_WARNING
+    elif offers_axes:
+        warning = (
+            "with 'magmom', spin is collinear and the atoms' own spins are ignored; to take their "
+            "axes, leave it out or add 'magconfig ncm'"
+        )
+    if warning:
+        warnings.warn(warning, stacklevel=1)
+    return spins, has_axes
+
+
+def _open(threads: str, type_count: str, spin_style: str, potential: str, *words: str) -> Reply:
     types = int(type_count)
     symbols = [None if word == "NULL" else word.capitalize() for word in words[:types]]
     keywords = _parse_keywords(words[types:])
@@ -96,9 +126,7 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
     _adopt_environment()
     path = find_potential(potential)
     model = load_model(path, keywords.model, **keywords.settings).subset(filter(None, symbols))
-    spins, warning = count_spins(model, any(keywords.moments) or bool(keywords.moment_property))
-    if warning:
-        warnings.warn(warning, stacklevel=1)
+    spins, has_axes = _choose_spin(model, keywords, spin_style == "1")
     kernel = Kernel(model, spins=spins, mode=keywords.mode)
     # A self-consistent model's engine chooses its precision by itself.
     exact = Kernel(model) if kernel.compiled.local and keywords.mode == "fast" else kernel
@@ -109,7 +137,9 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
     used_threads = thread_count(default=int(threads))
     # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
     ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1)
-    electrons = "local" if compiled.local else "collinear spin" if spins == 2 else "non-magnetic"
+    electrons = "local" if compiled.local else "non-magnetic"
+    if spins == 2:
+        electrons = "non-collinear spin" if has_axes else "collinear spin"
     return {
         "handle": handle,
         "evaluate": evaluate,
@@ -126,6 +156,13 @@ def _open(threads: str, type_count: str, potential: str, *words: str) -> Reply:
         "threads": used_threads,
         "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),
         "moments": " ".join(map(str, keywords.moments or [0] * types)),
+        "has_spin": spins == 2,
+        "has_axes": has_axes,
+        "takes_spin_lengths": has_axes and not (keywords.moments or keywords.moment_property),
+        "follows_moments": keywords.follow_moments,
+        "is_magnetic": " ".join(str(int(bool(s and model.element(s).stoner))) for s in symbols),
+        "collapsed_moment": COLLAPSED_MOMENT,
+        "collapse_warning": COLLAPSE_WARNING,
         "moment_property": keywords.moment_property,
         "summary": (
             f"Pair bop/analytic: model {model.name} from {path}\n"

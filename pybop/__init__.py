@@ -4,9 +4,9 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .calculator import BOP, ExtrapolationWarning
+    from .calculator import BOP, ExtrapolationWarning, MagnetismWarning
 
-__all__ = ["BOP", "ExtrapolationWarning"]
+__all__ = ["BOP", "ExtrapolationWarning", "MagnetismWarning"]
 
 
 def __getattr__(name: str) -> Any:

@@ -37,6 +37,7 @@ Call CallTracker::next(const LAMMPS &lmp) {
   const Update &update = *lmp.update;
   const bool in_dynamics = update.whichflag == 1 && !update.setupflag;
   Call call;
+  call.in_dynamics = in_dynamics;
   bool disturbed = false;
   for (int k = 0; k < lmp.modify->nfix && in_dynamics; ++k) {
     const Fix &fix = *lmp.modify->fix[k];

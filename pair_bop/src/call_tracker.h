@@ -11,6 +11,7 @@
 namespace pair_bop {
 
 struct Call {
+  bool in_dynamics = false;   // within a run, and after its setup
   bool is_trial = false;      // of a Monte Carlo fix, which may reject it
   bool is_time_step = false;  // the first evaluation of a step of dynamics, apart from trials
   // If the last evaluation was one time step ago: this step's length over that of the step before.

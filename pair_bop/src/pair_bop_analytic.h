@@ -44,7 +44,7 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
  private:
   // What pair_bop/_bridge.py reports of an open potential.
   struct Kernel {
-    std::string handle, summary, moment_property;
+    std::string handle, summary;
     pybop_evaluate evaluate = nullptr;
     void *engine = nullptr;
     // For a local model in `mode fast`, an engine in double precision; otherwise the same one.
@@ -53,13 +53,24 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
     int threads = 1;
     bool local = false, learned = false;
     std::vector<int> element_of_type;
-    std::vector<double> moment_of_type;
     std::vector<int> has_zbl;  // (types, types), counted from 0
+  };
+
+  // The same for magnetism. pair_spin.cpp uses it.
+  struct Spin {
+    bool is_on = false, follows = false;
+    // Whether atom_style spin gives the axes, and the starting moments too.
+    bool has_axes = false, takes_lengths = false;
+    std::string moment_property, collapse_warning;
+    std::vector<double> moment_of_type;
+    std::vector<int> is_magnetic;  // by type
+    double collapsed_moment = 0;
   };
 
   struct Statistics {
     long evaluations = 0, overlaps = 0;
     double sweeps = 0, largest_residual = 0, largest_grade = 0;
+    bool has_collapsed = false;
   };
 
   Reply ask(const std::vector<std::string> &words);
@@ -71,7 +82,13 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   void warn(const std::string &message);
   void warn_of_heat_flux();
   void warn_of_second_zbl();
+  void read_spin(Reply &);
+  void check_spin_fixes();
+  void warn_if_all_zero(const double *started, const std::string &name);
   const double *start_moments();
+  const double *start_axes(const double *started);
+  void add_torques(double factor);
+  void watch_moments(const double *started);
   pybop_host host();
   void describe_system(const Call &, const pybop_host &, pybop_system &);
   double common_scale();
@@ -85,14 +102,17 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
   bool has_new_keywords = false;  // which the open potential has not seen
   double **scale = nullptr;       // by pair of atom types, as fix adapt sets it
   Kernel kernel;
+  Spin spin;
   Topology topology;
   CallTracker calls;
   AtomRecords levels{PYBOP_MEMORY_WIDTH}, properties{PYBOP_PROPERTIES};
+  AtomRecords trial_levels{PYBOP_MEMORY_WIDTH};
   bool has_properties = false;
   LAMMPS_NS::bigint evaluated_atoms = 0;  // on all ranks
   Statistics statistics;
   std::vector<double> moments, unscaled_forces;
-  double *exchanged = nullptr;  // (sites, exchange_width) during a communication
+  std::vector<double> axes, used_axes, torques;  // (owned, 3)
+  double *exchanged = nullptr;                   // (sites, exchange_width) during a communication
   int exchange_width = 0;
 };
 

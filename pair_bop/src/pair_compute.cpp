@@ -26,27 +26,6 @@ std::string text_of(const char *format, double value) {
 
 }  // namespace
 
-const double *PairBOPAnalytic::start_moments() {
-  if (kernel.moment_property.empty()) {
-    moments.resize(atom->nlocal);
-    for (int i = 0; i < atom->nlocal; ++i) moments[i] = kernel.moment_of_type[atom->type[i]];
-    return moments.data();
-  }
-  int is_real, width;
-  const int index = atom->find_custom(kernel.moment_property.c_str(), is_real, width);
-  if (index < 0 || !is_real || width)
-    refuse("magmom: no fix property/atom defines d_" + kernel.moment_property);
-  if (update->setupflag) {
-    const double *values = atom->dvector[index];
-    int own = std::any_of(values, values + atom->nlocal, [](double m) { return m != 0; }), any;
-    MPI_Allreduce(&own, &any, 1, MPI_INT, MPI_MAX, world);
-    if (!any)
-      warn("d_" + kernel.moment_property +
-           " is zero for every atom, so the result is non-magnetic");
-  }
-  return atom->dvector[index];
-}
-
 pybop_host PairBOPAnalytic::host() {
   if (comm->nprocs == 1) return {};
   using Self = PairBOPAnalytic;
@@ -85,9 +64,13 @@ void PairBOPAnalytic::describe_system(const Call &call, const pybop_host &host,
   if (kernel.local) return;
   // An atom whose starting moment has been changed starts afresh from it.
   system.start_moments = start_moments();
-  levels.follow(*lmp, system.start_moments, &host);
-  system.memory = levels.data();
-  if (!call.starts_run || moved_by_time_step(*lmp, call, levels.displacements()))
+  if (spin.has_axes) system.axes = start_axes(system.start_moments);
+  system.follows_moments = spin.follows || call.in_dynamics;
+  // A trial move that is rejected must leave the magnetic state as it was.
+  AtomRecords &records = call.is_trial && spin.is_on ? (trial_levels = levels) : levels;
+  records.follow(*lmp, system.start_moments, &host);
+  system.memory = records.data();
+  if (!call.starts_run || moved_by_time_step(*lmp, call, records.displacements()))
     system.step_ratio = call.step_ratio;
 }
 
@@ -101,6 +84,8 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
 
   pybop_result result{};
   result.properties = properties.renew(*atom);
+  result.axes = used_axes.data();
+  result.torques = torques.data();
   has_properties = false;
   if (system.sites) {
     if (factor != 1) unscaled_forces.assign(3 * size_t(atom->nlocal + atom->nghost), 0);
@@ -121,6 +106,8 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
   has_properties = true;
   evaluated_atoms = atom->natoms;
   if (kernel.learned && !call.is_trial) watch_grades();
+  if (spin.is_on && !call.is_trial) watch_moments(system.start_moments);
+  if (spin.has_axes) add_torques(factor);
   if (factor != 1 && system.sites) apply_scale(factor);
   tally(result, factor);
 }
@@ -257,7 +244,8 @@ void *PairBOPAnalytic::extract_peratom(const char *, int &) {
 }
 
 double PairBOPAnalytic::memory_usage() {
-  return Pair::memory_usage() + topology.bytes() + levels.bytes() + properties.bytes();
+  return Pair::memory_usage() + topology.bytes() + levels.bytes() + trial_levels.bytes() +
+         properties.bytes();
 }
 
 // Buffers always have the full width, which is the one that LAMMPS expects to receive.

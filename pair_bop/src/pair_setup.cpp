@@ -27,14 +27,6 @@ const char CITATION[] =
     " journal = {Modelling Simul. Mater. Sci. Eng.},\n"
     " year = 2015,\n volume = 23,\n pages = {074004}\n}\n\n";
 
-template <class T>
-std::vector<T> numbers(const std::string &text) {
-  std::istringstream stream(text);
-  std::vector<T> values;
-  for (T value; stream >> value;) values.push_back(value);
-  return values;
-}
-
 }  // namespace
 
 PairBOPAnalytic::PairBOPAnalytic(LAMMPS *lmp) : Pair(lmp) {
@@ -126,7 +118,7 @@ void PairBOPAnalytic::open_potential() {
   close_potential();
   check_setup();
   std::vector<std::string> words = {"open", std::to_string(comm->nthreads),
-                                    std::to_string(atom->ntypes)};
+                                    std::to_string(atom->ntypes), std::to_string(atom->sp_flag)};
   words.insert(words.end(), coefficients.begin(), coefficients.end());
   words.insert(words.end(), keywords.begin(), keywords.end());
   Reply reply = ask(words);
@@ -147,8 +139,7 @@ void PairBOPAnalytic::open_potential() {
   centroidstressflag = reply["centroid_stress"] == "True" ? CENTROID_AVAIL : CENTROID_NOTAVAIL;
   kernel.threads = std::stoi(reply["threads"]);
   kernel.element_of_type = numbers<int>("-1 " + reply["elements"]);
-  kernel.moment_of_type = numbers<double>("0 " + reply["moments"]);
-  kernel.moment_property = reply["moment_property"];
+  read_spin(reply);
   if (comm->me == 0) utils::logmesg(lmp, kernel.summary + "\n");
 }
 
@@ -216,6 +207,7 @@ void PairBOPAnalytic::init_style() {
       refuse("needs 'neighbor SKIN bin' on several ranks; 'multi' builds no lists for ghosts");
     comm->cutghostuser = std::max(comm->cutghostuser, kernel.ghost_range + neighbor->skin);
   }
+  check_spin_fixes();
   warn_of_heat_flux();
   warn_of_second_zbl();
   statistics = Statistics();

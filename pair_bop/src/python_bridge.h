@@ -3,6 +3,7 @@
 #define PAIR_BOP_PYTHON_BRIDGE_H
 
 #include <map>
+#include <sstream>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,15 @@ Reply call_python(const std::vector<std::string> &words);
 
 // False while Python shuts down, when nothing may be called.
 bool python_is_running();
+
+// The numbers in one value of a reply.
+template <class T>
+std::vector<T> numbers(const std::string &text) {
+  std::istringstream stream(text);
+  std::vector<T> values;
+  for (T value; stream >> value;) values.push_back(value);
+  return values;
+}
 
 }  // namespace pair_bop
 

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ase.data import atomic_numbers, chemical_symbols
 
 from .._neighbours import PairList
 from ..kernel import (
+    CANTING_WARNING,
     MEMORY_WIDTH,
     Kernel,
     Status,
@@ -21,13 +23,14 @@ from ..kernel import (
     parse_mode,
     thread_count,
 )
-from ..model import Floats, Model
-from ._model_calculator import ModelCalculator, collinear_moments, volume_of
+from ..model import Floats, Model, ModelError, switch
+from ._model_calculator import ModelCalculator, volume_of
+from ._motion import Motion
+from ._spins import MagnetismWarning, Spins, moment_results
 
 TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property
-_ALIGNED = 0.88  # the cosine between two moves of all atoms that go the same way
-_SAME_STEP = 0.05  # a thermostat or barostat makes a time step seem to vary by less
+_SAME_MOMENT = 1e-9  # Bohr magnetons; turning a vector changes its length by less
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
 
@@ -39,8 +42,10 @@ class BOP(ModelCalculator):
     """The analytic bond-order potential.
 
     `potential` is a shipped name, the path of a `.bx` file, or a `Model`. `model` chooses among
-    the models of a file. `mode` is "exact", or "fast" for molecular dynamics. Any other keyword
-    overrides the global `.bx` key of that name, such as `scftol` or `moments`.
+    the models of a file. `mode` is "exact", or "fast" for molecular dynamics. With
+    `follow_moments`, each evaluation goes on from the magnetic state of the last, as it always does
+    in dynamics; otherwise it starts from the atoms' initial moments. Any other keyword overrides
+    the global `.bx` key of that name, such as `scftol` or `moments`.
     """
 
     implemented_properties = [  # noqa: RUF012
@@ -54,8 +59,10 @@ class BOP(ModelCalculator):
         "magmom",
         "magmoms",
     ]
-    _own_keywords = ("mode",)
+    _own_keywords = ("mode", "follow_moments")
     _has_warned = False  # of extrapolation
+    _has_warned_of_canting = False
+    _is_collinear = True  # the state in memory
 
     def __init__(
         self,
@@ -64,30 +71,36 @@ class BOP(ModelCalculator):
         model: str | None = None,
         mode: str = "exact",
         atoms: Atoms | None = None,
+        follow_moments: bool = False,
         **settings: Any,
     ) -> None:
+        if follow_moments is not False:  # so that only those who use it find it in their files
+            settings["follow_moments"] = follow_moments
         super().__init__(potential, atoms, model=model, mode=mode, **settings)
 
     def _check_own(self, parameters: dict[str, Any]) -> None:
         parse_mode(parameters["mode"])
+        try:
+            switch(parameters.get("follow_moments", False))
+        except ModelError as error:
+            raise ModelError(f"follow_moments: {error}") from None
 
     def reset(self) -> None:
         """Drop the results, and the levels that the next evaluation would start from."""
         super().reset()
-        self._has_warned = False
+        self._has_warned = self._has_warned_of_canting = self._has_collapsed = False
         self._kernel: Kernel | None = None
         self._numbers = np.zeros(0, dtype=int)
         self._start_moments = np.zeros(0)
         self._memory = np.zeros((0, MEMORY_WIDTH))
-        self._last_positions: Floats | None = None
-        self._last_step: tuple[Floats, float] | None = None  # the move, and the time it took
+        self._motion = Motion()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_kernel": None, "_memory": self._memory.copy()}
+        own = {"_kernel": None, "_memory": self._memory.copy(), "_motion": copy(self._motion)}
+        return {**super().__getstate__(), **own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The history of time steps was in the kernel, which is not kept.
-        super().__setstate__({**state, "_last_step": None})
+        super().__setstate__({"_motion": Motion(), **state})
         narrower_by = MEMORY_WIDTH - self._memory.shape[1]  # in a pickle of an earlier release
         self._memory = np.pad(self._memory, [(0, 0), (0, narrower_by)])
 
@@ -139,32 +152,44 @@ class BOP(ModelCalculator):
         return self._kernel.engine.spectra(), self._details.pop("bonds")
 
     def _evaluate(self, atoms: Atoms, with_bonds: bool) -> dict[str, Any]:
-        kernel = self._prepare(atoms)
+        spins = self._spins_of(atoms)
+        kernel = self._prepare(atoms, spins)
+        has_spin = kernel.compiled.spins == 2
+        axes = spins.axes if has_spin else None
+        if has_spin and not self._has_warned_of_canting and spins.are_canted:
+            self._has_warned_of_canting = True
+            warnings.warn(CANTING_WARNING, MagnetismWarning, stacklevel=2)
         positions, cell = self._pair_list.update(atoms)
+        self._motion.observe(atoms)
         status, result = kernel.engine.evaluate(
             np.ascontiguousarray(positions),
             self._elements,
             cell,
             self._pair_list.pairs,
-            self._start_moments,
+            spins.moments,
             self._memory,
-            self._step_ratio(atoms),
+            self._motion.step_ratio,
             thread_count(),
             with_bonds,
+            self._motion.in_dynamics or switch(self.parameters.get("follow_moments", False)),
+            axes,
         )
         if status != Status.OK:
             raise _ERRORS.get(Status(status), CalculationFailed)(describe_result(status, result))
+        self._axes_and_torques = None if axes is None else (result["axes"], result["torques"])
+        if has_spin:
+            self._watch_for_collapse(atoms, spins.moments, result["properties"]["magmom"])
         return result
 
-    def _prepare(self, atoms: Atoms) -> Kernel:
+    def _prepare(self, atoms: Atoms, start: Spins) -> Kernel:
         """The kernel for these elements, with the memory of levels fit for these atoms."""
-        moments = collinear_moments(atoms)
+        moments = start.moments
         if not (
             np.array_equal(atoms.numbers, self._numbers)
-            and np.array_equal(moments, self._start_moments)
+            and np.abs(moments - self._start_moments).max(initial=0) < _SAME_MOMENT
+            and (start.axes is None) == self._is_collinear
         ):
-            self._memory = np.zeros((len(atoms), MEMORY_WIDTH))
-            self._last_positions = None
+            self._memory, self._motion = np.zeros((len(atoms), MEMORY_WIDTH)), Motion()
         elif self._kernel is not None:
             return self._kernel
 
@@ -180,28 +205,8 @@ class BOP(ModelCalculator):
         element_of[[atomic_numbers[symbol] for symbol in model.symbols]] = range(len(model.symbols))
         self._elements = element_of[atoms.numbers]
         self._numbers, self._start_moments = atoms.numbers.copy(), moments
+        self._is_collinear = start.axes is None
         return kernel
-
-    def _step_ratio(self, atoms: Atoms) -> float:
-        """The length of this time step over that of the last, or 0 if this is no time step.
-
-        ASE does not tell a calculator what drives it, but only dynamics moves the atoms along
-        their velocities, and in much the same direction as before.
-        """
-        last_positions, last_step = self._last_positions, self._last_step
-        self._last_positions, self._last_step = atoms.positions, None
-        if last_positions is None or not atoms.has("momenta"):
-            return 0
-        step, velocities = atoms.positions - last_positions, atoms.get_velocities()
-        if not _cosine(step, velocities) > _ALIGNED:
-            return 0
-        self._last_step = step, _norm(step) / _norm(velocities)
-        if last_step is None:
-            return 1
-        if not _cosine(step, last_step[0]) > _ALIGNED:
-            return 0
-        ratio = self._last_step[1] / last_step[1]
-        return 1 if abs(ratio - 1) < _SAME_STEP else ratio
 
     def _store(self, result: dict[str, Any], volume: float) -> None:
         per_atom = result["properties"]
@@ -212,8 +217,9 @@ class BOP(ModelCalculator):
             "energies": result["energies"],
             "forces": result["forces"],
             "charges": per_atom["charge"],
-            "magmoms": per_atom["magmom"],
-            "magmom": float(per_atom["magmom"].sum()),
+            **moment_results(
+                per_atom["magmom"], result["axes"] if self._axes_and_torques else None
+            ),
         }
         if volume:
             self.results["stresses"] = -result["virials"][:, TO_VOIGT] / volume
@@ -226,13 +232,3 @@ class BOP(ModelCalculator):
             "residuals": per_atom["residual"],
             **{key: result[key] for key in ("fermi_level", "residual", "sweeps", "bonds")},
         }
-
-
-def _norm(array: Floats) -> float:
-    # np.linalg.norm would wake the BLAS threads, which then spin beside the kernel's.
-    return float(np.sqrt(np.sum(array * array)))
-
-
-def _cosine(first: Floats, second: Floats) -> float:
-    sizes = _norm(first) * _norm(second)
-    return float(np.sum(first * second)) / sizes if sizes else 0

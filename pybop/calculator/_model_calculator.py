@@ -2,19 +2,26 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, PropertyNotImplementedError, all_changes
+from ase.data import atomic_numbers
 
+from ..kernel import COLLAPSE_WARNING, COLLAPSED_MOMENT
 from ..model import Floats, Model, load_model
+from ._spins import MagnetismWarning, Spins, relaxed_axes, starting_spins
 
 
 class ModelCalculator(Calculator):
     ignored_changes: ClassVar[set[str]] = {"initial_charges"}  # type: ignore[misc]
     _own_keywords: ClassVar[tuple[str, ...]] = ()  # those that are no global .bx keys
+    _has_collapsed = False  # at the last evaluation
+    # Of the last evaluation: the axes and the torques on them, if spin was non-collinear.
+    _axes_and_torques: tuple[Floats, Floats] | None = None
 
     def __init__(
         self, potential: str | os.PathLike[str] | Model, atoms: Atoms | None, **keywords: Any
@@ -62,6 +69,53 @@ class ModelCalculator(Calculator):
         plain["potential"] = potential.name if isinstance(potential, Model) else str(potential)
         return plain
 
+    def get_magnetic_torques(self, atoms: Atoms | None = None) -> Floats:
+        """The torque -e x dU/de on each atom's axis e, (atoms, 3) in eV. Collinear spin has none."""
+        self.get_property("free_energy", atoms)
+        if self._axes_and_torques is None:
+            return np.zeros((len(self.results["charges"]), 3))
+        return self._axes_and_torques[1].copy()
+
+    def relax_magnetic_axes(self, atoms: Atoms, tolerance: float = 1e-3, steps: int = 500) -> None:
+        """Turn the starting moments of `atoms` until no torque exceeds `tolerance`, in eV.
+
+        They keep their lengths, and the atoms stay where they are. An atom without a starting
+        moment is not turned by itself: it takes its axis from its neighbours.
+        """
+        if not tolerance > 0:
+            raise ValueError(f"tolerance: {tolerance} is not positive")
+        moments, axes = self._spins_of(atoms)
+        if axes is None:
+            return
+        started, trial = moments > 0, atoms.copy()
+
+        def vectors(turned: Floats) -> Floats:
+            every = np.zeros_like(axes)
+            every[started] = moments[started, None] * turned
+            return every
+
+        def energy_and_torques(turned: Floats) -> tuple[float, Floats]:
+            trial.arrays["initial_magmoms"] = vectors(turned)
+            return self.get_property("free_energy", trial), self.get_magnetic_torques(trial)[
+                started
+            ]
+
+        if started.any():
+            relaxed = relaxed_axes(axes[started], energy_and_torques, tolerance, steps)
+            atoms.arrays["initial_magmoms"] = vectors(relaxed)
+
+    def _spins_of(self, atoms: Atoms) -> Spins:
+        return starting_spins(atoms, self._model.settings.magconfig)
+
+    def _watch_for_collapse(self, atoms: Atoms, started: Floats, found: Floats) -> None:
+        """For a result with spin. Warns once each time that all moments go."""
+        magnetic = [atomic_numbers[e.symbol] for e in self._model.elements if e.stoner]
+        watched = found[np.isin(atoms.numbers, magnetic) & (started != 0)]
+        had_collapsed = self._has_collapsed
+        self._has_collapsed = bool(len(watched) and np.abs(watched).max() < COLLAPSED_MOMENT)
+        if self._has_collapsed and not had_collapsed:
+            warnings.warn(COLLAPSE_WARNING, MagnetismWarning, stacklevel=2)
+
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_idle": None}
 
@@ -94,16 +148,3 @@ class ModelCalculator(Calculator):
 
 def volume_of(atoms: Atoms) -> float:
     return float(abs(np.linalg.det(atoms.cell.array)))
-
-
-def collinear_moments(atoms: Atoms) -> Floats:
-    moments: Floats = atoms.get_initial_magnetic_moments().astype(float)
-    if not np.isfinite(moments).all():
-        raise ValueError("the initial magnetic moments are not finite")
-    if moments.ndim == 2:
-        if moments[:, :2].any():
-            raise ValueError(
-                "non-collinear magnetic moments are not supported; give one number each"
-            )
-        moments = moments[:, 2].copy()
-    return moments

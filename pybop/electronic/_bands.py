@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special
 from ..kernel import Status, describe, free_atom_energy, free_occupations, jii_of
 from ..model import Floats, Settings
 from ._hamiltonian import Hamiltonian, Matrix
+from ._spin_frames import SpinFrames
 
 _RESPONSE = 0.2  # electrons per orbital and eV in a metal, which scales the first steps
 _MIXED_STEPS = 20
@@ -19,8 +20,9 @@ _MIXED_STEPS = 20
 @dataclass(frozen=True)
 class Filling:
     shifts: Floats  # (spins, atoms)
-    eigenvalues: Floats  # (spins, k-points, bands)
-    shares: Floats  # (spins, k-points, orbitals, bands), Mulliken's
+    # Each collinear spin is a channel. Non-collinear spins share one, with twice the orbitals.
+    eigenvalues: Floats  # (channels, k-points, bands)
+    shares: Floats  # (channels, k-points, orbitals, bands), Mulliken's
     fermi_level: float
     occupations: Floats  # like the eigenvalues, times the weights of k-point and spin
     electrons: Floats  # (spins, atoms)
@@ -28,8 +30,16 @@ class Filling:
 
 class Bands:
     def __init__(
-        self, hamiltonian: Hamiltonian, wave_vectors: Floats, weights: Floats, spins: int, kt: float
+        self,
+        hamiltonian: Hamiltonian,
+        wave_vectors: Floats,
+        weights: Floats,
+        spins: int,
+        kt: float,
+        frames: SpinFrames | None = None,
     ) -> None:
+        """`frames` are those of non-collinear spin."""
+        self.frames, self._channels = frames, 1 if frames else spins
         self.hamiltonian, self._wave_vectors, self._kt = hamiltonian, wave_vectors, kt
         self.weights = weights[:, None] * 2 / spins
         elements = hamiltonian.elements
@@ -41,13 +51,16 @@ class Bands:
     def states(
         self, shifts: Floats, wave_vector: Floats
     ) -> Iterator[tuple[Floats, Matrix, Matrix]]:
-        """For each spin: the eigenvalues, the eigenvectors, and the overlap times those."""
+        """For each channel: the eigenvalues, the eigenvectors, and the overlap times those."""
         matrix, overlap = (
             self.hamiltonian.matrix(wave_vector),
             self.hamiltonian.overlap(wave_vector),
         )
-        for shift in shifts:
-            shifted = matrix + np.diag(shift[self.hamiltonian.atom_of])
+        if self.frames:
+            matrix = self.frames.with_spin(matrix)
+            overlap = None if overlap is None else self.frames.with_spin(overlap)
+        for shift in shifts[:, self.hamiltonian.atom_of].reshape(self._channels, -1):
+            shifted = matrix + np.diag(shift)
             try:
                 values, vectors = (
                     np.linalg.eigh(shifted) if overlap is None else linalg.eigh(shifted, overlap)
@@ -61,8 +74,9 @@ class Bands:
 
     def fill(self, shifts: Floats) -> Filling:
         size = len(self.hamiltonian.levels)
-        eigenvalues = np.empty((len(shifts), len(self.weights), size))
-        shares = np.empty((*eigenvalues.shape, size))
+        bands = size * len(shifts) // self._channels
+        eigenvalues = np.empty((self._channels, len(self.weights), bands))
+        shares = np.empty((*eigenvalues.shape, bands))
         for k, wave_vector in enumerate(self._wave_vectors):
             for spin, (values, vectors, duals) in enumerate(self.states(shifts, wave_vector)):
                 eigenvalues[spin, k], shares[spin, k] = values, (vectors.conj() * duals).real
@@ -80,7 +94,7 @@ class Bands:
             limits.append(optimize.brentq(excess, *span, xtol=1e-14))
         fermi_level = float(np.mean(limits))
         filled = occupations(fermi_level)
-        by_orbital = np.einsum("skob,skb->so", shares, filled)
+        by_orbital = np.einsum("skob,skb->so", shares, filled).reshape(len(shifts), size)
         owners = self.hamiltonian.atom_of
         electrons = np.array([np.bincount(owners, row) for row in by_orbital], dtype=float)
         return Filling(shifts, eigenvalues, shares, fermi_level, filled, electrons)
@@ -147,10 +161,21 @@ class Bands:
         entropy = np.sum(self.weights * (special.entr(filled) + special.entr(np.abs(1 - filled))))
         return float(energy - self._kt * entropy), float(-self._kt * entropy)
 
-    def forces_and_virial(self, filling: Filling) -> tuple[Floats, Floats]:
-        orders = []
+    def _densities(self, filling: Filling) -> Iterator[tuple[Matrix, Floats]]:
+        """The density matrix of each k-point and channel, with its wave vector."""
         for k, wave_vector in enumerate(self._wave_vectors):
-            for spin, (_, vectors, _) in enumerate(self.states(filling.shifts, wave_vector)):
-                density = vectors * filling.occupations[spin, k] @ vectors.conj().T
-                orders.append(self.hamiltonian.bond_orders(density, wave_vector))
-        return self.hamiltonian.forces_and_virial(np.sum(orders, axis=0))
+            for channel, (_, vectors, _) in enumerate(self.states(filling.shifts, wave_vector)):
+                yield vectors * filling.occupations[channel, k] @ vectors.conj().T, wave_vector
+
+    def derivatives(self, filling: Filling) -> tuple[Floats, Floats, Floats]:
+        """The forces, dU/d(strain), and the torques on the axes."""
+        orders, moments = [], np.zeros((len(self.free_electrons), 3))
+        for density, wave_vector in self._densities(filling):
+            if self.frames:
+                moments += self.frames.turning_moments(density)
+                density = self.frames.without_spin(density)
+            orders.append(self.hamiltonian.bond_orders(density, wave_vector))
+        half_splittings = (filling.shifts[-1] - filling.shifts[0])[:, None] / 2
+        return *self.hamiltonian.forces_and_virial(
+            np.sum(orders, axis=0)
+        ), half_splittings * moments

@@ -105,6 +105,12 @@ class Hamiltonian:
         np.add.at(half, self._entries, weighted)
         return np.asarray(half + half.conj().T)
 
+    def sum_over_neighbours(self, values: Floats) -> Floats:
+        """For each atom, over those that it has bonds with."""
+        sums = np.zeros_like(values)
+        np.add.at(sums, self._ends.ravel(), values[self._ends[:, ::-1].ravel()])
+        return sums
+
     def matrix(self, wave_vector: Floats) -> Matrix:
         """At the free atoms' levels, for a Cartesian k in 1/A."""
         return self._assemble(self._hoppings, wave_vector) + self._onsite

@@ -14,11 +14,12 @@ from ase.spectrum.band_structure import BandStructure
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import ArrayLike
 
-from ..calculator import BOP, ModelCalculator, collinear_moments, volume_of
+from ..calculator import BOP, ModelCalculator, moment_results, volume_of
 from ..kernel import count_spins
 from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
 from ._hamiltonian import Hamiltonian
+from ._spin_frames import SpinFrames
 
 _K_LENGTH = 40.0  # A; the default mesh samples like a supercell of at least this width
 _DEFAULT_SMEARING = 0.05  # eV
@@ -67,21 +68,28 @@ class TightBinding(ModelCalculator):
             raise PropertyNotImplementedError(
                 f"model '{model.name}' gives band structures only: {obstacle}"
             )
-        moments = collinear_moments(atoms)
-        spins, warning = count_spins(model, bool(moments.any()))
+        started, axes = self._spins_of(atoms)
+        spins, warning = count_spins(model, bool(started.any()))
         if warning:
             warnings.warn(warning, stacklevel=2)
-        self._kpts, weights = _mesh(atoms, self.parameters["kpts"])
         kt = float(self.parameters["smearing"] or model.settings.kt or _DEFAULT_SMEARING)
         hamiltonian = Hamiltonian(model, atoms)
-        bands = self._bands = Bands(hamiltonian, _cartesian(self._kpts, atoms), weights, spins, kt)
-        shifts = bands.starting_shifts(moments)
+        frames = None if axes is None or spins == 1 else SpinFrames(hamiltonian, started, axes)
+        self._kpts, weights = _mesh(atoms, self.parameters["kpts"], halved=frames is None)
+        wave_vectors = _cartesian(self._kpts, atoms)
+        bands = self._bands = Bands(hamiltonian, wave_vectors, weights, spins, kt, frames)
+        shifts = bands.starting_shifts(started)
         if model.bands_only or not model.settings._self_consistent:
             self._filling = bands.fill(shifts)
         else:
             self._filling = bands.converge(shifts, model.settings)
         excess, moments = bands.excess_and_moments(self._filling)
-        self.results = {"charges": -excess, "magmoms": moments, "magmom": float(moments.sum())}
+        self.results = {
+            "charges": -excess,
+            **moment_results(moments, frames.axes if frames else None),
+        }
+        if spins == 2:
+            self._watch_for_collapse(atoms, started, moments)
         if not obstacle:
             self._add_energies(model, atoms)
 
@@ -90,7 +98,9 @@ class TightBinding(ModelCalculator):
         repulsion = BOP(replace(model, bonds=tuple(bonds)), magconfig="nm")
         free_energy, thermal = self._bands.energies(self._filling, model.settings)
         free_energy += repulsion.get_potential_energy(atoms)
-        forces, virial = self._bands.forces_and_virial(self._filling)
+        forces, virial, torques = self._bands.derivatives(self._filling)
+        frames = self._bands.frames
+        self._axes_and_torques = (frames.axes, torques) if frames else None
         self.results |= {
             "free_energy": free_energy,
             # A model's own temperature is part of it; mere smearing is extrapolated away.
@@ -111,11 +121,12 @@ class TightBinding(ModelCalculator):
         return self._filling.fermi_level
 
     def get_number_of_spins(self) -> int:
+        """Of sets of bands, so 1 for non-collinear spin."""
         self._solve(None)
-        return len(self._filling.shifts)
+        return len(self._filling.eigenvalues)
 
     def get_ibz_k_points(self) -> Floats:
-        """The mesh in reciprocal coordinates, with one of each pair k and -k."""
+        """The mesh in reciprocal coordinates, with one of each pair k and -k if spin is collinear."""
         self._solve(None)
         return self._kpts.copy()
 
@@ -131,16 +142,16 @@ class TightBinding(ModelCalculator):
     def get_dos(
         self, energies: ArrayLike, atoms: Atoms | None = None, width: float = 0.15
     ) -> Floats:
-        """States per eV, (atoms, spins, energies), in Gaussians of standard deviation `width`."""
+        """States per eV, (atoms, spins, energies), in Gaussians of standard deviation `width`.
+        Non-collinear spins are those along and against each atom's axis."""
         self._solve(atoms)
         filling, grid = self._filling, np.asarray(energies, dtype=float)
         atom_of = self._bands.hamiltonian.atom_of
         dos = np.zeros((atom_of[-1] + 1, len(filling.shifts), len(grid)))
-        for spin, k in np.ndindex(filling.eigenvalues.shape[:2]):
-            peaks = np.exp(-0.5 * ((grid - filling.eigenvalues[spin, k, :, None]) / width) ** 2)
-            np.add.at(
-                dos[:, spin], atom_of, self._bands.weights[k] * filling.shares[spin, k] @ peaks
-            )
+        for k, weight in enumerate(self._bands.weights):
+            peaks = np.exp(-0.5 * ((grid - filling.eigenvalues[:, k, :, None]) / width) ** 2)
+            by_orbital = (filling.shares[:, k] @ peaks).reshape(dos.shape[1], len(atom_of), -1)
+            np.add.at(dos, atom_of, weight * by_orbital.swapaxes(0, 1))
         return dos / (width * float(np.sqrt(2 * np.pi)))
 
     def band_structure(
@@ -176,14 +187,16 @@ def _why_no_energy(model: Model) -> str:
     return ""
 
 
-def _mesh(atoms: Atoms, size: Sequence[int] | None) -> tuple[Floats, Floats]:
+def _mesh(atoms: Atoms, size: Sequence[int] | None, halved: bool) -> tuple[Floats, Floats]:
     if size is None:
         counts = np.ceil(_K_LENGTH * np.linalg.norm(atoms.cell.reciprocal(), axis=1) - 1e-6)
         size = np.where(atoms.pbc, np.maximum(counts, 1), 1).astype(int).tolist()
     if (np.array(size)[~atoms.pbc] > 1).any():
         raise ValueError(f"kpts is {list(size)}, but pbc is {atoms.pbc.tolist()}")
     points = monkhorst_pack(size)
-    # The second half of the list is minus the first, with the same bands.
+    if not halved:
+        return points, np.full(len(points), 1 / len(points))
+    # The second half of the list is minus the first, with the same bands unless spins are canted.
     weights = np.full((len(points) + 1) // 2, 2 / len(points))
     weights[-1] /= 1 + len(points) % 2
     return points[: len(weights)], weights

@@ -1,7 +1,15 @@
 """The force kernel that ASE and LAMMPS share. Private: its names may change in any release."""
 
 from ._compile import COINCIDENT, CompiledModel, compile_model, integral_table, jii_of
-from ._failures import Status, describe, describe_extrapolation, describe_result
+from ._failures import (
+    CANTING_WARNING,
+    COLLAPSE_WARNING,
+    COLLAPSED_MOMENT,
+    Status,
+    describe,
+    describe_extrapolation,
+    describe_result,
+)
 from ._filling import free_atom_energy, free_occupations
 from ._flaws import PairFlaws, find_flaws
 from ._hardware import available_instruction_sets, instruction_set, thread_count
@@ -18,7 +26,10 @@ from .bindings import (
 )
 
 __all__ = [
+    "CANTING_WARNING",
     "COINCIDENT",
+    "COLLAPSED_MOMENT",
+    "COLLAPSE_WARNING",
     "INTERFACE_VERSION",
     "MEMORY_WIDTH",
     "CompiledModel",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..model import Bond, Element, Floats, Function, Kind, Model, ModelError
 from ._compile_learned import LearnedSpecies, compile_learned
-from ._filling import contour, damping, free_atom_energy, free_occupations
+from ._filling import contour, damping, free_atom_energy, free_moment, free_occupations
 from ._tables import tabulate
 
 COINCIDENT = 0.1  # A; the tables start here
@@ -31,6 +31,8 @@ class Species:
     occupations: tuple[float, ...]
     jii: float
     stoner: float
+    stoner_window: float
+    free_moment: float
     free_energy: float  # of the lone atom at the electronic temperature
 
 
@@ -119,6 +121,9 @@ def _species(model: Model, element: Element, spins: int) -> Species:
         occupations=free_occupations(element),
         jii=_NEUTRAL_JII if model.settings.chargeneutrality else jii_of(element, spins),
         stoner=element.stoner,
+        # Levels that stay where they start cannot run away.
+        stoner_window=model.settings.stonerwindow if model.settings._self_consistent else np.inf,
+        free_moment=free_moment(element),
         free_energy=free_atom_energy(element, model.settings.kt),
     )
 

@@ -22,7 +22,7 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.NOT_CONVERGED: (
         "self-consistency failed: the residual is {measured:.3g} electrons at {atoms}, above "
-        "scftol = {limit:g}; check the structure there, or raise scfsteps or scftol"
+        "scftol = {limit:g}; {advice}"
     ),
     Status.NOT_FINITE: "the energy or force of {atoms} is not finite; are atoms too close?",
     Status.OUTSIDE_BAND: (
@@ -41,13 +41,31 @@ _MESSAGES = {
     Status.INTERRUPTED: "the evaluation was interrupted",
     Status.NO_MEMORY: "there is not enough memory for this system",
 }
+_NEARLY_CONVERGED = 0.01  # electrons
+_ADVICE_IF_NEAR = "the search was nearly done, so raise scfsteps or scftol"
+_ADVICE_IF_FAR = (
+    "check the structure there, and any starting moments; unless scfsteps was set low, a higher "
+    "one will not help, but 'bandwidth = smooth' or a larger Jii may"
+)
+
+COLLAPSED_MOMENT = 0.1  # Bohr magnetons
+COLLAPSE_WARNING = (
+    f"the starting moments have collapsed: none is above {COLLAPSED_MOMENT} Bohr magnetons, so the "
+    "result is non-magnetic. If a magnetic state should exist here, start from larger moments"
+)
+CANTING_WARNING = (
+    "a bond-order potential is inaccurate between spins less than some 40 degrees apart, and can "
+    "put a canted state below the ferromagnet; for magnons and exchange constants, use TightBinding"
+)
 
 
 def describe(status: int, atoms: Sequence[int], measured: float, limit: float) -> str:
     """The message for a status, with `atoms` numbered as the host's user numbers them."""
     numbers = " and ".join(map(str, sorted(atoms)))
     named = f"atoms {numbers}" if len(atoms) > 1 else f"atom {numbers}"
-    return _MESSAGES[Status(status)].format(atoms=named, measured=measured, limit=limit)
+    advice = _ADVICE_IF_NEAR if measured < _NEARLY_CONVERGED else _ADVICE_IF_FAR
+    message = _MESSAGES[Status(status)]
+    return message.format(atoms=named, measured=measured, limit=limit, advice=advice)
 
 
 def describe_result(status: int, result: dict[str, Any]) -> str:

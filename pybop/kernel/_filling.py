@@ -52,6 +52,14 @@ def free_occupations(element: Element) -> tuple[float, ...]:
     return tuple(occupations)
 
 
+def free_moment(element: Element) -> float:
+    """By Hund's rule. Without exchange, nothing favours a moment."""
+    if not element.stoner:
+        return 0.0
+    shells = zip(element.angular_momenta, free_occupations(element), strict=True)
+    return sum(min(filled, 4 * momentum + 2 - filled) for momentum, filled in shells)
+
+
 @cache
 def free_atom_energy(element: Element, kt: float | None) -> float:
     """The free energy that the electronic temperature gives a lone atom."""

@@ -52,6 +52,12 @@ def _positive(value: object) -> float:
     return number(value)
 
 
+def _not_negative(value: object) -> float:
+    if number(value) < 0:
+        raise ModelError(f"{value} is negative")
+    return number(value)
+
+
 def electronic_temperature(value: object) -> float:
     if not LEAST_KT <= number(value) <= 10:
         raise ModelError(f"{value} is outside the range {LEAST_KT} to 10; it is an energy, in eV")
@@ -64,14 +70,15 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
     "chargeneutrality": switch,
     "moments": _whole(2, MAX_MOMENTS),
     "nexpmoments": _whole(2, MAX_EXPANSION_MOMENTS),
-    "terminator": one_of("constantabn"),
+    "terminator": one_of("constantabn", "weighted"),
     "bandwidth": one_of(*BANDWIDTHS, gershogorin="gershgorin"),
     "bopkernel": one_of("jackson", "none"),
-    "magconfig": one_of("nm", "cm"),
+    "magconfig": one_of("nm", "cm", "ncm"),
     "scfsteps": _whole(0, 10**6),
     "scftol": _positive,
     "rmin": _positive,
     "filling": one_of("global", "local"),
+    "stonerwindow": _not_negative,
 }
 
 # Keys that change the energy, and whose other values have no known meaning.
@@ -152,7 +159,7 @@ class Settings:
     terminator: str = "constantabn"
     bandwidth: str = "gershgorin"
     bopkernel: str = "jackson"
-    magconfig: str | None = None  # None: collinear exactly when starting moments are given
+    magconfig: str | None = None  # None: spin exactly when starting moments are given
     scfsteps: int = 500
     scftol: float = 1e-6
     rmin: float | None = None  # closest approach allowed; None: the edge of any hole
@@ -160,9 +167,10 @@ class Settings:
     kt: float | None = None  # electronic temperature of the numerical method, in eV
     chargeneutrality: bool = False
     filling: str = "global"  # "local": fixed levels, and each atom keeps its own electrons
+    stonerwindow: float = 0.5  # eV, by which a splitting may stray from I m at no cost
 
     def __repr__(self) -> str:
-        return repr_without_defaults(self, "filling")
+        return repr_without_defaults(self, "filling", "stonerwindow")
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -179,10 +187,16 @@ class Settings:
             raise ModelError("chargeneutrality: needs self-consistency, so scfsteps above 1")
         if self.bandwidth == "lowest" and self.moments < 3:
             raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
+        if self.terminator == "weighted" and (self.moments % 2 == 0 or self.kt):
+            raise ModelError(
+                "terminator: 'weighted' needs an odd number of moments, and 'method = analytic'"
+            )
 
     def _check_local(self) -> None:
-        if self.magconfig == "cm":
-            raise ModelError("magconfig: 'cm' needs 'filling = global'; a local model has no spin")
+        if self.magconfig in ("cm", "ncm"):
+            raise ModelError(
+                f"magconfig: '{self.magconfig}' needs 'filling = global'; a local model has no spin"
+            )
         if self.chargeneutrality:
             raise ModelError(
                 "chargeneutrality: needs 'filling = global'; a local model's atoms are neutral "

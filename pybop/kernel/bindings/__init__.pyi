@@ -51,6 +51,8 @@ class Engine:
         step_ratio: float,
         threads: int,
         with_bonds: bool = False,
+        follows_moments: bool = False,
+        axes: Floats | None = None,
     ) -> tuple[int, dict[str, Any]]: ...
     def repel(
         self, elements: NDArray[np.int32], ends: NDArray[np.int32], distances: Floats

@@ -52,16 +52,20 @@ cdef class Engine:
     def evaluate(
         self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
         const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
-        double step_ratio, int threads, bint with_bonds=False,
+        double step_ratio, int threads, bint with_bonds=False, bint follows_moments=False,
+        const double[:, ::1] axes=None,
     ):
         """Evaluate a system without ghosts. Returns the status and the fields of the result."""
         cdef int atoms = positions.shape[0], status
         if not atoms == elements.shape[0] == memory.shape[0] == start_moments.shape[0]:
             raise ValueError("the arrays differ in their number of atoms")
+        if axes is not None and (axes.shape[0], axes.shape[1]) != (atoms, 3):
+            raise ValueError("the axes must be one vector for each atom")
         cdef double[:, ::1] forces = np.zeros((atoms, 3))
         cdef double[::1] energies = np.zeros(atoms)
         cdef double[:, ::1] virials = np.zeros((atoms, 6))
         cdef double[:, ::1] properties = np.zeros((atoms, PYBOP_PROPERTIES))
+        cdef double[:, :, ::1] spin_vectors = np.zeros((2, atoms, 3))
         cdef pybop_system system
         cdef pybop_result result
         cdef pybop_host host
@@ -74,7 +78,12 @@ cdef class Engine:
             system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
             result.forces, result.energies = &forces[0, 0], &energies[0]
             result.virials, result.properties = &virials[0, 0], &properties[0, 0]
+            system.axes = NULL
+            if axes is not None:
+                system.axes = &axes[0, 0]
+            result.axes, result.torques = &spin_vectors[0, 0, 0], &spin_vectors[1, 0, 0]
         system.step_ratio, system.threads = step_ratio, threads
+        system.follows_moments = follows_moments
         memset(&host, 0, sizeof(host))
         host.context, host.interrupted = <void*>self, signal_raised
 
@@ -92,6 +101,8 @@ cdef class Engine:
             "energies": energies.base,
             "virials": virials.base,
             "properties": dict(zip(PROPERTIES, properties.base.T.copy())),
+            "axes": spin_vectors.base[0],
+            "torques": spin_vectors.base[1],
             "terms": dict(zip(TERMS, result.terms)),
             "fermi_level": result.fermi_level,
             "chemical_potential": self.kernel.whole.solver.levels.chemical_potential,

@@ -30,7 +30,9 @@ cdef tuple differentiate_chains(Potential* potential, Workspace* w, int first, i
     cdef const double* shifts = NULL
     if not potential.local:
         shifts = w.solver.levels.shifts.data()
-    cdef Problem problem = Problem(potential, &w.geometry, &w.hamiltonian, w.domains.data(), NULL)
+    cdef Problem problem = Problem(
+        potential, &w.geometry, &w.hamiltonian, w.domains.data(), NULL, NULL
+    )
     cdef Coefficient chosen
     cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient)
     cdef int thread, row, node, shells, k, spin, shell, place, moments = potential.moments

@@ -29,6 +29,7 @@ cdef void load_species(Species* target, species):
     load_shells(target, species.momenta)
     target.identity = species.identity
     target.jii, target.stoner, target.free_energy = species.jii, species.stoner, species.free_energy
+    target.stoner_window, target.free_moment = species.stoner_window, species.free_moment
     for shell in range(target.shells):
         target.level[shell] = species.levels[shell]
         target.free_electrons[shell] = species.occupations[shell]
@@ -108,6 +109,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     settings = compiled.model.settings
     target.moments, target.depth = settings.moments, settings.moments // 2
     target.order, target.bandwidth = len(compiled.damping) - 1, BANDWIDTHS[settings.bandwidth]
+    target.weighted_terminator = settings.terminator == "weighted"
     target.kt, target.neutral = settings.kt or 0, settings.chargeneutrality
     target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
     target.local = compiled.local

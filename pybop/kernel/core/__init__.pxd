@@ -47,6 +47,8 @@ cdef extern from "core/kernel.h" nogil:
         const int* const* neighbours
         int index_mask
         const double* start_moments
+        const double* axes
+        int follows_moments
         double* memory
         double step_ratio
         int threads
@@ -65,6 +67,8 @@ cdef extern from "core/kernel.h" nogil:
         double* virials
         double* centroid_virials
         double* properties
+        double* axes
+        double* torques
         double terms[PYBOP_TERMS]
         double virial[6]
         double fermi_level, residual
@@ -99,6 +103,8 @@ cdef struct Species:
     double orbital_level[MAX_ORBITALS]
     double mean_level  # over the orbitals
     double jii, stoner  # eV
+    double stoner_window  # eV; see energy/onsite.pxi
+    double free_moment  # of the lone atom, by Hund's rule
     double free_energy  # of the lone atom at the electronic temperature
 
 # F(density) = offset + factor * density^power
@@ -155,6 +161,7 @@ cdef cppclass Potential:
     int moments, spins
     int depth  # moments // 2: the hops from an atom to the far end of its paths
     Bandwidth bandwidth
+    bint weighted_terminator
     int order  # of the Chebyshev expansion
     vector[double] damping  # (order + 1)
     vector[double] reciprocals  # 1 / k
@@ -238,6 +245,10 @@ cdef inline void set3(double* out, double x, double y, double z) noexcept nogil:
     out[2] = z
 
 
+cdef inline void cross3(const double* a, const double* b, double* out) noexcept nogil:
+    set3(out, a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
 cdef inline int64_t share_start(int64_t count, int thread, int threads) noexcept nogil:
     """Where a thread's even share of `count` items starts."""
     return count * thread // threads
@@ -264,6 +275,10 @@ cdef inline void max_over_ranks(const pybop_host* host, double* values, int coun
     if host.max_over_ranks:
         host.max_over_ranks(host.context, values, count)
 
+
+# For (sites, 3), which is more than one exchange carries.
+cdef void copy_vectors_to_ghosts(const pybop_host* host, vector[double]& values) noexcept nogil
+cdef void sum_vectors_from_ghosts(const pybop_host* host, vector[double]& values) noexcept nogil
 
 cdef double dot_over_ranks(
     const pybop_host* host, const double* a, const double* b, size_t count

@@ -1,5 +1,29 @@
 """Sums over ranks, and the record of a failure."""
 
+ctypedef void (*Exchange)(void*, double*, int) noexcept nogil
+
+
+cdef void exchange_vectors(Exchange exchange, void* context, vector[double]& values) noexcept nogil:
+    cdef vector[double] component
+    cdef size_t site, x
+    if not exchange:
+        return
+    component.resize(values.size() // 3)
+    for x in range(3):
+        for site in range(component.size()):
+            component[site] = values[3 * site + x]
+        exchange(context, component.data(), 1)
+        for site in range(component.size()):
+            values[3 * site + x] = component[site]
+
+
+cdef void copy_vectors_to_ghosts(const pybop_host* host, vector[double]& values) noexcept nogil:
+    exchange_vectors(host.copy_to_ghosts, host.context, values)
+
+
+cdef void sum_vectors_from_ghosts(const pybop_host* host, vector[double]& values) noexcept nogil:
+    exchange_vectors(host.sum_from_ghosts, host.context, values)
+
 
 cdef double dot_over_ranks(
     const pybop_host* host, const double* a, const double* b, size_t count

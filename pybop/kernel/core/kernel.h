@@ -8,10 +8,10 @@
 #include <stdint.h>
 
 // Changes with any declaration below, so that a host built for another layout can refuse to run.
-#define PYBOP_INTERFACE_VERSION 3
+#define PYBOP_INTERFACE_VERSION 4
 
 // Numbers per owned atom that the host keeps with the atom from call to call.
-#define PYBOP_MEMORY_WIDTH 20
+#define PYBOP_MEMORY_WIDTH 23
 // Most numbers per site that one exchange with ghosts carries.
 #define PYBOP_EXCHANGE_WIDTH 2
 
@@ -69,9 +69,14 @@ typedef struct {
   const int *neighbour_counts;   // (sites)
   const int *const *neighbours;  // (sites) lists of copies
   int index_mask;                // the bits of a list's entry that hold the copy
-  // A local model needs none of the next three.
-  const double *start_moments;  // (owned) Bohr magnetons, or null; read where memory is zero
-  double *memory;               // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
+  // A local model needs none of the next five.
+  const double *start_moments;  // (owned) Bohr magnetons, or null
+  // (owned, 3) unit vectors along which those lie, or null for collinear spin. An atom with a zero
+  // vector takes its neighbours' axis.
+  const double *axes;
+  // Whether the moments go on from those in `memory`. They also do if nothing has moved.
+  int follows_moments;
+  double *memory;  // (owned, PYBOP_MEMORY_WIDTH), all zero for a new atom
   // If this is one MD time step after the last call, its length over that of the step before; else
   // 0.
   double step_ratio;
@@ -88,8 +93,8 @@ typedef struct {
   int (*interrupted)(void *context);  // polled, on the calling thread only
 } pybop_host;
 
-// Arrays are added to, except `properties`. Sums are this rank's share; ghosts' shares of forces
-// and virials belong to their owners.
+// Arrays are added to, up to `centroid_virials`. Sums are this rank's share; ghosts' shares of
+// forces and virials belong to their owners.
 typedef struct {
   double *forces;    // (sites, 3)
   double *energies;  // (owned), or null
@@ -99,6 +104,8 @@ typedef struct {
   // order xx yy zz xy xz yz yx zx zy.
   double *centroid_virials;
   double *properties;  // (owned, PYBOP_PROPERTIES)
+  // (owned, 3) each, and set if the system has axes: the axes e as used, and -e x dU/de.
+  double *axes, *torques;
   double terms[PYBOP_TERMS];
   double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz
   double fermi_level, residual;

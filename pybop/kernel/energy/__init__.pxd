@@ -33,12 +33,15 @@ cdef struct Population:
     double added[MAX_SPINS][MAX_SHELLS]
     double excess  # q, their sum
     double moment  # m, up minus down
+    double splitting  # D, the down level minus the up one; eV
 
 # How the on-site energy responds to the electrons.
 cdef struct OnSiteResponse:
     double charge_potential  # dU/dq, apart from the free atom's level; eV
     double spin_potential  # -dU/dm, which lowers the up level and raises the down one; eV
     double hardness  # d2U/dq2; eV
+    double by_splitting  # dU/dD
+    double tether  # d2U/dD2; 1/eV
 
 # Sets the on-site entries of `terms`. `constraint` is as in Levels.
 cdef OnSiteResponse onsite_terms(
@@ -104,12 +107,17 @@ cdef struct AtomElectrons:
     double dos, energy_slope  # the derivatives of electrons and energy by the Fermi level
     double spin_dos[MAX_SPINS]
     double fermi_level
+    double lone_moment, lone_energy  # what it has instead, as far as it is switched off
 
 # `responses` is scratch for MAX_CHAINS.
 cdef void occupy_atom(
     const Potential* potential, const Species* species, const Spectra* spectra, int atom,
     double constraint, double fermi_level, ResponseFunctions* responses, AtomElectrons* out,
 ) noexcept nogil
+
+
+cdef inline double switched(const AtomElectrons* atom, double bonded, double lone) noexcept nogil:
+    return atom.switching * bonded + (1 - atom.switching) * lone
 
 
 cdef cppclass OccupationScratch:

@@ -1,6 +1,6 @@
 """On-site terms, the band energy with its Fermi level, and the repulsions."""
 
-from libc.math cimport INFINITY, exp, fabs, isfinite, pow
+from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, pow
 from libc.string cimport memset
 
 from ..core cimport (
@@ -14,7 +14,6 @@ from ..spectrum cimport (
     Subgradient, band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
 )
 
-# No other room tells one term from another.
 cdef extern from "core/kernel.h":
     enum:
         PYBOP_BOND, PYBOP_PROMOTION, PYBOP_IONIC, PYBOP_MAGNETIC

@@ -92,7 +92,9 @@ cdef bint differentiate_atom(
         memset(by_chain, 0, chains * sizeof(Chain))
         return False
 
-    cdef double by_switching = electrons.energy - chemical_potential * electrons.excess
+    cdef double by_switching = (
+        electrons.energy - electrons.lone_energy - chemical_potential * electrons.excess
+    )
     for k in range(chains):
         index = spectrum_index(potential, atom, k // shells, k % shells)
         cost = onsite_potential(species, &electrons.onsite, k // shells, k % shells)
@@ -103,6 +105,9 @@ cdef bint differentiate_atom(
         )
         by_chain[k], spectra.softness[index] = adjoints[k].by_chain, adjoints[k].softness
         by_switching -= widening_of(potential) * adjoints[k].by_band.b_inf
+    if potential.spins == 2:
+        by_chain[0].a[0] -= electrons.switching * electrons.onsite.by_splitting
+        by_chain[shells].a[0] += electrons.switching * electrons.onsite.by_splitting
 
     cdef const Spectrum* first_spin = &spectra.spectra[spectrum_index(potential, atom, 0, 0)]
     cdef double by_square_b1 = by_switching * switching_slope(

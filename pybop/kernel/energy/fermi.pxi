@@ -78,7 +78,7 @@ cdef Totals sum_atoms(
         totals.excess += atom.switching * atom.excess
         totals.dos += atom.switching * atom.dos
         totals.energy_slope += atom.switching * atom.energy_slope
-        totals.energy += atom.switching * atom.energy
+        totals.energy += switched(atom, atom.energy, atom.lone_energy)
         totals.atoms += atom.switching
     sum_over_ranks(host, <double*>&totals, sizeof(Totals) // sizeof(double))
     return totals

@@ -1,5 +1,17 @@
 # The electrons and the electronic energy of one atom, given its spectra and the Fermi level.
 
+# In eV. A lone atom whose levels are split by more has its full moment.
+cdef double LEAST_SPLITTING = 1e-3
+
+
+cdef inline double splitting_of(
+    const Potential* potential, const Spectra* spectra, int atom
+) noexcept nogil:
+    return (
+        spectra.spectra[spectrum_index(potential, atom, potential.spins - 1, 0)].chain.a[0]
+        - spectra.spectra[spectrum_index(potential, atom, 0, 0)].chain.a[0]
+    )
+
 
 cdef void fill_atom(
     const Potential* potential, const Species* species, const Spectra* spectra, int atom,
@@ -15,6 +27,10 @@ cdef void fill_atom(
     cdef int64_t index
     memset(out, 0, sizeof(AtomElectrons))
     out.fermi_level = fermi_level
+    population.splitting = splitting_of(potential, spectra, atom)
+    if fabs(population.splitting) > LEAST_SPLITTING:
+        out.lone_moment = copysign(species.free_moment, population.splitting)
+        out.lone_energy = -species.stoner * species.free_moment * species.free_moment / 4
     if square_b1 < LONE_B1 * LONE_B1:
         return
     out.switching = switching_of(potential, square_b1)

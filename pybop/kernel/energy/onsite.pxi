@@ -4,6 +4,9 @@
 # The free atom's level of a shell is part of the potential too. It is the derivative of the
 # promotion energy and of the first part of the ionic one together, and `onsite_potential` adds it.
 
+# In eV. The tether of an element with less exchange, or with none, is as stiff as if it had this.
+cdef double LEAST_STONER = 0.5
+
 
 cdef inline double promotion_energy(
     const Species* species, int spins, const Population* population
@@ -36,14 +39,35 @@ cdef inline double magnetic_energy(
     return -species.stoner * moment * moment / 4
 
 
+cdef inline double tether_energy(
+    const Species* species, const Population* population, OnSiteResponse* response
+) noexcept nogil:
+    """(|D - I m| - window)^2 / 4 I, beyond the window.
+
+    Exact tight binding has its minima at D = I m. The damped expansion need have none: once a spin
+    is full, its level can sink without moving an electron, and the band widens with it. The damping
+    broadens the states in proportion, which lowers the bond energy without end.
+    """
+    cdef double mismatch = population.splitting - species.stoner * population.moment
+    cdef double beyond = fabs(mismatch) - species.stoner_window
+    if beyond < 0:
+        return 0
+    response.tether = 1 / (2 * max(species.stoner, LEAST_STONER))
+    response.by_splitting = copysign(response.tether * beyond, mismatch)
+    response.spin_potential += species.stoner * response.by_splitting
+    return response.tether * beyond * beyond / 2
+
+
 cdef OnSiteResponse onsite_terms(
     const Species* species, int spins, const Population* population, double constraint,
     double* terms,
 ) noexcept nogil:
-    cdef OnSiteResponse response = OnSiteResponse(0, 0, 0)
+    cdef OnSiteResponse response = OnSiteResponse(0, 0, 0, 0, 0)
     terms[PYBOP_PROMOTION] = promotion_energy(species, spins, population)
     terms[PYBOP_IONIC] = ionic_energy(species, population.excess, constraint, &response)
     terms[PYBOP_MAGNETIC] = magnetic_energy(species, population.moment, &response)
+    if spins == 2:
+        terms[PYBOP_MAGNETIC] += tether_energy(species, population, &response)
     return response
 
 
@@ -58,5 +82,5 @@ cdef OnSiteResponse neutral_atom_response(const Species* species, double moment)
     cdef double terms[PYBOP_TERMS]
     cdef Population population
     memset(&population, 0, sizeof(Population))
-    population.moment = moment
+    population.moment, population.splitting = moment, species.stoner * moment
     return onsite_terms(species, MAX_SPINS, &population, 0, terms)

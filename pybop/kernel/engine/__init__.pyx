@@ -9,7 +9,9 @@ from ..core cimport (
     PYBOP_NO_MEMORY, PYBOP_NOT_FINITE, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, fail,
     failed_on_any_rank, guarded, in_parallel, merge_failure, sum_over_ranks,
 )
-from ..energy cimport AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy
+from ..energy cimport (
+    AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy, switched,
+)
 from ..geometry cimport (
     add_forces, add_neighbour_forces, add_pair_centroid_virials, check_positions, collect_system,
     collect_tile, species_of, split_into_tiles,
@@ -21,10 +23,11 @@ from ..learned cimport (
     LEARNED_TERM, Learned, LearnedEnergy, add_learned_terms, find_neighbour_gradients,
     has_learned_terms, project_neighbours,
 )
-from ..scf cimport mean_shift, solve_levels
+from ..scf cimport find_axes, mean_shift, solve_levels
 from ..spectrum cimport AtomEnergy
 from ..sweep cimport (
-    BOND_ORDERS, DYNAMICS, FINAL, Problem, add_chain_centroid_virials, find_bond_adjoint, sweep,
+    BOND_ORDERS, DYNAMICS, FINAL, Problem, SweepResult, add_chain_centroid_virials,
+    find_bond_adjoint, find_torques, sweep,
 )
 
 cdef struct Call:

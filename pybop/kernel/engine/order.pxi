@@ -52,7 +52,11 @@ cdef void run_stages(
 
     if has_learned_terms(potential):
         project_neighbours(potential, geometry, learned)
-    cdef Problem problem = Problem(potential, geometry, &w.hamiltonian, w.domains.data(), host)
+    cdef Problem problem = Problem(
+        potential, geometry, &w.hamiltonian, w.domains.data(), host, NULL
+    )
+    if system.axes and potential.spins == 2:
+        problem.axes = find_axes(&problem, system, &w.solver)
     if potential.local:
         if not sweep_local_model(&problem, w, result):
             return
@@ -70,6 +74,8 @@ cdef void run_stages(
     report_electrons(potential, geometry, &w.electrons.occupation, result, failure)
     if not potential.local:
         report_levels(potential, geometry, &w.solver, result)
+    if problem.axes:
+        report_torques(&problem, &w.electrons.swept, result)
     add_forces(geometry, w.repulsion.slopes.data(), w.bond_gradients.data(), result, failure)
     if has_learned_terms(potential):
         find_neighbour_gradients(potential, geometry, learned)

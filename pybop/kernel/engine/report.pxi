@@ -2,7 +2,7 @@
 
 cdef extern from "core/kernel.h":
     enum:
-        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL, PYBOP_GRADE
+        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL, PYBOP_GRADE, PYBOP_MAGNETIC
 
 
 cdef inline double* properties_of(pybop_result* result, int atom) noexcept nogil:
@@ -37,19 +37,21 @@ cdef void report_electrons(
     cdef const AtomElectrons* own
     cdef double* properties
     cdef size_t index
+    cdef double energy
     cdef int atom, term
     for index in range(geometry.atoms.size()):
         atom = geometry.atoms[index]
         own = &occupation.atoms[atom]
         for term in range(PYBOP_TERMS):
-            result.terms[term] += own.switching * own.terms[term]
+            energy = switched(own, own.terms[term], own.lone_energy * (term == PYBOP_MAGNETIC))
+            result.terms[term] += energy
             if result.energies:
-                result.energies[atom] += own.switching * own.terms[term]
+                result.energies[atom] += energy
         if not isfinite(own.energy):
             fail(failure, PYBOP_NOT_FINITE, atom, -1, 0, 0)
         properties = properties_of(result, atom)
         properties[PYBOP_CHARGE] -= own.switching * own.excess
-        properties[PYBOP_MOMENT] = own.switching * own.moment
+        properties[PYBOP_MOMENT] = switched(own, own.moment, own.lone_moment)
         properties[PYBOP_LEVEL] = species_of(potential, geometry, atom).mean_level
         result.fermi_level += own.fermi_level
 
@@ -81,6 +83,16 @@ cdef void report_levels(
             properties[PYBOP_RESIDUAL] += solver.gradient.residuals[atom * spins + spin]
     result.fermi_level = solver.levels.fermi_level
     result.residual, result.sweeps = solver.gradient.largest, solver.gradient.sweeps
+
+
+cdef void report_torques(
+    const Problem* problem, const SweepResult* swept, pybop_result* result
+) noexcept nogil:
+    cdef vector[double] torques
+    cdef size_t index
+    find_torques(problem, swept, torques)
+    for index in range(3 * <size_t>problem.geometry.owned):
+        result.axes[index], result.torques[index] = problem.axes[index], torques[index]
 
 
 cdef void average_fermi_levels(

@@ -1,5 +1,5 @@
 # Self-consistency: the search for the levels that minimise the energy. Of the on-site terms it
-# knows only their potential and hardness. Every decision is taken on sums or maxima over the ranks,
+# knows only their OnSiteResponse. Every decision is taken on sums or maxima over the ranks,
 # so all ranks take it alike.
 #
 # This room writes the Solver and the host's memory of the levels. It has the Electrons rewritten,
@@ -43,6 +43,7 @@ cdef cppclass SpinResponse:
     vector[double] softness  # the response of the electrons to the atom's own level
     vector[double] nonlocal_softness  # and to a common change of all other levels
     vector[double] hardness  # (owned)
+    vector[double] tether, stoner  # (owned), as in energy/onsite.pxi
     vector[double] bond_totals  # (sites): the sum of the squares of its blocks
 
     vector[double] direction, curved, remainder, scaled, preconditioned  # of conjugate gradients
@@ -98,6 +99,7 @@ cdef struct History:
     double fermi_levels[HISTORY]
     double chemical_potentials[HISTORY]
     int extrapolation_points
+    int collapsed_steps  # in a row, that went on from no moments at all
 
 # drive.pxi
 cdef cppclass Drive:
@@ -135,6 +137,8 @@ cdef struct Fallbacks:
 
 cdef cppclass Solver:
     Levels levels
+    vector[double] axes  # (sites, 3), of non-collinear spin
+    double tolerance  # of this evaluation: `scftol`, or less after a tiny move
     double centring  # eV: what the shifts have lost since the spectra were found
     KinkMultipliers kinks
     Gradient gradient
@@ -150,6 +154,11 @@ cdef cppclass Solver:
 
 
 cdef void reset_solver(Solver* solver) noexcept nogil
+
+# For a system with axes: gives one to every site. Returns the Solver's `axes`.
+cdef const double* find_axes(
+    const Problem* problem, const pybop_system* system, Solver* solver
+) noexcept nogil
 
 # Finds the levels, and leaves the bond orders at them in the Electrons. False after a failure.
 cdef bint solve_levels(

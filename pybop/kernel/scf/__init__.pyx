@@ -5,8 +5,8 @@ from libc.string cimport memcpy, memset
 
 from ..core cimport (
     MAX_SPINS, PYBOP_MEMORY_WIDTH, PYBOP_NOT_CONVERGED, PYBOP_NOT_FINITE, PYBOP_OK,
-    PYBOP_OUTSIDE_BAND, Potential, Species, copy_to_ghosts, dot_over_ranks, fail, max_over_ranks,
-    sum_over_ranks,
+    PYBOP_OUTSIDE_BAND, Potential, Species, copy_to_ghosts, copy_vectors_to_ghosts, dot3,
+    dot_over_ranks, fail, max_over_ranks, set3, sum_over_ranks,
 )
 from ..energy cimport (
     AtomElectrons, BandEnergy, OccupationScratch, allocate_spectra, bounded_softness, energy_scale,
@@ -33,8 +33,9 @@ include "multipliers.pxi"
 include "history.pxi"
 include "converge.pxi"
 include "drive.pxi"
+include "moments.pxi"
 include "strays.pxi"
 include "time_step.pxi"
 include "solve.pxi"
 
-assert WIDTH_CHANGE + WIDTHS <= PYBOP_MEMORY_WIDTH
+assert AXIS + 3 <= PYBOP_MEMORY_WIDTH

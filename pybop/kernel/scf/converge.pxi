@@ -19,12 +19,14 @@ cdef int MAX_RESCUES = 30  # two atoms can strand each other in turn for ever
 # third of the rms residual that the integrator may have, and a thirtieth of its step.
 cdef double WARM_UP_RESIDUAL = 2e-3, WARM_UP_STEP = 1e-3
 cdef double AFTER_KINK_UPDATE = 10  # tolerances: the least residual expected, so not the last sweep
+cdef int MAX_EXTRA_ITERATIONS = 60  # a kink or rounding errors may bar a tolerance below `scftol`
 
 cdef struct Progress:
     Schedule schedule
     double error  # a bound on the largest residual, with the Fermi level's lag
     double excess  # the largest charge, where atoms must be neutral
     int rescues
+    int extra_iterations  # within `scftol`, towards a smaller tolerance
 
 
 cdef bint converge(
@@ -32,9 +34,7 @@ cdef bint converge(
 ) noexcept nogil:
     """Iterate from the levels at hand, and end on a sweep that gave the bond orders.
     False after a failure, or with no failure recorded when the sweeps run out."""
-    cdef Progress progress = Progress(
-        first_schedule(&solver.history, &solver.forecast, warming_up), 0, 0, 0
-    )
+    cdef Progress progress = Progress(first_schedule(solver, warming_up), 0, 0, 0, 0)
     cdef Schedule* schedule = &progress.schedule
     cdef bint converged
     cdef int iteration
@@ -105,7 +105,7 @@ cdef bint mend_opposed_spins(
 ) noexcept nogil:
     """Between opposed spins, the correction for a lagging Fermi level is far off. So repeat the
     sweep, and from now on find the Fermi level first. False after a failure."""
-    if schedule.warming_up or not fermi_level_lags(problem.potential, &solver.gradient):
+    if schedule.warming_up or not fermi_level_lags(schedule, &solver.gradient):
         return True
     if not has_opposed_spins(problem, &electrons.occupation):
         return True
@@ -129,10 +129,14 @@ cdef bint assess(
     progress.error = gradient.largest + gradient.lag
     progress.excess = largest_excess(problem, &electrons.occupation)
     schedule.expected = solver.forecast.rate * progress.error
-    schedule.settle_first = fermi_level_lags(potential, gradient) and not schedule.warming_up
+    schedule.settle_first = fermi_level_lags(schedule, gradient) and not schedule.warming_up
+    if progress.extra_iterations or progress.error <= potential.tolerance:
+        progress.extra_iterations += 1
+    if progress.extra_iterations > MAX_EXTRA_ITERATIONS or iteration + 1 == potential.max_sweeps:
+        schedule.tolerance = potential.tolerance
     return (
-        schedule.quality == FINAL and progress.error <= potential.tolerance
-        and gradient.slack <= allowed_slack(potential)
+        schedule.quality == FINAL and progress.error <= schedule.tolerance
+        and gradient.slack <= allowed_slack(schedule)
     )
 
 
@@ -177,7 +181,9 @@ cdef bint tightened_neutrality(
     const Problem* problem, const Electrons* electrons, Progress* progress, Solver* solver
 ) noexcept nogil:
     """Whether the constraints were updated. The secants stay, since the curvature does."""
-    if not constraints_are_due(problem.potential, progress.excess, progress.error):
+    if not constraints_are_due(
+        problem.potential, progress.schedule.tolerance, progress.excess, progress.error
+    ):
         return False
     update_constraints(problem.geometry, &electrons.occupation, &solver.levels)
     progress.schedule.expected = largest_hardness(problem.potential) * progress.excess
@@ -205,8 +211,8 @@ cdef void take_step(
     )
     if not solver.kinks.active:
         update_kinks(&electrons.spectra, &solver.kinks)
-    elif kinks_are_due(problem.potential, &solver.gradient, &solver.search):
+    elif kinks_are_due(schedule, &solver.gradient, &solver.search):
         update_kinks(&electrons.spectra, &solver.kinks)
         solver.search.active = False
-        schedule.expected = max(schedule.expected, AFTER_KINK_UPDATE * problem.potential.tolerance)
+        schedule.expected = max(schedule.expected, AFTER_KINK_UPDATE * schedule.tolerance)
         solver.fallbacks.kink_updates += 1

@@ -39,15 +39,13 @@ cdef void find_widths(
 
 
 cdef void find_drive(
-    const Problem* problem, const Preconditioner* preconditioner, double step_ratio,
-    const double* memory, Drive* out,
+    const Problem* problem, double step_ratio, const double* memory, Drive* out
 ) noexcept nogil:
-    """The accelerations and pushes mean something only after two time steps."""
+    """From the widths. The accelerations and pushes mean something only after two time steps."""
     cdef const double* row
     cdef double change
     cdef size_t index
     cdef int atom, k
-    find_widths(problem, preconditioner, out)
     out.accelerations.resize(<size_t>problem.geometry.owned * WIDTHS)
     out.pushes.assign(problem.geometry.owned, 0)
     for index in range(problem.geometry.atoms.size()):

@@ -8,6 +8,7 @@ cdef enum:
     CONSTRAINT = PENDING + MAX_SPINS  # less its mean shift, which changes far less than either
     WIDTH = CONSTRAINT + 1  # those of drive.pxi at the last evaluation
     WIDTH_CHANGE = WIDTH + WIDTHS  # and their change in the step that led to it
+    AXIS = WIDTH_CHANGE + WIDTHS  # of non-collinear spin, at the last evaluation
 
 # Time-reversible extended-Lagrangian integration with weak dissipation, K = 5 of Niklasson et al.,
 # J. Chem. Phys. 130, 214109.
@@ -31,6 +32,12 @@ cdef inline double label_of(const Problem* problem, int atom) noexcept nogil:
     return 4.0 * species_of(potential, problem.geometry, atom).identity + kind
 
 
+cdef void split_levels(const Species* species, double moment, double* shifts) noexcept nogil:
+    cdef double half_splitting = neutral_atom_response(species, moment).spin_potential
+    shifts[0] -= half_splitting
+    shifts[1] += half_splitting
+
+
 cdef void start_afresh(
     const Problem* problem, const double* start_moments, int atom, double* memory
 ) noexcept nogil:
@@ -39,8 +46,7 @@ cdef void start_afresh(
     memset(row, 0, PYBOP_MEMORY_WIDTH * sizeof(double))
     row[LABEL] = label_of(problem, atom)
     if problem.potential.spins == 2 and start_moments:
-        row[NEWEST + 1] = neutral_atom_response(species, start_moments[atom]).spin_potential
-        row[NEWEST] = -row[NEWEST + 1]
+        split_levels(species, start_moments[atom], &row[NEWEST])
 
 
 cdef void forget_levels(

@@ -23,10 +23,10 @@ cdef double largest_excess(const Problem* problem, const Occupation* occupation)
 
 
 cdef bint constraints_are_due(
-    const Potential* potential, double excess, double error
+    const Potential* potential, double tolerance, double excess, double error
 ) noexcept nogil:
     cdef double near_enough = NEUTRALITY_RESIDUAL * largest_hardness(potential) * excess
-    return excess > potential.tolerance and error <= max(potential.tolerance, near_enough)
+    return excess > tolerance and error <= max(tolerance, near_enough)
 
 
 cdef void update_constraints(
@@ -49,14 +49,14 @@ cdef double LEAST_SLACK = 1e-9  # eV; always allowed, since the energy is hardly
 cdef double SLACK_RATIO = 10
 
 
-cdef inline double allowed_slack(const Potential* potential) noexcept nogil:
-    return max(potential.tolerance, LEAST_SLACK)
+cdef inline double allowed_slack(const Schedule* schedule) noexcept nogil:
+    return max(schedule.tolerance, LEAST_SLACK)
 
 
 cdef inline bint kinks_are_due(
-    const Potential* potential, const Gradient* gradient, const LineSearch* search
+    const Schedule* schedule, const Gradient* gradient, const LineSearch* search
 ) noexcept nogil:
-    return gradient.slack > max(allowed_slack(potential), -SLACK_RATIO * search.slope)
+    return gradient.slack > max(allowed_slack(schedule), -SLACK_RATIO * search.slope)
 
 
 cdef void update_kinks(const Spectra* spectra, KinkMultipliers* kinks) noexcept nogil:

@@ -50,7 +50,8 @@ cdef void scale_atoms(
     cdef int atom, spin, spins = problem.potential.spins
     cdef double softness[MAX_SPINS]
     cdef double curvature[MAX_SPINS]
-    cdef double switching, hardness, cross, root, norm
+    cdef double slopes[MAX_SPINS]  # of D - I m by either level, apart from the sign
+    cdef double switching, hardness, tether, stoner, cross, root, norm
     cdef double* scale
     cdef size_t index
     p.scales.assign(level_count(problem) * spins, 0)
@@ -67,10 +68,13 @@ cdef void scale_atoms(
         if spins == 1:
             scale[0] = 1 / sqrt(curvature[0])
             continue
-        cross = switching * hardness * softness[0] * softness[1]
-        root = switching * sqrt(  # of the determinant
-            softness[0] * softness[1] * (1 + hardness * (softness[0] + softness[1]))
-        )
+        tether = switching * electrons.occupation.atoms[atom].onsite.tether
+        stoner = species_of(problem.potential, problem.geometry, atom).stoner
+        for spin in range(spins):
+            slopes[spin] = 1 - stoner * softness[spin]
+            curvature[spin] += tether * slopes[spin] * slopes[spin]
+        cross = switching * hardness * softness[0] * softness[1] - tether * slopes[0] * slopes[1]
+        root = sqrt(curvature[0] * curvature[1] - cross * cross)  # of the determinant
         norm = root * sqrt(curvature[0] + curvature[1] + 2 * root)
         scale[0], scale[3] = (curvature[1] + root) / norm, (curvature[0] + root) / norm
         scale[1] = scale[2] = -cross / norm

@@ -15,6 +15,7 @@ cdef double LEAST_MOMENT = 0.01  # Bohr magnetons; the sign of a smaller moment 
 
 cdef struct Schedule:
     bint warming_up  # a time step that fills the history of `mode fast`, and needs less accuracy
+    double tolerance
     bint single_precision
     double expected  # the next residual
     bint settle_first, always_settle  # see `measure`
@@ -30,15 +31,15 @@ cdef double largest_hardness(const Potential* potential) noexcept nogil:
     return largest
 
 
-cdef Schedule first_schedule(
-    const History* history, const Forecast* forecast, bint warming_up
-) noexcept nogil:
+cdef Schedule first_schedule(const Solver* solver, bint warming_up) noexcept nogil:
+    cdef const History* history = &solver.history
     cdef Schedule schedule
+    schedule.tolerance = solver.tolerance
     schedule.warming_up, schedule.single_precision = warming_up, True
     schedule.settle_first, schedule.always_settle = history.age == 0, False
     schedule.goal, schedule.quality, schedule.expected = RESIDUALS, SEARCHING, UNKNOWN_RESIDUAL
     if history.age or history.atoms < SINGLE_ATOMS:
-        schedule.expected = forecast.first_residual
+        schedule.expected = solver.forecast.first_residual
     return schedule
 
 
@@ -47,7 +48,7 @@ cdef bint plan_sweep(
 ) noexcept nogil:
     """Set the goal and the quality. Returns whether the precision has just changed to double."""
     cdef double noise = SINGLE_RESIDUAL * (1 + largest_hardness(potential) / 2)
-    cdef double nearly_done = NEARLY_DONE * potential.tolerance
+    cdef double nearly_done = NEARLY_DONE * schedule.tolerance
     cdef bint changes = schedule.single_precision and (
         iteration > min(SINGLE_ITERATIONS, potential.max_sweeps // 2)
         or atoms < SINGLE_ATOMS
@@ -68,9 +69,9 @@ cdef bint plan_sweep(
 
 
 cdef inline bint fermi_level_lags(
-    const Potential* potential, const Gradient* gradient
+    const Schedule* schedule, const Gradient* gradient
 ) noexcept nogil:
-    return gradient.lag > LAG_RATIO * max(gradient.largest, potential.tolerance)
+    return gradient.lag > LAG_RATIO * max(gradient.largest, schedule.tolerance)
 
 
 cdef bint has_opposed_spins(const Problem* problem, const Occupation* occupation) noexcept nogil:
@@ -79,6 +80,8 @@ cdef bint has_opposed_spins(const Problem* problem, const Occupation* occupation
     cdef size_t index
     if problem.potential.spins == 1:
         return False
+    if problem.axes:
+        return True
     for index in range(problem.geometry.atoms.size()):
         moment = occupation.atoms[problem.geometry.atoms[index]].moment
         up_and_down[0], up_and_down[1] = max(up_and_down[0], moment), max(up_and_down[1], -moment)

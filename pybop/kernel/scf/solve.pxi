@@ -2,7 +2,7 @@
 
 
 # A history survives so many time steps in a row that had to be converged. A jump takes two: one for
-# the level, and one for its velocity. With spin it survives none, since a moment may have flipped.
+# the level, and one for its velocity.
 cdef int MAX_REJECTIONS = 3
 
 
@@ -26,6 +26,29 @@ cdef void start_evaluation(
     solver.gradient.sweeps = 0
     memset(&solver.fallbacks, 0, sizeof(Fallbacks))
     allocate_spectra(problem.potential, problem.geometry, &electrons.spectra)
+
+
+cdef bint choose_start(
+    const Problem* problem, const pybop_system* system, Solver* solver
+) noexcept nogil:
+    """Set the tolerance, and leave in memory the levels to go on from. Returns whether any are
+    from an earlier evaluation."""
+    cdef double move = measure_move(problem, &solver.drive, system.memory)
+    cdef bint remembered = recall(
+        problem, system.start_moments, system.step_ratio, system.memory, &solver.history
+    )
+    solver.tolerance = tolerance_after(problem.potential, INFINITY if solver.history.age else move)
+    if problem.potential.spins == 1 or (move < UNMOVED and remembered):
+        return remembered
+    if system.follows_moments and remembered:
+        seed_collapsed_moments(problem, system, &solver.history)
+        return True
+    # What the solver has learned changes its path, and near a ridge its end too.
+    cdef double atoms = solver.history.atoms
+    reset_solver(solver)
+    solver.history.atoms = atoms
+    forget_levels(problem, system.start_moments, False, system.memory)
+    return False
 
 
 cdef bint converge_afresh(
@@ -55,7 +78,7 @@ cdef bint try_each_way(
             history.rejections = 0
             return True
         history.rejections += 1
-        if history.rejections > MAX_REJECTIONS or problem.potential.spins == 2:
+        if history.rejections > MAX_REJECTIONS:
             history.age = history.rejections = 0
         solver.fallbacks.rejected_time_steps += 1
     else:
@@ -117,7 +140,8 @@ cdef void remember(const Problem* problem, double* memory, Solver* solver) noexc
             return_to_integrator(problem, solver, &levels, pending)
         if solver.history.age >= 2:
             fit_drive(problem, &levels, memory, &solver.drive)
-        record_widths(problem, &solver.drive, memory)
+    record_widths(problem, &solver.drive, memory)
+    record_axes(problem, memory)
     record(problem, &levels, pending.data(), memory, &solver.history)
 
 
@@ -127,17 +151,16 @@ cdef bint solve_levels(
 ) noexcept nogil:
     cdef History* history = &solver.history
     start_evaluation(problem, solver, electrons)
-    cdef bint remembered = recall(
-        problem, system.start_moments, system.step_ratio, system.memory, history
-    )
     if problem.potential.max_sweeps <= 1:  # the levels stay where they start
-        history.age = 0
+        recall(problem, system.start_moments, 0, system.memory, history)
         extrapolate_levels(problem, system.memory, history, &solver.levels)
         return measure(problem, BOND_ORDERS, FINAL, True, solver, electrons, failure)
 
     weigh_bonds(problem, &solver.preconditioner)
+    find_widths(problem, &solver.preconditioner, &solver.drive)
+    cdef bint remembered = choose_start(problem, system, solver)
     if problem.potential.fast:
-        find_drive(problem, &solver.preconditioner, system.step_ratio, system.memory, &solver.drive)
+        find_drive(problem, system.step_ratio, system.memory, &solver.drive)
     if not try_each_way(problem, system, remembered, solver, electrons, failure):
         if failure.status == PYBOP_OK:
             fail_to_converge(problem, solver, failure)

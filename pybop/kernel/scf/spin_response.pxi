@@ -3,7 +3,8 @@
 #
 # It is modelled as g + X^T J X, and inverted by conjugate gradients. X turns levels into
 # electrons. Its diagonal is each spectrum's softness g, and its rows sum to the density of states;
-# the difference is spread over the atoms one and two bonds away.
+# the difference is spread over the atoms one and two bonds away. A tether that is taut adds
+# k r r^T, where r is the slope of D - I m by the levels.
 
 cdef double FAR_SHARE = 0.3  # of that difference, two bonds away
 # The model is rough, so a rough inverse serves: the remainder need fall only by this factor.
@@ -23,6 +24,8 @@ cdef void model_spin_response(
     out.softness.assign(level_count(problem), 0)
     out.nonlocal_softness.assign(level_count(problem), 0)
     out.hardness.assign(geometry.owned, 0)
+    out.tether.assign(geometry.owned, 0)
+    out.stoner.assign(geometry.owned, 0)
     out.bond_totals.assign(geometry.sites, NO_BONDS)
     for bond in range(geometry.bonds.size()):
         pair = bond_of(geometry, bond)
@@ -34,6 +37,8 @@ cdef void model_spin_response(
         if own.switching == 0:
             continue
         out.hardness[atom] = own.onsite.hardness / own.switching
+        out.tether[atom] = own.onsite.tether * own.switching
+        out.stoner[atom] = species_of(problem.potential, geometry, atom).stoner / own.switching
         for spin in range(MAX_SPINS):
             place = MAX_SPINS * atom + spin
             out.softness[place] = own.switching * softness_of(problem, electrons, atom, spin)
@@ -45,6 +50,12 @@ cdef inline double softness_of(
 ) noexcept nogil:
     cdef const Species* species = species_of(problem.potential, problem.geometry, atom)
     return bounded_softness(problem.potential, species, &electrons.spectra, atom, spin)
+
+
+cdef inline void add_spin_flips(SpinResponse* r, int site, int other, double weight) noexcept nogil:
+    cdef double flipped = weight * (r.exchanged[2 * other + 1] - r.exchanged[2 * other])
+    r.sums[2 * site] += flipped
+    r.sums[2 * site + 1] -= flipped
 
 
 cdef void mean_of_neighbours(
@@ -68,6 +79,10 @@ cdef void mean_of_neighbours(
         for spin in range(MAX_SPINS):
             r.sums[2 * pair.first + spin] += weight * r.exchanged[2 * pair.second + spin]
             r.sums[2 * pair.second + spin] += weight * r.exchanged[2 * pair.first + spin]
+        if problem.axes:  # a share of the hops ends in the other atom's other spin
+            weight *= (1 - dot3(&problem.axes[3 * pair.first], &problem.axes[3 * pair.second])) / 2
+            add_spin_flips(r, pair.first, pair.second, weight)
+            add_spin_flips(r, pair.second, pair.first, weight)
     out.resize(size)
     for index in range(size):
         out[index] = r.sums[index] if transposed else r.sums[index] / r.bond_totals[index // 2]
@@ -87,22 +102,29 @@ cdef void spread_over_neighbours(
 
 
 cdef void apply_curvature(const Problem* problem, SpinResponse* r) noexcept nogil:
-    """curved = (g + X^T J X) direction"""
+    """curved = (g + X^T J X + k r r^T) direction"""
     cdef size_t atom, index
-    cdef double force
+    cdef double lost[MAX_SPINS]  # electrons
+    cdef double charging, pull, force
+    cdef int spin, sign
     spread_over_neighbours(problem, r, False, r.direction.data(), r.neighbour_levels)
     r.curved.resize(r.direction.size())
     r.nonlocal_force.resize(r.direction.size())
     for atom in range(<size_t>problem.geometry.owned):
-        force = 0
-        for index in range(2 * atom, 2 * atom + 2):
-            force += (
+        for spin in range(MAX_SPINS):
+            index = 2 * atom + spin
+            lost[spin] = (
                 r.softness[index] * r.direction[index]
                 + r.nonlocal_softness[index] * r.neighbour_levels[index]
             )
-        force *= r.hardness[atom]
-        for index in range(2 * atom, 2 * atom + 2):
-            r.curved[index] = r.softness[index] * (r.direction[index] + force)
+        charging = r.hardness[atom] * (lost[0] + lost[1])
+        pull = r.tether[atom] * (
+            r.direction[2 * atom + 1] - r.direction[2 * atom] - r.stoner[atom] * (lost[1] - lost[0])
+        )
+        for spin in range(MAX_SPINS):
+            index, sign = 2 * atom + spin, 2 * spin - 1
+            force = charging - sign * r.stoner[atom] * pull
+            r.curved[index] = r.softness[index] * (r.direction[index] + force) + sign * pull
             r.nonlocal_force[index] = r.nonlocal_softness[index] * force
     spread_over_neighbours(problem, r, True, r.nonlocal_force.data(), r.returned_force)
     add_multiple(r.curved, 1, r.returned_force.data())

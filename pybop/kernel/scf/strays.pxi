@@ -1,5 +1,4 @@
 # Which atoms a local correction moves, and which it sweeps again. See time_step.pxi.
-# Only a model without spin is corrected, so an atom has one level here.
 
 # A sweep is accepted if no atom is beyond these, in electrons and eV. A soft level, such as a
 # moment, can be far off at a small residual.
@@ -9,9 +8,19 @@ cdef double STRAY_SHARE = 0.7
 cdef double COMPANION_SHARE = 0.25  # of a stray's step: a neighbour with more moves along
 
 
-cdef double step_of(const Solver* solver, const Electrons* electrons, int atom) noexcept nogil:
+cdef inline double larger_of_spins(
+    const Problem* problem, const double* values, int atom
+) noexcept nogil:
+    cdef int spins = problem.potential.spins
+    return max(fabs(values[atom * spins]), fabs(values[atom * spins + spins - 1]))
+
+
+cdef double step_of(
+    const Problem* problem, const Solver* solver, const Electrons* electrons, int atom
+) noexcept nogil:
     """As in `largest_step`."""
-    return electrons.occupation.atoms[atom].switching * fabs(solver.lbfgs.step[atom])
+    cdef double step = larger_of_spins(problem, solver.lbfgs.step.data(), atom)
+    return electrons.occupation.atoms[atom].switching * step
 
 
 cdef void spread_over_bonds(const Problem* problem, vector[double]& values) noexcept nogil:
@@ -31,20 +40,22 @@ cdef double mark_strays(
 ) noexcept nogil:
     """Set the movers: the strays, and their companions. Returns the rms residual of the rest."""
     cdef vector[double]* movers = &solver.corrections.movers
+    cdef const double* residuals = solver.gradient.residuals.data()
     cdef int atom
     cdef double step, residual, squares = 0
     movers.assign(problem.geometry.sites, 0)
     for atom in range(problem.geometry.owned):
-        step, residual = step_of(solver, electrons, atom), fabs(solver.gradient.residuals[atom])
+        step = step_of(problem, solver, electrons, atom)
+        residual = larger_of_spins(problem, residuals, atom)
         if max(residual / FAST_RESIDUAL, step / FAST_STEP) > STRAY_SHARE:
             movers[0][atom] = step
     cdef vector[double] nearby = movers[0]
     spread_over_bonds(problem, nearby)
     for atom in range(problem.geometry.owned):
-        if 0 < COMPANION_SHARE * nearby[atom] < step_of(solver, electrons, atom):
+        if 0 < COMPANION_SHARE * nearby[atom] < step_of(problem, solver, electrons, atom):
             movers[0][atom] = 1
         if not nearby[atom]:
-            squares += solver.gradient.residuals[atom] ** 2
+            squares += larger_of_spins(problem, residuals, atom) ** 2
     sum_over_ranks(problem.host, &squares, 1)
     return sqrt(squares / solver.history.atoms)
 
@@ -54,12 +65,12 @@ cdef bint mark_far_movers(const Problem* problem, double far, Solver* solver) no
     sums. Returns whether any rank has one."""
     cdef Corrections* corrections = &solver.corrections
     cdef double found = 0
-    cdef int atom
+    cdef int atom, spins = problem.potential.spins
     corrections.movers.assign(problem.geometry.sites, 0)
     for atom in range(problem.geometry.owned):
-        if fabs(corrections.unseen[atom]) > far:
+        if larger_of_spins(problem, corrections.unseen.data(), atom) > far:
             corrections.movers[atom] = found = 1
-            corrections.unseen[atom] = 0
+            corrections.unseen[atom * spins] = corrections.unseen[atom * spins + spins - 1] = 0
     max_over_ranks(problem.host, &found, 1)
     return found > 0
 

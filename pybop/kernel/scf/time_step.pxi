@@ -44,7 +44,7 @@ cdef bint correct(
     cdef size_t index
     solver.search.shifts, solver.search.residuals = solver.levels.shifts, solver.gradient.residuals
     for index in range(level_count(problem)):
-        if not locally or corrections.movers[index]:
+        if not locally or corrections.movers[index // problem.potential.spins]:
             solver.levels.shifts[index] += length * solver.lbfgs.step[index]
             corrections.unseen[index] += length * solver.lbfgs.step[index]
     if not measure_correction(problem, locally, goal, solver, electrons, failure):
@@ -95,8 +95,7 @@ cdef bint take_time_step(
             locally = mark_sources(problem, hops, solver) < LARGEST_LOCAL_SHARE
             swept = measure_correction(problem, locally, goal, solver, electrons, failure)
             continue
-        # Moments are too soft to be corrected without a line search.
-        if gradient.sweeps > MAX_CORRECTING_SWEEPS or problem.potential.spins == 2:
+        if gradient.sweeps > MAX_CORRECTING_SWEEPS:
             return False
         if correction == 0 and not has_strays:
             allowed_rms = CORRECTED_RMS

@@ -11,7 +11,7 @@ namespace pybop {
 
 constexpr int LANES = 16;
 constexpr int MAX_DEPTH = 10;
-constexpr int MAX_TERMS = 4;
+constexpr int MAX_TERMS = 5;
 constexpr int32_t OUTSIDE = INT32_MAX;
 constexpr int EDGE_PADDING = 32;  // vector stores and prefetches run past the last edge
 
@@ -51,7 +51,7 @@ struct Combination {
   const double *shift;   // (LANES)
   int term_count;
   Term terms[MAX_TERMS];
-  double *norms, *overlaps;  // (LANES) <out, out> and <out, in>, or both null
+  double *norms, *overlaps;  // (LANES) gain <out, out> and <out, in>; or both null
 };
 
 // One spin's Krylov fields and their adjoints, by hop.

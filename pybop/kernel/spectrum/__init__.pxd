@@ -114,7 +114,8 @@ cdef struct FillingAdjoint:
 cdef cppclass Expansion:
     double diagonal[CHAIN_SIZE]  # of 2 h
     double coupling[CHAIN_SIZE + 1]
-    vector[double] waves  # (order + 2, depth + 3): u_(n-1), with an empty site at either end
+    vector[double] waves  # (order + 2, sites + 2): u_(n-1), with an empty site at either end
+    vector[double] long_diagonal, long_coupling  # (sites + 1), for the weighted terminator
 
 
 # What `fill` keeps for the adjoint.

@@ -15,6 +15,7 @@ include "beer_pettifor.pxi"
 include "kinks.pxi"
 include "band.pxi"
 include "chebyshev.pxi"
+include "weighted.pxi"
 include "continued_fraction.pxi"
 
 

@@ -11,6 +11,11 @@ cdef double DIVERGED = 3  # times that bound
 cdef int SHORT_SERIES = 20, SHORT_SERIES_ALLOWANCE = 30  # the first terms may be so much larger
 
 
+cdef inline bint is_bounded(double coefficient, int n) noexcept nogil:
+    cdef double allowance = SHORT_SERIES_ALLOWANCE if n <= SHORT_SERIES else 1
+    return fabs(coefficient) < DIVERGED * (n + 1) * allowance
+
+
 cdef bint expand(
     const Potential* potential, const Spectrum* spectrum, Expansion* expansion, double* sigma
 ) noexcept nogil:
@@ -19,13 +24,14 @@ cdef bint expand(
     cdef double* coupling = expansion.coupling
     cdef int n, k, depth = potential.depth, width = potential.depth + 3
     cdef bint bounded = True
-    cdef double bound
     memset(diagonal, 0, sizeof(expansion.diagonal))
     memset(coupling, 0, sizeof(expansion.coupling))
     for k in range((potential.moments + 1) // 2):
         diagonal[k] = (spectrum.chain.a[k] - a_inf) / b_inf
     for k in range(1, depth + 1):
         coupling[k] = spectrum.chain.b[k] / b_inf
+    if potential.weighted_terminator:
+        return expand_weighted(potential, expansion, sigma)
 
     if expansion.waves.size() == 0:
         expansion.waves.assign((potential.order + 2) * width, 0)
@@ -40,10 +46,7 @@ cdef bint expand(
         u[width + depth] = diagonal[depth] * u[depth] + coupling[depth] * u[depth - 1]
         u += width
         sigma[n] = potential.damping[n] * u[0]
-        bound = DIVERGED * (n + 1)
-        if n <= SHORT_SERIES:
-            bound *= SHORT_SERIES_ALLOWANCE
-        bounded &= fabs(u[0]) < bound
+        bounded &= is_bounded(u[0], n)
     return bounded
 
 
@@ -86,32 +89,45 @@ cdef Filling fill_series(
     return out
 
 
-cdef void series_adjoint(
-    const Potential* potential, const Spectrum* spectrum, const Expansion* expansion,
-    const ResponseFunctions* response, const Filling* filling, double fermi_level,
-    double energy_weight, double electron_weight, FillingAdjoint* out,
+# What the waves are run backward for: the weights on the sums of `fill_series`.
+cdef struct SeriesWeights:
+    const double* chi
+    double first_moment, count, states
+
+# What that gives: the derivatives by the Expansion's `diagonal` and `coupling`, and that of -N by
+# diagonal[0].
+cdef struct WaveAdjoint:
+    double d_diagonal[CHAIN_SIZE]
+    double d_coupling[CHAIN_SIZE]
+    double softness
+
+
+cdef inline void feed_adjoint_waves(
+    const Potential* potential, const SeriesWeights* weights, int n, double* first_site
 ) noexcept nogil:
-    """Run the waves backward. Each d_x is the derivative by its x."""
-    cdef int n, k, depth = potential.depth, width = potential.depth + 3
-    cdef double a_inf = spectrum.band.a_inf, b_inf = spectrum.band.b_inf
+    """There are two: of the weighted sum, and of N alone."""
+    cdef const double* chi = weights.chi
+    cdef double weight = weights.states * potential.damping[n]
+    first_site[0] += weight * (
+        weights.first_moment * (chi[n + 2] + chi[n]) + weights.count * chi[n + 1]
+    )
+    first_site[1] += weight * chi[n + 1]
+
+
+cdef inline void run_waves_backward(
+    const Potential* potential, const Expansion* expansion, const SeriesWeights* weights,
+    WaveAdjoint* out,
+) noexcept nogil:
+    cdef int n, k, c, depth = potential.depth, width = potential.depth + 3
     cdef const double* diagonal = &expansion.diagonal[0]
     cdef const double* coupling = &expansion.coupling[0]
-    cdef const double* chi = response.chi.data()
     cdef const double* u
-    # Adjoint waves of the weighted sum and of N alone: three steps in turn, padded like `u`.
+    # Three steps in turn, padded like `u`.
     cdef double waves[3][CHAIN_SIZE + 2][2]
     cdef double (*now)[2]
     cdef double (*later)[2]
     cdef double (*latest)[2]
-    cdef double d_diagonal[CHAIN_SIZE]
-    cdef double d_coupling[CHAIN_SIZE]
-    cdef double weight, softness = 0
-    cdef double count_weight = electron_weight - energy_weight * b_inf * diagonal[0]
-    cdef int c
     memset(waves, 0, sizeof(waves))
-    memset(d_diagonal, 0, sizeof(d_diagonal))
-    memset(d_coupling, 0, sizeof(d_coupling))
-
     for n in range(potential.order, 0, -1):
         now, later, latest = &waves[n % 3][1], &waves[(n + 1) % 3][1], &waves[(n + 2) % 3][1]
         for k in range(depth + 1):
@@ -120,17 +136,37 @@ cdef void series_adjoint(
                     diagonal[k] * later[k][c] + coupling[k] * later[k - 1][c]
                     + (coupling[k + 1] * later[k + 1][c] - (latest[k][c] if k < depth else 0))
                 )
-        weight = spectrum.states * potential.damping[n]
-        now[0][0] += weight * (
-            energy_weight * b_inf * (chi[n + 2] + chi[n]) + count_weight * chi[n + 1]
-        )
-        now[0][1] += weight * chi[n + 1]
+        feed_adjoint_waves(potential, weights, n, now[0])
         u = &expansion.waves[n * width + 1]
         for k in range(depth + 1):
-            d_diagonal[k] += now[k][0] * u[k]
-            d_coupling[k] += now[k][0] * u[k - 1] + now[k - 1][0] * u[k]
-        softness -= now[0][1] * u[0]
-    out.softness = softness / b_inf
+            out.d_diagonal[k] += now[k][0] * u[k]
+            out.d_coupling[k] += now[k][0] * u[k - 1] + now[k - 1][0] * u[k]
+        out.softness -= now[0][1] * u[0]
+
+
+cdef void series_adjoint(
+    const Potential* potential, const Spectrum* spectrum, const Expansion* expansion,
+    const ResponseFunctions* response, const Filling* filling, double fermi_level,
+    double energy_weight, double electron_weight, FillingAdjoint* out,
+) noexcept nogil:
+    """Each d_x is the derivative by its x."""
+    cdef int k, depth = potential.depth
+    cdef double a_inf = spectrum.band.a_inf, b_inf = spectrum.band.b_inf
+    cdef const double* diagonal = &expansion.diagonal[0]
+    cdef const double* coupling = &expansion.coupling[0]
+    cdef SeriesWeights weights = SeriesWeights(
+        response.chi.data(), energy_weight * b_inf,
+        electron_weight - energy_weight * b_inf * diagonal[0], spectrum.states,
+    )
+    cdef WaveAdjoint waves
+    memset(&waves, 0, sizeof(waves))
+    if potential.weighted_terminator:
+        run_weighted_waves_backward(potential, expansion, &weights, &waves)
+    else:
+        run_waves_backward(potential, expansion, &weights, &waves)
+    cdef double* d_diagonal = waves.d_diagonal
+    cdef const double* d_coupling = waves.d_coupling
+    out.softness = waves.softness / b_inf
     d_diagonal[0] -= energy_weight * b_inf * filling.electrons
 
     cdef double d_fermi = energy_weight * filling.energy_slope + electron_weight * filling.dos

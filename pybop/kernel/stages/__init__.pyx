@@ -217,7 +217,7 @@ def linear_sweep(engine, given_shifts, Chain weights):
     cdef LinearEnergy linear = LinearEnergy(kernel_of(engine), weights, energies.data())
     cdef AtomEnergy stage = AtomEnergy(&linear, 0, evaluate_linear_energy)
     cdef sweep.Problem problem = sweep.Problem(
-        potential, &w.geometry, &w.hamiltonian, w.domains.data(), &host
+        potential, &w.geometry, &w.hamiltonian, w.domains.data(), &host, NULL
     )
     if not sweep.sweep(
         &problem, shifts.data(), &stage, sweep.BOND_ORDERS, sweep.FINAL, &swept, &failure

@@ -17,6 +17,7 @@ cdef struct Problem:
     const Hamiltonian* hamiltonian
     const Domain* domains  # (threads)
     const pybop_host* host
+    const double* axes  # (sites, 3) of non-collinear spin, or null
 
 cdef enum Quality:
     FINAL  # double precision, with errors far below the tolerance of self-consistency
@@ -43,6 +44,9 @@ cdef cppclass ThreadSweep:
     vector[double] levels  # (spins, members, rows)
     vector[double] member_residuals  # (members), of one spin
     Buffer fields
+    # With non-collinear spin:
+    vector[double] exchange_fields  # (members, 3): half the splitting times the axis
+    vector[double] torques  # (sites, 3)
 
 
 cdef cppclass SweepResult:
@@ -65,6 +69,11 @@ cdef bint sweep(
 cdef bint sweep_again(
     const Problem* problem, const double* shifts, const double* sources, const AtomEnergy* energy,
     Goal goal, Quality quality, SweepResult* out, Failure* failure,
+) noexcept nogil
+
+# Of the last sweep with derivatives: -e x dU/de, (sites, 3), complete for the owned atoms.
+cdef void find_torques(
+    const Problem* problem, const SweepResult* swept, vector[double]& out
 ) noexcept nogil
 
 # Turns the bond orders of the last sweep into derivatives by integrals and bond vectors.

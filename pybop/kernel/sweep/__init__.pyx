@@ -1,13 +1,15 @@
 """The moments of every atom, and the derivatives through them."""
 
+from cython cimport floating
+from libc.math cimport atan2, cos, hypot, sin
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from ..clusters cimport build_cluster, start_cluster_search
 from ..core cimport (
     DOUBLE, MAX_CHAINS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
-    clear_failure, fail, failed_on_any_rank, in_parallel, merge_failure, share_start,
-    sum_from_ghosts,
+    clear_failure, cross3, dot3, fail, failed_on_any_rank, in_parallel, merge_failure, share_start,
+    sum_from_ghosts, sum_vectors_from_ghosts,
 )
 from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
 from ..hamiltonian cimport BOND_CHUNK, blocks_per_bond, bond_gradient, packed_blocks_adjoint
@@ -18,6 +20,7 @@ from ..spectrum cimport (
 )
 
 include "batch.pxi"
+include "spinors.pxi"
 include "krylov.pxi"
 include "chains.pxi"
 include "bond_orders.pxi"

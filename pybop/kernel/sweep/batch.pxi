@@ -1,5 +1,10 @@
 # A batch of sources, laid out for the vectorised products. Each orbital of a source has one lane.
 
+cdef enum:
+    SPINOR_PARTS = 4  # the real fields that make up a spinor; see spinors.pxi
+
+cdef double[LANES] ONES = [1.0 for _ in range(LANES)]
+
 cdef struct Source:
     int atom
     int first_shell, shells  # among those of the batch
@@ -14,7 +19,7 @@ cdef struct LaneProducts:
 
 # One spin of a batch.
 cdef struct Channel:
-    Krylov krylov
+    Krylov krylovs[SPINOR_PARTS]  # collinear spin has only the first
     const double* member_levels  # (members, rows)
     double level[LANES]  # of the source's orbital
     double variance[LANES]  # b_1^2 of its shell
@@ -30,6 +35,9 @@ cdef struct Batch:
     Source sources[LANES]
     ShellLanes shells[LANES]
     Channel channels[MAX_SPINS]
+    int parts  # of each channel's fields
+    const double* exchange_fields  # (members, 3), if the fields are spinors
+    void* exchanged  # scratch for them, as large as a field
 
 
 cdef inline double shell_mean(const ShellLanes* shell, const double* lanes) noexcept nogil:
@@ -59,6 +67,7 @@ cdef void set_member_levels(
     cdef size_t member, members = work.search.members.size()
     cdef const double* free_level
     cdef double shift
+    batch.parts = SPINOR_PARTS if problem.axes else 1
     if work.levels.size() < spins * members * rows:
         work.levels.resize(spins * members * rows)
     cdef double* level = work.levels.data()
@@ -71,20 +80,23 @@ cdef void set_member_levels(
             for row in range(rows):
                 level[row] = free_level[row] + shift
             level += rows
+    if problem.axes:
+        split_off_exchange(problem, domain, work, batch)
 
 
 cdef void lay_out_fields(const Potential* potential, Buffer* fields, Batch* batch) noexcept nogil:
     """Give each field V_k and each adjoint A_k room for the members within k hops."""
     cdef const int* within = &batch.cluster.within[0]
-    cdef int spin, k, depth = potential.depth
+    cdef int index, k, depth = potential.depth
     cdef size_t member_size = potential.ops[DOUBLE].rows * LANES * number_size(batch.precision)
     cdef size_t total = 0
     cdef Krylov* krylov
     for k in range(depth + 1):
         total += 2 * within[k] * member_size
-    cdef char* free = fields.reserve(total * potential.spins)
-    for spin in range(potential.spins):
-        krylov = &batch.channels[spin].krylov
+    cdef size_t scratch = within[depth] * member_size if batch.parts > 1 else 0
+    cdef char* free = fields.reserve(total * potential.spins * batch.parts + scratch)
+    for index in range(potential.spins * batch.parts):
+        krylov = &batch.channels[index // batch.parts].krylovs[index % batch.parts]
         for k in range(depth + 1):
             krylov.forward[k] = free
             krylov.adjoint[k] = free + within[k] * member_size
@@ -93,12 +105,14 @@ cdef void lay_out_fields(const Potential* potential, Buffer* fields, Batch* batc
         # keeps the largest two arrays in the cache.
         krylov.forward[depth + 1] = krylov.adjoint[depth]
         memset(krylov.forward[0], 0, within[0] * member_size)
+    batch.exchanged = free
 
 
 cdef void seed_sources(const Problem* problem, const Domain* domain, Batch* batch) noexcept nogil:
-    """Assign the lanes, and set V_0 to 1 on each lane's own orbital."""
+    """Assign the lanes, and set V_0 on each lane's own orbital."""
     cdef int rows = problem.potential.ops[DOUBLE].rows, spins = problem.potential.spins
-    cdef int member, atom, shell, spin, orbital, place, lane = 0
+    cdef int member, atom, shell, spin, part, orbital, place, lane = 0
+    cdef double seeds[MAX_SPINS][SPINOR_PARTS]
     cdef const Species* species
     cdef Channel* channel
     for spin in range(spins):
@@ -114,13 +128,21 @@ cdef void seed_sources(const Problem* problem, const Domain* domain, Batch* batc
                 lane + species.first_orbital[shell], 2 * species.momentum[shell] + 1
             )
             batch.shell_count += 1
+        seeds[0][0] = seeds[1][0] = 1
+        if problem.axes:
+            find_eigenspinors(&problem.axes[3 * atom], seeds)
         for orbital in range(species.orbitals):
             place = (member * rows + orbital) * LANES + lane
             for spin in range(spins):
                 channel = &batch.channels[spin]
                 channel.level[lane] = channel.member_levels[member * rows + orbital]
-                if batch.precision == DOUBLE:
-                    (<double*>channel.krylov.forward[0])[place] = 1
-                else:
-                    (<float*>channel.krylov.forward[0])[place] = 1
+                if problem.axes:
+                    channel.level[lane] += (2 * spin - 1) * dot3(
+                        &batch.exchange_fields[3 * member], &problem.axes[3 * atom]
+                    )
+                for part in range(batch.parts):
+                    if batch.precision == DOUBLE:
+                        (<double*>channel.krylovs[part].forward[0])[place] = seeds[spin][part]
+                    else:
+                        (<float*>channel.krylovs[part].forward[0])[place] = <float>seeds[spin][part]
             lane += 1

@@ -16,10 +16,11 @@ cdef void add_outer_products(
     void* out,
 ) noexcept nogil:
     cdef Krylov krylovs[MAX_SPINS]
-    cdef int spin
-    for spin in range(potential.spins):
-        krylovs[spin] = batch.channels[spin].krylov
-    potential.ops[batch.precision].outer(cluster[0], krylovs, potential.spins, slots, out)
+    cdef int spin, part
+    for part in range(batch.parts):
+        for spin in range(potential.spins):
+            krylovs[spin] = batch.channels[spin].krylovs[part]
+        potential.ops[batch.precision].outer(cluster[0], krylovs, potential.spins, slots, out)
 
 
 cdef void add_bond_orders(

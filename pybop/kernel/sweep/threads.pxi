@@ -52,7 +52,9 @@ cdef void sweep_back_all(
     keep_residuals &= not problem.potential.local
     for spin in range(spins):
         sweep_back(problem, batch, spin)
-        if keep_residuals:
+        if keep_residuals and problem.axes:
+            add_spinor_derivatives(problem, domain, batch, spin, out)
+        elif keep_residuals:
             find_member_residuals(problem, batch, spin, out.member_residuals)
             for member in range(out.member_residuals.size()):
                 site = site_of(domain.keys[batch.cluster.nodes[member]])
@@ -125,6 +127,7 @@ cdef void sweep_domain(void* context, int thread) noexcept nogil:
     if not task.sources:
         out.has_bond_orders[DOUBLE] = out.has_bond_orders[SINGLE] = False
         out.residuals.assign(<size_t>task.problem.geometry.sites * task.problem.potential.spins, 0)
+        out.torques.assign(3 * <size_t>task.problem.geometry.sites if task.problem.axes else 0, 0)
         out.editions.assign(max(batches, 0), 0)
     out.repeated_batches = out.swept_sources = 0
     clear_failure(&out.failure)

@@ -1,0 +1,96 @@
+// Magnetism in pair_style bop/analytic: starting moments, axes and torques.
+#include <algorithm>
+#include <cmath>
+
+#include "atom.h"
+#include "force.h"
+#include "modify.h"
+#include "pair_bop_analytic.h"
+#include "update.h"
+
+using namespace LAMMPS_NS;
+
+namespace pair_bop {
+
+void PairBOPAnalytic::read_spin(Reply &reply) {
+  spin.is_on = reply["has_spin"] == "True";
+  spin.follows = reply["follows_moments"] == "True";
+  spin.has_axes = reply["has_axes"] == "True";
+  spin.takes_lengths = reply["takes_spin_lengths"] == "True";
+  spin.moment_property = reply["moment_property"];
+  spin.collapse_warning = reply["collapse_warning"];
+  spin.moment_of_type = numbers<double>("0 " + reply["moments"]);
+  spin.is_magnetic = numbers<int>("0 " + reply["is_magnetic"]);
+  spin.collapsed_moment = numbers<double>(reply["collapsed_moment"])[0];
+}
+
+void PairBOPAnalytic::check_spin_fixes() {
+  if (spin.has_axes && !modify->get_fix_by_style("^nve/spin").empty())
+    refuse(
+        "cannot go with fix nve/spin, which takes torques from spin/* pair styles alone and would "
+        "drop these; relax the axes with min_style spin, or hold them with fix nve");
+}
+
+void PairBOPAnalytic::warn_if_all_zero(const double *started, const std::string &name) {
+  if (!update->setupflag) return;
+  int own = std::any_of(started, started + atom->nlocal, [](double m) { return m != 0; }), any;
+  MPI_Allreduce(&own, &any, 1, MPI_INT, MPI_MAX, world);
+  if (!any) warn(name + " is zero for every atom, so the result is non-magnetic");
+}
+
+const double *PairBOPAnalytic::start_moments() {
+  if (spin.moment_property.empty()) {
+    moments.resize(atom->nlocal);
+    for (int i = 0; i < atom->nlocal; ++i)
+      moments[i] = spin.takes_lengths ? atom->sp[i][3] : spin.moment_of_type[atom->type[i]];
+    if (spin.takes_lengths) warn_if_all_zero(moments.data(), "the spin");
+    return moments.data();
+  }
+  int is_real, width;
+  const int index = atom->find_custom(spin.moment_property.c_str(), is_real, width);
+  if (index < 0 || !is_real || width)
+    refuse("magmom: no fix property/atom defines d_" + spin.moment_property);
+  warn_if_all_zero(atom->dvector[index], "d_" + spin.moment_property);
+  return atom->dvector[index];
+}
+
+// Needs the starting moments of this evaluation. The result is never null.
+const double *PairBOPAnalytic::start_axes(const double *started) {
+  for (auto *vectors : {&axes, &used_axes, &torques})
+    vectors->assign(3 * size_t(atom->nlocal + 1), 0);
+  for (int i = 0; i < atom->nlocal; ++i) {
+    const double *given = atom->sp[i], length = std::hypot(given[0], given[1], given[2]);
+    if (started[i] == 0 || !(length > 0)) continue;
+    for (int x = 0; x < 3; ++x) axes[3 * size_t(i) + x] = given[x] / length;
+  }
+  return axes.data();
+}
+
+// LAMMPS's magnetic force is -(dU/de) / hbar, in rad/ps, whatever the length of the moment.
+void PairBOPAnalytic::add_torques(double factor) {
+  const double hbar = force->hplanck / (2 * M_PI);
+  for (size_t i = 0; i < size_t(atom->nlocal); ++i) {
+    const double *t = &torques[3 * i], *e = &axes[3 * i];
+    for (int x = 0; x < 3; ++x) {
+      const int y = (x + 1) % 3, z = (x + 2) % 3;
+      atom->fm[i][x] += factor * (t[y] * e[z] - t[z] * e[y]) / hbar;
+    }
+  }
+}
+
+// Warns the first time in a run that all starting moments have gone.
+void PairBOPAnalytic::watch_moments(const double *started) {
+  if (statistics.has_collapsed) return;
+  double largest = -1;
+  for (int i = 0; i < atom->nlocal; ++i) {
+    const double moment = properties.data()[size_t(i) * PYBOP_PROPERTIES + PYBOP_MOMENT];
+    if (started[i] != 0 && spin.is_magnetic[atom->type[i]])
+      largest = std::max(largest, std::abs(moment));
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, world);
+  statistics.has_collapsed = largest >= 0 && largest < spin.collapsed_moment;
+  if (statistics.has_collapsed)
+    warn("at step " + std::to_string(update->ntimestep) + ", " + spin.collapse_warning);
+}
+
+}  // namespace pair_bop
