@@ -4,6 +4,10 @@
 # A history survives so many time steps in a row that had to be converged. A jump takes two: one for
 # the level, and one for its velocity.
 cdef int MAX_REJECTIONS = 3
+# The level of a full spin moves no electrons, so a search can creep along it. One that runs out of
+# sweeps below this residual is resumed, so many times.
+cdef double CREEPING_RESIDUAL = 0.2
+cdef int MAX_RESUMPTIONS = 4
 
 
 cdef void reset_solver(Solver* solver) noexcept nogil:
@@ -51,6 +55,19 @@ cdef bint choose_start(
     return False
 
 
+cdef bint converge_patiently(
+    const Problem* problem, bint warming_up, Solver* solver, Electrons* electrons, Failure* failure
+) noexcept nogil:
+    cdef int _search
+    for _search in range(1 + (MAX_RESUMPTIONS if problem.potential.spins == 2 else 0)):
+        solver.shortfall = INFINITY
+        if converge(problem, warming_up, solver, electrons, failure):
+            return True
+        if not solver.shortfall < CREEPING_RESIDUAL:
+            break
+    return False
+
+
 cdef bint converge_afresh(
     const Problem* problem, const pybop_system* system, bint aligned, Solver* solver,
     Electrons* electrons, Failure* failure,
@@ -59,7 +76,7 @@ cdef bint converge_afresh(
     reset_preconditioner(&solver.preconditioner)
     forget_levels(problem, system.start_moments, aligned, system.memory)
     extrapolate_levels(problem, system.memory, &solver.history, &solver.levels)
-    return converge(problem, False, solver, electrons, failure)
+    return converge_patiently(problem, False, solver, electrons, failure)
 
 
 cdef bint try_each_way(
@@ -84,7 +101,7 @@ cdef bint try_each_way(
     else:
         extrapolate_levels(problem, system.memory, history, &solver.levels)
     if failure.status == PYBOP_OK:
-        if converge(problem, fast and history.age > 0, solver, electrons, failure):
+        if converge_patiently(problem, fast and history.age > 0, solver, electrons, failure):
             return True
     # Levels from another geometry can be worse than none.
     if remembered and (failure.status == PYBOP_OK or failure.status == PYBOP_OUTSIDE_BAND):
