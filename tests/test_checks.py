@@ -50,13 +50,20 @@ def test_sound_potential_passes(pybop):
     assert {path.name for path in Path().iterdir()} == {"floor.bx", "floor-functions.png"}
 
 
+@pytest.mark.parametrize("flags", [[], ["--overwrite"]])
+def test_structure_named_like_the_picture_is_left_alone(pybop, flags):
+    Path("x.extxyz").write_text("the user's own")
+    pybop("check", "W_v2", "--only", "dimer", "--output", "x.png", *flags)
+    assert Path("x.extxyz").read_text() == "the user's own"
+
+
 def test_false_crystal_of_the_first_niobium(pybop):
     faults = pybop("check", "Nb", "--only", "volume", status=1)["faults"]
     own = [fault["text"] for fault in faults if fault["name"] == "Nb volume bcc"]
     (minimum,) = (text for text in own if text.startswith("false minimum"))
     assert numbers(minimum)[0] == pytest.approx(0.46, abs=0.02)
     assert any("pressure" in text and abs(numbers(text)[1] - 93) < 3 for text in own)
-    assert any(minimum in atoms.info["fault"] for atoms in read("Nb-functions.extxyz", ":"))
+    assert any(minimum in atoms.info["fault"] for atoms in read("Nb-functions-faults.extxyz", ":"))
 
 
 def test_dimer_barrier_and_cleavage_humps_of_the_first_tungsten():

@@ -33,16 +33,10 @@ class Bench:
             s: float(atoms.get_initial_magnetic_moments()[0]) if model.element(s).stoner else 0.0
             for s, atoms in known.items()
         }
-        self._calculator = BOP(model, scftol=max(model.settings.scftol, _SCFTOL))
+        self.calculator = BOP(model, scftol=max(model.settings.scftol, _SCFTOL))
         self._hosts: dict[str, Crystal] = {}
         ranges = [max(bond.rcut, bond.r2cut) for bond in model.bonds]
         self.cutoff = max([*ranges, model.learned.cutoff if model.learned else 1.0])
-
-    def calculator(self) -> BOP:
-        """For a new structure. Moments that collapsed in the last one must not carry over."""
-        if any(self._moments.values()):
-            self._calculator.reset()
-        return self._calculator
 
     def volume(self, symbols: Sequence[str]) -> float:
         """The usual one per atom."""

@@ -1,13 +1,12 @@
 """All the checks in turn."""
 
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
 from .._output import progress
-from ..calculator import ExtrapolationWarning
+from ..calculator import unwarned
 from ..materials import COMPOUNDS, structure_name
 from ._bench import Bench
 from ._curves import Curve, approach_curves, cleavage_curves, dimer_curves, volume_curves
@@ -29,7 +28,7 @@ def examine(
 ) -> Findings:
     """`compounds` must be stable, beside those that the model was fitted to: "Ti-Al D019"."""
     findings, stable = Findings(), _stable_crystals(bench, compounds)
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+    with unwarned():
         for curve in _curves(bench, parts, findings):
             judge(bench, curve, findings)
         orders = "compounds" in parts and len(bench.symbols) > 1

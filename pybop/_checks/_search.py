@@ -46,7 +46,7 @@ def descend(bench: Bench, start: Start, pressure: float, free_cell: bool = True)
     """The lowest point on a short way downhill, at `pressure` in GPa. It need not converge to
     prove a false minimum."""
     name, atoms = start[0], start[1].copy()
-    atoms.calc, least = bench.calculator(), _CRUSHED * bench.volume(list(atoms.symbols))
+    atoms.calc, least = bench.calculator, _CRUSHED * bench.volume(list(atoms.symbols))
     system = atoms
     if free_cell:
         stiffening = 2 * len(atoms) ** 0.5  # makes the cell about as stiff as an atom

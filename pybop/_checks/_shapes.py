@@ -81,7 +81,7 @@ def _energies(bench: Bench, curve: Curve, findings: Findings) -> Floats:
     energies, cause = np.full(len(curve.cells), np.nan), ""
     for k in reversed(range(len(energies))):
         try:
-            energies[k] = bench.calculator().get_potential_energy(curve.cells[k])
+            energies[k] = bench.calculator.get_potential_energy(curve.cells[k])
         except CalculationFailed as error:
             cause = cause or str(error)
     if len(lost := curve.x[np.isnan(energies)]):

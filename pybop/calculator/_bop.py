@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
@@ -36,6 +37,14 @@ _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
 class ExtrapolationWarning(UserWarning):
     """An atom is outside the data that a potential's learned terms were fitted to."""
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For code that takes a model to its limits on purpose."""
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        warnings.simplefilter("ignore", MagnetismWarning)
+        yield
 
 
 class BOP(ModelCalculator):
@@ -196,7 +205,7 @@ class BOP(ModelCalculator):
         model = self._model.subset(chemical_symbols[z] for z in np.unique(atoms.numbers))
         spins, warning = count_spins(model, bool(moments.any()))
         if warning:
-            warnings.warn(warning, stacklevel=2)
+            warnings.warn(warning, MagnetismWarning, stacklevel=2)
         kernel = self._kernel
         if kernel is None or (kernel.compiled.model, kernel.compiled.spins) != (model, spins):
             self._kernel = kernel = Kernel(model, spins=spins, mode=self.parameters["mode"])

@@ -21,10 +21,11 @@ from ..kernel import (
     thread_count,
 )
 from ..model import Kind, Model
-from ._inputs import add_file_output, add_potential, model_of, new_file
+from ._inputs import add_file_output, add_potential, beside, model_of, new_file
 from ._output import finish
 
 PARTS = "functions", "volume", "dimer", "approach", "cleavage", "search", "compounds"
+_FAULTS = "-faults.extxyz"  # a bare suffix could name a structure of the user's
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +69,7 @@ def _check_potential(options: argparse.Namespace) -> int:
     if searches < 0 or options.seed < 0:
         raise ValueError("--searches and --seed cannot be negative")
     model = model_of(options)
-    path = new_file(options, f"{model.name}-functions.png", ".extxyz")
+    path = new_file(options, f"{model.name}-functions.png", _FAULTS)
     flaws, findings, parts = [], Findings(), options.only or PARTS
     if not model.bands_only:
         flaws = find_flaws(model)
@@ -85,7 +86,7 @@ def _check_potential(options: argparse.Namespace) -> int:
     if findings.traces and not faults:
         rows.append((model.name, "no false minimum and no spurious hump was found"))
     report = {"model": model.name, "pairs": list(map(asdict, flaws)), "faults": faults}
-    finish(options, report, rows, path, _write_cells(path.with_suffix(".extxyz"), findings.faults))
+    finish(options, report, rows, path, _write_cells(beside(path, _FAULTS), findings.faults))
     return int(bool(faults) or any(pair.hole for pair in flaws))
 
 

@@ -126,13 +126,17 @@ def add_file_output(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
 
+def beside(path: Path, ending: str) -> Path:
+    return path.with_name(path.stem + ending)
+
+
 def new_file(options: argparse.Namespace, default: str, *twins: str) -> Path:
-    """Never a file that exists, unless the user says so; nor one with a suffix of `twins`."""
+    """Never a file that exists, unless the user says so; nor one with an ending of `twins`."""
     first: Path = options.output or Path(plain_name(default))
     if first.suffix in twins:
         raise ValueError(f"{first} cannot end in {first.suffix}, which the file beside it takes")
     for path in map(first.with_stem, numbered(first.stem)):
-        taken = [p for p in (path, *map(path.with_suffix, twins)) if p.exists()]
+        taken = [p for p in (path, *(beside(path, twin) for twin in twins)) if p.exists()]
         if options.overwrite or not taken:
             break
         if options.output:

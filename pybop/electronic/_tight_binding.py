@@ -14,7 +14,7 @@ from ase.spectrum.band_structure import BandStructure
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import ArrayLike
 
-from ..calculator import BOP, ModelCalculator, moment_results, volume_of
+from ..calculator import BOP, MagnetismWarning, ModelCalculator, moment_results, volume_of
 from ..kernel import count_spins
 from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
@@ -71,7 +71,7 @@ class TightBinding(ModelCalculator):
         started, axes = self._spins_of(atoms)
         spins, warning = count_spins(model, bool(started.any()))
         if warning:
-            warnings.warn(warning, stacklevel=2)
+            warnings.warn(warning, MagnetismWarning, stacklevel=2)
         kt = float(self.parameters["smearing"] or model.settings.kt or _DEFAULT_SMEARING)
         hamiltonian = Hamiltonian(model, atoms)
         frames = None if axes is None or spins == 1 else SpinFrames(hamiltonian, started, axes)

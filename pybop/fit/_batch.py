@@ -20,6 +20,8 @@ VOIGT_AXES = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
 class Structure:
     """One structure as the kernel takes it. Its observables are energy, stress, then forces."""
 
+    magmoms: slice  # in a batch, where they follow the other observables of all structures
+
     def __init__(
         self, atoms: Atoms, name: str, symbols: Sequence[str], cutoff: float, start: int
     ) -> None:
@@ -49,6 +51,10 @@ class Batch:
         for name, atoms in named:
             self.structures.append(Structure(atoms, name, symbols, cutoff, self.size))
             self.size = self.structures[-1].forces.stop
+        first_moment = self.size
+        for s in self.structures:
+            s.magmoms, self.size = slice(self.size, self.size + s.size), self.size + s.size
+        self._moment_count = self.size - first_moment
         every, sizes = self.structures, [structure.size for structure in self.structures]
         firsts = np.cumsum([0, *sizes[:-1]])
         self._elements = np.concatenate([s.elements for s in every])
@@ -76,7 +82,7 @@ class Batch:
     def _repel(self, model: Model) -> Floats:
         engine = Engine(compile_model(model, spins=1, fast=False))
         energies, slopes = engine.repel(self._elements, self._ends, self._distances)
-        values: Floats = self._from_slopes @ slopes
+        values: Floats = np.pad(self._from_slopes @ slopes, (0, self._moment_count))
         return values + np.bincount(self._energy_rows, energies, self.size)
 
 

@@ -1,7 +1,6 @@
 """The cells that most need labels: those that show a fault, and those that a run reaches although
 they are unlike the data."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -10,7 +9,7 @@ from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed
 from ase.md.langevin import Langevin
 
-from ..calculator import BOP, ExtrapolationWarning
+from ..calculator import BOP, unwarned
 from ..model import Model
 from ._data import cover
 from ._schema import HardenSection
@@ -39,7 +38,7 @@ def most_in_need(
                 atoms.info["grade"] = float(calculator.get_extrapolation_grades(atoms).max())
                 yield atoms
 
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+    with unwarned():
         chosen = sorted(graded(faulty), key=_grade)[: (section.cells + 1) // 2]
         reached = [*visited, *_heated(calculator, known, section.temperature, rng)]
         outside = [atoms for atoms in graded(reached) if _grade(atoms) > 1]

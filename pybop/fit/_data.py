@@ -14,7 +14,7 @@ from .._output import progress
 from ..electronic import map_descriptors
 from ..model import suggestion
 from ._files import DataFile, checksum_of
-from ._labels import QUANTITIES, Sample, check_stress_against_volume, keys_in, labelled
+from ._labels import LABELS, Sample, check_stress_against_volume, keys_in, labelled
 from ._moments import moments_by_element, with_starting_moments
 from ._parameters import matches
 from ._schema import DataSection, GroupSection
@@ -198,7 +198,7 @@ def _energy_per_atom(sample: Sample) -> float:
 
 
 def _require_labels(section: GroupSection, samples: Sequence[Sample], owner: str) -> None:
-    for key in QUANTITIES:
+    for key in LABELS:
         weighted = key in section.given and getattr(section, key)
         if weighted and all(getattr(sample, key) is None for sample in samples):
             raise section.place.error(
@@ -216,7 +216,7 @@ def _group(
     left_out: Counter[str],
 ) -> Group:
     """Adds to `left_out`. The split comes first, so that nothing left out can change it."""
-    weights = {key: getattr(options, key) for key in QUANTITIES}
+    weights = {key: getattr(options, key) for key in LABELS}
     rng = np.random.default_rng([seed, zlib.crc32(f"{source} {name}".encode())])
     shuffled = [samples[index] for index in rng.permutation(len(samples))]
     held = len(samples) if _is_test(name) else round(len(samples) * options.test)

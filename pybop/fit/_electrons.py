@@ -49,7 +49,7 @@ def evaluate(
     gets its solution. `geometry` has positions and a cell, if not the structure's own."""
     positions, cell = geometry or (s.positions, s.cell)
     status, result = engine.evaluate(
-        positions, s.elements, cell, s.pairs, s.moments, levels, 0, 1, with_bonds
+        positions, s.elements, cell, s.pairs, s.moments, levels, 0, 1, with_bonds, True
     )
     if status != Status.OK:
         raise CalculationFailed(f"{s.name}: {describe_result(status, result)}")
@@ -64,10 +64,13 @@ class Electrons:
         self._levels = [np.zeros((s.size, MEMORY_WIDTH)) for s in batch.structures]
 
     def solve(self, model: Model) -> State:
-        """Later calls start from the levels of this one."""
-        results = self._run(model, range(len(self._levels)), with_bonds=True)
+        """Later calls start from the levels of this one. With spin only derivatives do, so that
+        they stay in its magnetic state, and a trial's collapsed moments do not last."""
+        results = self._run(model, range(len(self._levels)), with_bonds=True, follows=False)
         self._levels = [result["levels"] for result in results]
-        return State(model, results, np.concatenate([result["values"] for result in results]))
+        values = [result["values"] for result in results]
+        moments = [result["properties"]["magmom"] for result in results]
+        return State(model, results, np.concatenate(values + moments))
 
     def _run(
         self,
@@ -75,6 +78,7 @@ class Electrons:
         indices: Sequence[int],
         with_bonds: bool = False,
         geometries: Sequence[tuple[Floats, Floats]] = (),
+        follows: bool = True,
     ) -> list[dict[str, Any]]:
         bare = replace(model, bonds=tuple(replace(bond, repulsions=()) for bond in model.bonds))
         bare = bare.with_settings(scfsteps=min(model.settings.scfsteps, _MOST_SWEEPS))
@@ -90,6 +94,8 @@ class Electrons:
                     return
                 s, levels = self.batch.structures[indices[k]], self._levels[indices[k]].copy()
                 geometry, own_spins = geometries[k] if geometries else None, spins[indices[k]]
+                if own_spins == 2 and not follows:
+                    levels[:] = 0
                 try:
                     result = evaluate(engines[own_spins], s, levels, with_bonds, geometry)
                 except CalculationFailed:
@@ -117,6 +123,8 @@ class Electrons:
         for k, result in zip(touched, self._run(model, touched), strict=True):
             rows = slice(structures[k].energy.start, structures[k].forces.stop)
             out[rows] = (result["values"] - state.values[rows]) / step
+            rows = structures[k].magmoms
+            out[rows] = (result["properties"]["magmom"] - state.values[rows]) / step
 
     def energy_slopes(self, state: State, parameters: Sequence[Parameter]) -> Floats:
         """(structures, parameters), from the adjoint, at no further sweep."""

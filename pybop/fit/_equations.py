@@ -72,8 +72,8 @@ def weighted_samples(recipe: Recipe) -> tuple[list[Weighted], list[tuple[str, st
             for sample in group.train:
                 weights = {
                     key: weight / counts[key] ** 0.5
-                    for key, weight in group.weights.items()
-                    if weight and getattr(sample, key) is not None
+                    for key in QUANTITIES
+                    if (weight := group.weights[key]) and getattr(sample, key) is not None
                 }
                 formula = sample.atoms.symbols.formula.count()
                 own = {

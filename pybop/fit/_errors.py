@@ -1,14 +1,16 @@
 """How far a model is from the data, trained on and held back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernel import count_spins
 from ..model import Floats, Model
 from ._batch import Batch
 from ._data import Source
 from ._electrons import Electrons
-from ._labels import QUANTITIES, Sample, check_stress_against_model
+from ._labels import LABELS, QUANTITIES, Sample, check_stress_against_model
 from ._rows import range_of, unit_of
 from ._stream import portions
 
@@ -26,7 +28,7 @@ class Comparison:
 
     @property
     def errors(self) -> dict[str, float]:
-        """Root mean squares, in eV/atom, eV/A and GPa."""
+        """Root mean squares, in eV/atom, eV/A, GPa and Bohr magnetons."""
         return {key: float(np.sqrt(np.mean((x - y) ** 2))) for key, (x, y) in self.pairs.items()}
 
 
@@ -37,13 +39,15 @@ def predict(model: Model, samples: list[Sample]) -> dict[str, dict[str, Floats]]
         batch = Batch([(s.name, s.atoms) for s in portion], model.symbols, range_of(model))
         values = Electrons(batch).solve(model).values + batch.repulsion(model)
         for s in batch.structures:
-            found[s.name] = {key: values[getattr(s, key)] for key in QUANTITIES}
+            found[s.name] = {key: values[getattr(s, key)] for key in LABELS}
     return found
 
 
-def _pairs(samples: list[Sample], predicted: dict[str, dict[str, Floats]]) -> Pairs:
+def _pairs(
+    samples: list[Sample], predicted: dict[str, dict[str, Floats]], labels: Sequence[str]
+) -> Pairs:
     pairs = {}
-    for key in QUANTITIES:
+    for key in labels:
         if known := [sample for sample in samples if getattr(sample, key) is not None]:
             given = np.concatenate([getattr(s, key) * unit_of(key, s) for s in known])
             pairs[key] = (
@@ -59,7 +63,7 @@ def check_stresses(model: Model, source: Source) -> None:
         samples = [s for s in group.train if s.stress is not None and s.forces is not None][:8]
         if len(samples) < 3 or not group.weights["stress"]:
             continue
-        pairs = _pairs(samples, predict(model, samples))
+        pairs = _pairs(samples, predict(model, samples), QUANTITIES)
         given, predicted = pairs["forces"]
         if np.linalg.norm(given - predicted) < 0.6 * np.linalg.norm(given):
             with source.place.blamed(f"group {group.name}"):
@@ -83,8 +87,9 @@ def compare(model: Model, source: Source, offsets: dict[str, float]) -> list[Com
         shifts[missing] = np.linalg.lstsq(counts[:, missing] / sizes[:, None], left / sizes)[0]
         for sample, shift in zip(known, counts @ shifts, strict=True):
             predicted[sample.name]["energy"] += shift
+    labels = LABELS if count_spins(model, has_moments=True)[0] == 2 else QUANTITIES
     return [
-        Comparison(group.label, split, len(part), _pairs(part, predicted))
+        Comparison(group.label, split, len(part), _pairs(part, predicted, labels))
         for group in source.groups
         for split, part in zip(SPLITS, (group.train, group.test), strict=True)
         if part

@@ -12,6 +12,7 @@ from ase.stress import full_3x3_to_voigt_6_stress
 from ..model import Floats
 
 QUANTITIES = ("energy", "forces", "stress")
+LABELS = (*QUANTITIES, "magmoms")  # only a stage can fit the last
 _NAMES = {
     "energy": ("free_energy", "energy", "total_energy"),
     "forces": ("forces", "force"),
@@ -36,7 +37,8 @@ class Sample:
     stress: Floats | None  # (6), in Voigt's order
     keys: dict[str, str] = field(default_factory=dict)  # under which each label was found
     unused_keys: tuple[str, ...] = ()
-    magmoms: Floats | None = None  # (atoms) or (atoms, 3), as the reference method ended
+    # As the reference method ended: (atoms) or (atoms, 3); `with_starting_moments` leaves the first.
+    magmoms: Floats | None = None
     total_moment: float = 0.0  # its size, for files that have no more
     spin_chosen: bool = False  # the recipe gave the starting moments
     lost_spin: bool = False  # it is magnetic, but has no moments to start from

@@ -28,7 +28,8 @@ def moments_by_element(magmom: object, symbols: Collection[str]) -> dict[str, fl
 
 
 def with_starting_moments(sample: Sample, chosen: Mapping[str, float] | None) -> Sample:
-    """Those chosen, or else the structure's own starting moments, or else its final ones."""
+    """Those chosen, or else the structure's own starting moments, or else its final ones. The final
+    ones stay as a label if they are collinear, turned the way that the starting ones point."""
     atoms, moments = sample.atoms.copy(), sample.atoms.get_initial_magnetic_moments()
     if chosen is not None:
         moments = np.array([chosen.get(symbol, 0.0) for symbol in atoms.symbols])
@@ -40,9 +41,15 @@ def with_starting_moments(sample: Sample, chosen: Mapping[str, float] | None) ->
     if moments is not None and moments.any():
         atoms.set_initial_magnetic_moments(moments)
     lost = chosen is None and not atoms.has("initial_magmoms")
+    final = sample.magmoms
+    if final is not None and final.ndim == 2:
+        final = _along_their_axis(final)
+    if final is not None and final @ atoms.get_initial_magnetic_moments() < 0:
+        final = -final
     return replace(
         sample,
         atoms=atoms,
+        magmoms=final,
         spin_chosen=chosen is not None,
         lost_spin=lost and (moments is None or _is_polarised(sample)),
     )

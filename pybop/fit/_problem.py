@@ -115,17 +115,21 @@ class Problem:
 
     def _update_electronic_slopes(self, point: Point) -> None:
         """Energies get exact slopes from the adjoint. Forces and stresses are differenced now and
-        then; in between, the adjoint corrects them so that the gradient of the loss stays exact."""
+        then; in between, the adjoint corrects them so that the gradient of the loss stays exact.
+        Moments have no adjoint, and are always differenced."""
         structures, values = self._rows.batch.structures, parameters_of(point.model)
-        weighted = [
-            k for k, s in enumerate(structures) if self._squared_weights[s.derivatives].any()
-        ]
+        weights = self._squared_weights
+        weighted = [k for k, s in enumerate(structures) if weights[s.derivatives].any()]
+        with_moments = {k for k, s in enumerate(structures) if weights[s.magmoms].any()}
         exact = [j for j, p in enumerate(self._electronic) if has_adjoint(point.model, p)]
         stale = self._age % _REFRESH and len(exact) > 2
-        corrected = [k for k in weighted if stale and structures[k].size > _SMALL]
+        corrected = [
+            k for k in weighted if stale and structures[k].size > _SMALL and k not in with_moments
+        ]
+        differenced = sorted({*weighted, *with_moments} - {*corrected})
         self._age += 1
         for j, parameter in enumerate(self._electronic):
-            indices = sorted({*weighted} - {*corrected}) if j in exact else range(len(structures))
+            indices = differenced if j in exact else range(len(structures))
             step = self._step(parameter, values[parameter])
             self._electrons.differences(point.state, parameter, step, indices, self._slopes[:, j])
         parameters = [self._electronic[j] for j in exact]

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..kernel import count_spins
 from ..model import CUTOFF_KEYS, LearnedTerms, Model, check_name, read_lines
 from ._basis import blank_terms
 from ._data import Group, Source, load_source
 from ._files import find_files, source_names
 from ._kept import kept_terms
-from ._labels import QUANTITIES
+from ._labels import LABELS
 from ._parameters import Parameter, matches, select
 from ._schema import (
     HardenSection,
@@ -104,6 +105,7 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
         read_lines(path), content, model, sources, targets, stages, file.sweep, learning
     )
     _check_rows(recipe, file.place)
+    _check_moment_weights(recipe)
     scope = scope_of(file.range, model, sources, targets, parents)
     return replace(recipe, model=replace(model, scope=scope))
 
@@ -180,9 +182,20 @@ def _check_sweep(sweep: SweepSection, learns: bool) -> None:
         raise sweep.place.error("factors: must be positive", "factors")
 
 
+def _check_moment_weights(recipe: Recipe) -> None:
+    movable = any(parameter.electronic for stage in recipe.stages for parameter in stage.free)
+    for source in (s for s in recipe.sources if any(g.weights["magmoms"] for g in s.groups)):
+        if count_spins(recipe.model, has_moments=True)[0] == 1:
+            raise source.place.error("magmoms: has a weight, but the model has no spin")
+        if not movable:
+            raise source.place.error(
+                "magmoms: has a weight, but no [[stage]] frees a parameter that moves a moment"
+            )
+
+
 def _check_rows(recipe: Recipe, place: Place) -> None:
     """The loss must have rows, and every pattern of rows must match some."""
-    labels = [f"{g.label} {key}" for g in recipe.groups if g.train for key in QUANTITIES]
+    labels = [f"{g.label} {key}" for g in recipe.groups if g.train for key in LABELS]
     labels += [f"target {target.name}" for target in recipe.targets.targets]
     if not labels:
         left_out = sum((source.left_out for source in recipe.sources), Counter[str]())

@@ -8,22 +8,19 @@ import numpy as np
 from .._output import Page, panels
 from ._errors import SPLITS, Comparison
 from ._inventory import inventory_lines
+from ._labels import LABELS, QUANTITIES
 from ._recipe import Recipe
 
-_UNITS = {"energy": "eV/atom", "forces": "eV/A", "stress": "GPa"}
+_UNITS = {"energy": "eV/atom", "forces": "eV/A", "stress": "GPa", "magmoms": "muB"}
 _MOST_POINTS = 20000
 
 
 def error_table(report: dict[str, Any]) -> list[list[object]]:
-    head: list[object] = [
-        "group",
-        "split",
-        "structures",
-        *(f"{k} ({u})" for k, u in _UNITS.items()),
-    ]
+    keys = LABELS if any("magmoms" in row for row in report["errors"]) else QUANTITIES
+    head: list[object] = ["group", "split", "structures", *(f"{k} ({_UNITS[k]})" for k in keys)]
     return [head] + [
         [row["group"], row["split"], row["structures"]]
-        + [float(f"{row[key]:.3g}") if key in row else None for key in _UNITS]
+        + [float(f"{row[key]:.3g}") if key in row else None for key in keys]
         for row in report["errors"]
     ]
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..model import Floats, Model
 from ._batch import Batch
-from ._labels import QUANTITIES, Sample
+from ._labels import LABELS, Sample
 from ._recipe import Recipe, Stage
 from ._stream import portions
 from ._targets import ENERGY
@@ -30,8 +30,8 @@ class Rows:
 
 
 def unit_of(quantity: str, sample: Sample) -> float:
-    """From an observable to eV/atom, eV/A or GPa."""
-    return float({"energy": 1 / len(sample.atoms), "forces": 1, "stress": 1 / units.GPa}[quantity])
+    """From an observable to eV/atom, eV/A, GPa or Bohr magnetons."""
+    return float({"energy": 1 / len(sample.atoms), "stress": 1 / units.GPa}.get(quantity, 1))
 
 
 def easing(quantity: str, sample: Sample, large_force: float) -> Floats:
@@ -63,7 +63,7 @@ def build_rows(recipe: Recipe, model: Model, stage: Stage, unusable: Collection[
         train = group.train
         if train and stage.atoms:
             train = portions(train, lambda sample: len(sample.atoms), stage.atoms)[0]
-        for quantity in QUANTITIES:
+        for quantity in LABELS:
             label = f"{group.label} {quantity}"
             samples = [sample for sample in train if getattr(sample, quantity) is not None]
             if samples and (weight := group.weights[quantity] * stage.scale_of(label)):

@@ -51,6 +51,7 @@ class GroupSection(Section):
     energy: float = 10.0  # weight per eV/atom
     forces: float = 1.0  # per eV/A
     stress: float = 0.03  # per GPa
+    magmoms: float = 0.0  # per Bohr magneton
     take: int | None = None  # None: all
     test: Annotated[float, Range(0, 1)] = 0.2
     within: float | None = None  # eV/atom
@@ -191,9 +192,9 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
             *product([file], ("learned", "harden", "range")),
             *product(file.stage, ("atoms", "large_force")),
         ]
-        newer += product(file.data, ("name", "format", "elements", "magmom"))
+        newer += product(file.data, ("name", "format", "elements", "magmom", "magmoms"))
         for data in file.data:
-            newer += [(data.keys, "magmoms"), *product(data.groups.values(), ["magmom"])]
+            newer += [(data.keys, "magmoms"), *product(data.groups.values(), ["magmom", "magmoms"])]
         for section, key in newer:
             if key in section.given:
                 raise section.place.error(f"{key}: needs 'format = 2'", key)

@@ -1,6 +1,5 @@
 """Running a recipe's stages, with a checkpoint at every step."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
 from .._output import Journal, progress
-from ..calculator import BOP, ExtrapolationWarning
+from ..calculator import BOP, unwarned
 from ..materials import relax
 from ..model import Model
 from ._parameters import assign, parameters_of
@@ -36,7 +35,7 @@ def relax_probes(recipe: Recipe, model: Model, name: str, journal: Journal) -> d
             try:
                 tolerance = 5e-3 if probe.is_defect else 2e-4
                 # A cell may leave the data here; the next round takes it in.
-                with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                with unwarned():
                     atoms = relax(probe.atoms, calculator, tolerance, probe.strains)[0]
                 found[key] = {"positions": atoms.positions, "cell": atoms.cell.array}
             except CalculationFailed as error:

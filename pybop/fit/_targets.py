@@ -32,6 +32,7 @@ _KINDS = (
     "C11",
     "cohesive_energy",
     "energy_fcc",
+    "energy_fcc_nm",
     "vacancy",
     "interstitial_111",
     "surface_110",
@@ -127,21 +128,44 @@ class _CrystalTargets:
                 for size in (_STRAIN, -_STRAIN)
             )
         if key == "cohesive_energy":
-            return ((self._perfect, ENERGY, -1 / len(crystal.primitive)),)
+            return (self._perfect, ENERGY, -1 / len(crystal.primitive)), *self._lone_atoms()
         if key == "peierls_barrier" and crystal.structure == "bcc":
             return self._peierls(value, tolerance)
         if key.startswith("energy_"):
-            other = build_crystal(key.removeprefix("energy_"), self._symbols, crystal.volume)
+            name, order = re.findall(r"energy_(.*?)(?:_(nm|fm|afm))?$", key)[0]
+            other = build_crystal(name, self._symbols, crystal.volume)
             formulas = {
                 atoms.get_chemical_formula(empirical=True) for atoms in (other, crystal.cell)
             }
             if len(formulas) > 1:
                 raise ValueError("the two structures differ in composition")
-            atoms = primitive_cell(crystal._like(other))
+            atoms = primitive_cell(self._ordered(other, name, order))
             return self._excess(key, Probe(keeping_symmetry(atoms), WHOLE_CELL), 1 / len(atoms))
         if (defect := named_defect(crystal, key)) is None:
             raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
         return self._excess(key, Probe(defect.atoms, defect.strains, True), defect.scale)
+
+    def _lone_atoms(self) -> Terms:
+        """Only with spin is their energy not zero."""
+        moment, cell = self._section.magmom, self._crystal.primitive
+        return tuple(
+            (self._probe(f"lone {s}", Probe(Atoms(s, magmoms=[moment]))), ENERGY, count / len(cell))
+            for s, count in cell.symbols.formula.count().items()
+            if moment
+        )
+
+    def _ordered(self, atoms: Atoms, structure: str, order: str) -> Atoms:
+        """With the starting moments of a magnetic order. In "afm", the (001) layers alternate."""
+        signs = np.full(len(atoms), float(order != "nm"))
+        if order in ("fm", "afm") and not self._section.magmom:
+            raise ValueError("a magnetic order needs the crystal's 'magmom', to start from")
+        if order == "afm":
+            if structure_name(structure) not in LATTICES:
+                raise ValueError(f"'afm' is defined for {', '.join(LATTICES)}")
+            heights = atoms.get_scaled_positions()[:, 2]
+            signs[heights > heights.mean()] = -1
+        atoms.set_initial_magnetic_moments(self._section.magmom * signs)
+        return atoms
 
     def _peierls(self, value: float, tolerance: float) -> Terms:
         """Both screws of a small quadrupole, held half-way to the next valley. A second target, at

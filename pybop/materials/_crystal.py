@@ -14,7 +14,7 @@ from ase.data import atomic_numbers, reference_states
 from ase.geometry import minkowski_reduce
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from ..calculator import ModelCalculator, collinear_moments
+from ..calculator import ModelCalculator, collapse_unreported, collinear_moments
 from ..model import Floats
 from ._relaxation import WHOLE_CELL, NoResult, relax
 from ._structures import at_volume, build_crystal, deformed, structure_name
@@ -95,11 +95,14 @@ def find_crystal(
         structure = "other"
     else:
         atoms, structure, moments = _element_cell(material, structure)
+        if isinstance(calculator, ModelCalculator) and calculator.model.settings.filling == "local":
+            moments[:] = 0  # it has no spin, and would warn of moments that nobody asked for
     atoms.set_initial_magnetic_moments(moments if magmom is None else [magmom] * len(atoms))
 
     volume = atoms.get_volume() / len(atoms)
     trials = [at_volume(atoms, volume * factor) for factor in np.linspace(0.85, 1.2, 8)]
-    start = min(trials, key=calculator.get_potential_energy)
+    with collapse_unreported(calculator):
+        start = min(trials, key=calculator.get_potential_energy)
     relaxed, energy = relax(start, calculator, 2e-5, WHOLE_CELL)
     if not 0.5 < relaxed.get_volume() / atoms.get_volume() < 2:
         raise NoResult("the crystal collapsed or flew apart; does the potential describe it?")

@@ -23,18 +23,20 @@ def _harmonic(unit: Atoms, repeats: Any, calculator: BaseCalculator) -> Any:
     from phonopy import Phonopy
     from phonopy.structure.atoms import PhonopyAtoms
 
+    moments = unit.get_initial_magnetic_moments()
     phonopy: Any = Phonopy(
         PhonopyAtoms(
             symbols=unit.get_chemical_symbols(),
             cell=unit.cell.array,
             scaled_positions=unit.get_scaled_positions(),
+            magnetic_moments=moments if np.ptp(moments) else None,  # they lower the symmetry
         ),
         np.diag(repeats),
         primitive_matrix=np.eye(3),
         symprec=1e-3,
     )
     phonopy.generate_displacements(distance=_DISPLACEMENT)
-    moments = unit.get_initial_magnetic_moments().repeat(repeats.prod())
+    moments = moments.repeat(repeats.prod())
     phonopy.forces = [
         calculator.get_forces(Atoms(c.symbols, c.positions, cell=c.cell, magmoms=moments, pbc=True))
         for c in phonopy.supercells_with_displacements
