@@ -212,7 +212,6 @@ def test_no_atoms():
         (Atoms("W2", [(0, 0, 0), (0, 1e15, 0)]), ValueError, "atom 1 is over 1e.08 A from"),
         (Atoms("W", cell=[np.inf, 3, 3], pbc=True), ValueError, "cell is not finite"),
         (Atoms("W", magmoms=[np.nan]), ValueError, "moments are not finite"),
-        (Atoms("W", magmoms=[(1, 0, 1)]), ValueError, "non-collinear"),
         (bulk("W", a=0.3166, cubic=True).repeat(9), ValueError, "are lengths in Angstrom"),
         (bulk("W", a=1.1), CalculationFailed, "too many neighbours around atom 0"),
     ],

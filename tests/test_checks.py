@@ -148,8 +148,8 @@ def test_first_titanium_aluminide_does_not_hold_its_phases():
 def test_magnetic_curves_start_from_fresh_moments():
     bench = Bench(load_model("Fe_Madsen2011"))
     crushed, usual = (bench.with_moments(bulk("Fe", a=a)) for a in (2.3, 2.85))
-    assert abs(bench.calculator().get_magnetic_moment(crushed)) < 0.1
-    assert bench.calculator().get_magnetic_moment(usual) > 2
+    assert abs(bench.calculator.get_magnetic_moment(crushed)) < 0.1
+    assert bench.calculator.get_magnetic_moment(usual) > 2
     assert not Bench(FLOOR).with_moments(Atoms("W")).get_initial_magnetic_moments().any()
 
 

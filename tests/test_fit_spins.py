@@ -1,17 +1,19 @@
-"""The fit counts spins, and so chooses the default Jii, just as the calculator does."""
+"""Fits with spin: the default Jii, moments as labels, and magnetic orders as targets."""
 
 from dataclasses import replace
 
 import pytest
+from ase import Atoms
 from ase.build import bulk
 from ase.io import write
 from helpers import slope
 
 from pybop import BOP
-from pybop.fit import fit_potential
+from pybop.fit import RecipeError, fit_potential
 from pybop.fit._batch import Batch
 from pybop.fit._electrons import Electrons
 from pybop.fit._parameters import assign, parameters_of, select
+from pybop.materials import find_crystal
 from pybop.model import Element, load_model, write_models
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no atom has a starting moment")
@@ -81,3 +83,90 @@ def test_fit_to_its_own_start_stays_there(model, tmp_path, name, free):
     in_use = {"alloy with spin": 8, "alloy without": 2}[name]
     expected = pytest.approx(in_use, abs=1e-3) if free == "Mo Jii" else None
     assert fit.model.element("Mo").jii == expected
+
+
+WEAK = load_model("Fe_Madsen2011", nexpmoments=40, bandwidth="smooth")
+
+
+def fit_of(tmp_path, recipe, cells=(), start=WEAK, version=2):
+    write_models(tmp_path / "start.bx", start)
+    if cells:
+        write(tmp_path / "data.extxyz", cells)
+    (tmp_path / "recipe.toml").write_text(f'format = {version}\nstart.potential = "start.bx"\n{recipe}')
+    return fit_potential(tmp_path / "recipe.toml")
+
+
+def with_moment_labels(sign=1):
+    cells = [bulk("Fe", a=a, cubic=True).repeat((2, 1, 1)) for a in (2.75, 2.8, 2.85)]
+    for atoms in cells:
+        atoms.rattle(0.05, seed=1)
+        started = Atoms(atoms, magmoms=[2.5] * 4)
+        atoms.arrays["ref_forces"] = BOP(WEAK).get_forces(started)
+        atoms.arrays["ref_magmoms"] = sign * BOP(WEAK).get_magnetic_moments(started)
+    return cells
+
+
+def moments_recipe(free="Fe StonerIntegral", start=""):
+    return f"""
+        data = [{{ file = "data.extxyz", test = 0, forces = 0, magmoms = 1 {start} }}]
+        stage = [{{ free = {{ "{free}" = [] }} }}]
+    """
+
+
+@pytest.mark.parametrize(("sign", "start"), [(1, ""), (-1, ""), (-1, ", magmom = 2.5")])
+@pytest.mark.parametrize("free", ["Fe StonerIntegral", "Fe valenceElectrons"])
+def test_moments_alone_recover_a_parameter(tmp_path, free, sign, start):
+    (parameter,) = select(WEAK, free)
+    right = parameters_of(WEAK)[parameter]
+    wrong = assign(WEAK, {parameter: right + 0.1})
+    fit = fit_of(tmp_path, moments_recipe(free, start), with_moment_labels(sign), wrong)
+    assert parameters_of(fit.model)[parameter] == pytest.approx(right, abs=1e-3)
+    assert fit.report["errors"][0]["magmoms"] < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"recipe": moments_recipe("* rep1 1")}, "frees a parameter that moves a moment"),
+        ({"start": WEAK.with_settings(magconfig="nm")}, "the model has no spin"),
+        ({"version": 1}, "needs 'format = 2'"),
+        ({"cells": [Atoms("Fe", info={"ref_energy": 0})]}, "has that label"),
+    ],
+)
+def test_weight_on_moments_that_cannot_act(tmp_path, changes, complaint):
+    with pytest.raises(RecipeError, match=complaint):
+        fit_of(tmp_path, **{"recipe": moments_recipe(), "cells": with_moment_labels(), **changes})
+
+
+def orders_recipe(targets, magmom=2.5):
+    listing = ", ".join(f"{name} = [0.3, 1]" for name in targets)
+    return f"""
+        stage = [{{ steps = 1, free."* rep1 1" = [2061, 2063] }}]
+        [[crystal]]
+        structure = "bcc"
+        elements = "Fe"
+        a = 2.85
+        magmom = {magmom}
+        targets = {{ {listing} }}
+    """
+
+
+def test_magnetic_orders_as_targets(tmp_path):
+    orders = {"energy_bcc_nm": [0, 0], "energy_bcc_afm": [2.5, -2.5], "energy_bcc_fm": [2.5, 2.5]}
+    fit = fit_of(tmp_path, orders_recipe([*orders, "cohesive_energy"]))
+    found = {row["name"].split()[-1]: row["value"] for row in fit.report["targets"]}
+    calculator, cell = BOP(fit.model), bulk("Fe", a=2.85, cubic=True)
+    ground = calculator.get_potential_energy(Atoms(cell, magmoms=[2.5, 2.5])) / 2
+    for name, moments in orders.items():
+        energy = find_crystal(calculator, Atoms(cell, magmoms=moments)).energy
+        assert found[name] == pytest.approx(energy - ground, abs=1e-4)
+    assert found["cohesive_energy"] == pytest.approx(-0.76 * 3.2**2 / 4 - ground)
+
+
+@pytest.mark.parametrize(
+    ("target", "magmom", "complaint"),
+    [("energy_fcc_afm", 0, "needs the crystal's 'magmom'"), ("energy_A15_afm", 2, "defined for")],
+)
+def test_magnetic_order_that_is_undefined(tmp_path, target, magmom, complaint):
+    with pytest.raises(RecipeError, match=complaint):
+        fit_of(tmp_path, orders_recipe([target], magmom))

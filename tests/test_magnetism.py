@@ -1,13 +1,19 @@
 """Collinear spin in both hosts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from ase import units
+from ase import Atoms, units
+from ase.calculators.calculator import CalculationFailed, SCFError
 from ase.md.verlet import VelocityVerlet
-from helpers import assert_derivatives, attach, crystal, heat, iron, sheared
+from helpers import assert_derivatives, attach, heat, iron, sheared, with_bond
+from iron_cells import hard_cell
 from lammps_session import LammpsError, assert_equal, column
 
 from pybop import BOP
+from pybop.electronic import LocalElectrons
+from pybop.model import ModelError, load_model
 
 IRON = "Fe_Madsen2011"
 # The levels round a flipped spin lie on kinks, where the energy is only as exact as scftol.
@@ -42,12 +48,85 @@ def test_no_moments_warn():
         assert not attach(iron(1, moment=0), IRON).get_magnetic_moments().any()
 
 
-def test_non_collinear_moments_are_refused():
-    atoms = attach(crystal("Fe", 1), IRON)
-    atoms.set_initial_magnetic_moments(None)
-    atoms.set_initial_magnetic_moments([(0, 0, 2), (1, 0, 2)])
-    with pytest.raises(ValueError, match="non-collinear"):
-        atoms.get_potential_energy()
+@pytest.mark.parametrize("window", [0, 0.02])
+@pytest.mark.parametrize("keys", [{}, {"chargeneutrality": True}, {"terminator": "weighted"}])
+def test_derivatives_with_a_taut_tether(window, keys):
+    keys = {"scftol": 1e-10, "bandwidth": "smooth", "nexpmoments": 40, **keys}
+    atoms = attach(sheared(iron((2, 1, 1))), IRON, stonerwindow=window, **keys)
+    slack = BOP(IRON, stonerwindow=9, **keys).get_potential_energy(atoms)
+    assert atoms.get_potential_energy() > slack + 1e-4
+    assert_derivatives(atoms, directions=1)
+
+
+def test_window_cannot_be_negative():
+    with pytest.raises(ModelError, match=r"stonerwindow: -1\S* is negative"):
+        BOP(IRON, stonerwindow=-1)
+
+
+@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize("name", [IRON, "Fe_v2_spin"])
+@pytest.mark.filterwarnings("ignore::pybop.MagnetismWarning", "ignore::pybop.ExtrapolationWarning")
+def test_hard_cells_converge(name, first):
+    for seed in range(first, first + 50):
+        # This one is a dimer of opposed spins, which has a test of its own.
+        keys = {"bandwidth": "beerpettifor"} if (name, seed) == (IRON, 69) else {}
+        atoms = attach(hard_cell(seed), name, **keys)
+        assert atoms.calc.get_convergence(atoms)["residual"] <= 1e-6
+        assert -9 < atoms.get_potential_energy() / len(atoms) < 0
+
+
+def test_opposed_dimer_is_beyond_the_published_band_estimate():
+    with pytest.raises(CalculationFailed, match="bandwidth = beerpettifor"):
+        attach(hard_cell(69), IRON).get_potential_energy()
+
+
+def test_search_runs_away_without_the_tether():
+    cluster = iron((2, 2, 1), rattle=0.03)
+    cluster.pbc = False
+    with pytest.raises(SCFError, match="a higher one will not help"):
+        BOP(IRON, stonerwindow=1e3).get_potential_energy(cluster)
+    assert BOP(IRON).get_magnetic_moments(cluster) == pytest.approx(3.1, abs=0.3)
+
+
+def test_search_that_is_nearly_done_says_so():
+    with pytest.raises(SCFError, match="nearly done"):
+        attach(iron(), IRON, scfsteps=6, scftol=1e-12).get_potential_energy()
+
+
+def test_seven_atoms_reach_the_minimum_of_a_dense_program():
+    model = load_model(IRON, nexpmoments=40, bandwidth="smooth")
+    model = replace(with_bond(model, repulsions=()), elements=[replace(model.elements[0], stoner=0.5)])
+    x, y = [0, 2.3, 1.2, 1.1, 1.2, -0.9, 3.2], [0, 0.1, 2.0, 0.7, 0.6, 1.9, 1.9]
+    z = [0, -0.1, 0.1, 1.9, -1.9, 1.0, 1.1]
+    atoms = Atoms("Fe7", np.transpose([x, y, z]), magmoms=[2.5] * 5 + [-2.5, 2.5])
+    assert BOP(model).get_potential_energy(atoms) == pytest.approx(-26.919153391, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", [IRON, "Fe_v2_spin"])
+@pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
+def test_parting_atom_keeps_its_moment_and_a_smooth_energy(name):
+    calculator, distances = BOP(name), np.arange(3, 4, 0.01)
+    dimers = [Atoms("Fe2", [(0, 0, 0), (0, 0, r)], magmoms=[2.5, 2.5]) for r in distances]
+    energies = np.array([calculator.get_potential_energy(atoms) for atoms in dimers])
+    assert np.diff(energies).min() > -1e-3 and np.diff(energies).max() < 0.06
+    (element,) = calculator.model.elements
+    hund, lone = 10 - element.electrons, Atoms("Fe", magmoms=[-2.5])
+    assert calculator.get_magnetic_moment(dimers[-1]) == pytest.approx(2 * hund)
+    assert calculator.get_magnetic_moment(lone) == pytest.approx(-hund)
+    assert calculator.get_potential_energy(lone) == pytest.approx(-element.stoner * hund**2 / 4)
+
+
+def test_derivatives_of_a_parting_atom():
+    positions = [(0, 0, 0), (2.3, 0.1, 0), (1.1, 3.21, 0.2)]
+    atoms = attach(Atoms("Fe3", positions, magmoms=[2.5] * 3), IRON, scftol=1e-10)
+    assert 0 < LocalElectrons(atoms, atoms.calc).b[2, 0, 0, 1] < 0.05
+    assert_derivatives(atoms, tolerance=1e-5)
+
+
+def test_hot_dynamics_goes_on_through_flipped_spins(lmp):
+    lmp.load(iron(rattle=0))("mass 1 55.845\nvelocity all create 1200 11 mom yes loop geom")
+    lmp.use(IRON, "magmom 2.5 nexpmoments 40")("timestep 0.001\nfix integrate all nve\nrun 100")
+    assert lmp.value("step") == 100 and lmp.value("temp") < 2000
 
 
 def test_fast_mode():

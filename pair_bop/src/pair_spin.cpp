@@ -68,12 +68,15 @@ const double *PairBOPAnalytic::start_axes(const double *started) {
 
 // LAMMPS's magnetic force is -(dU/de) / hbar, in rad/ps, whatever the length of the moment.
 void PairBOPAnalytic::add_torques(double factor) {
+  // A part along the axis turns nothing. The minimisers divide their step by the largest force,
+  // however, so without one their steps would never shrink. In eV, like a stiff exchange field.
+  const double along_axis = 1;
   const double hbar = force->hplanck / (2 * M_PI);
   for (size_t i = 0; i < size_t(atom->nlocal); ++i) {
     const double *t = &torques[3 * i], *e = &axes[3 * i];
     for (int x = 0; x < 3; ++x) {
       const int y = (x + 1) % 3, z = (x + 2) % 3;
-      atom->fm[i][x] += factor * (t[y] * e[z] - t[z] * e[y]) / hbar;
+      atom->fm[i][x] += factor * (t[y] * e[z] - t[z] * e[y] + along_axis * e[x]) / hbar;
     }
   }
 }

@@ -193,12 +193,15 @@ def magnetic_sp_model(**settings):
     return replace(model, elements=[replace(model.elements[0], stoner=0.7)])
 
 
-def test_onsite_terms(rng):
+@pytest.mark.parametrize("mismatch", [0, 2, -2], ids=["slack tether", "too split", "too little"])
+def test_onsite_terms(rng, mismatch):
     engine, added = engine_of(magnetic_sp_model(), spins=2), rng.normal(size=(2, 3)) * (1, 1, 0)
 
-    def onsite(added):
+    splitting = 0.7 * (added[0].sum() - added[1].sum()) + mismatch
+
+    def onsite(added, splitting=splitting):
         totals = {"excess": added.sum(), "moment": added[0].sum() - added[1].sum()}
-        return stages.onsite(engine, {"added": added, **totals}, 0.3)
+        return stages.onsite(engine, {"added": added, "splitting": splitting, **totals}, 0.3)
 
     terms, response, potentials = onsite(added)
     assert {name for name in terms if terms[name]} == {"promotion", "ionic", "magnetic"}
@@ -209,6 +212,9 @@ def test_onsite_terms(rng):
         assert potentials[spin][shell] == pytest.approx(numerical, abs=1e-9)
     numerical = slope(lambda h: onsite(added + h * unit)[1]["charge_potential"])
     assert response["hardness"] == pytest.approx(numerical, abs=1e-9)
+    numerical = slope(lambda h: sum(onsite(added, splitting + h)[0].values()))
+    assert response["by_splitting"] == pytest.approx(numerical, abs=1e-9)
+    assert np.sign(response["by_splitting"]) == np.sign(mismatch)
 
 
 @pytest.mark.parametrize("scale", [1, 0.015], ids=["bonded", "switching off"])

@@ -42,6 +42,7 @@ cdef struct OnSiteResponse:
     double hardness  # d2U/dq2; eV
     double by_splitting  # dU/dD
     double tether  # d2U/dD2; 1/eV
+    double exchange  # the D per unit of m at which that tether is slack; eV
 
 # Sets the on-site entries of `terms`. `constraint` is as in Levels.
 cdef OnSiteResponse onsite_terms(
@@ -118,6 +119,9 @@ cdef void occupy_atom(
 
 cdef inline double switched(const AtomElectrons* atom, double bonded, double lone) noexcept nogil:
     return atom.switching * bonded + (1 - atom.switching) * lone
+
+
+cdef double switched_term(const AtomElectrons* atom, int term) noexcept nogil
 
 
 cdef cppclass OccupationScratch:

@@ -13,6 +13,10 @@ cdef inline double splitting_of(
     )
 
 
+cdef double switched_term(const AtomElectrons* atom, int term) noexcept nogil:
+    return switched(atom, atom.terms[term], atom.lone_energy if term == PYBOP_MAGNETIC else 0)
+
+
 cdef void fill_atom(
     const Potential* potential, const Species* species, const Spectra* spectra, int atom,
     double constraint, double fermi_level, ResponseFunctions* responses, Filling* fillings,

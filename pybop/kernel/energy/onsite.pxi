@@ -62,7 +62,7 @@ cdef OnSiteResponse onsite_terms(
     const Species* species, int spins, const Population* population, double constraint,
     double* terms,
 ) noexcept nogil:
-    cdef OnSiteResponse response = OnSiteResponse(0, 0, 0, 0, 0)
+    cdef OnSiteResponse response = OnSiteResponse(0, 0, 0, 0, 0, species.stoner)
     terms[PYBOP_PROMOTION] = promotion_energy(species, spins, population)
     terms[PYBOP_IONIC] = ionic_energy(species, population.excess, constraint, &response)
     terms[PYBOP_MAGNETIC] = magnetic_energy(species, population.moment, &response)

@@ -11,6 +11,7 @@ from ..core cimport (
 )
 from ..energy cimport (
     AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy, switched,
+    switched_term,
 )
 from ..geometry cimport (
     add_forces, add_neighbour_forces, add_pair_centroid_virials, check_positions, collect_system,

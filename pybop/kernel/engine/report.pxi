@@ -2,7 +2,7 @@
 
 cdef extern from "core/kernel.h":
     enum:
-        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL, PYBOP_GRADE, PYBOP_MAGNETIC
+        PYBOP_CHARGE, PYBOP_LEVEL, PYBOP_MOMENT, PYBOP_RESIDUAL, PYBOP_GRADE
 
 
 cdef inline double* properties_of(pybop_result* result, int atom) noexcept nogil:
@@ -43,7 +43,7 @@ cdef void report_electrons(
         atom = geometry.atoms[index]
         own = &occupation.atoms[atom]
         for term in range(PYBOP_TERMS):
-            energy = switched(own, own.terms[term], own.lone_energy * (term == PYBOP_MAGNETIC))
+            energy = switched_term(own, term)
             result.terms[term] += energy
             if result.energies:
                 result.energies[atom] += energy

@@ -43,7 +43,7 @@ cdef cppclass SpinResponse:
     vector[double] softness  # the response of the electrons to the atom's own level
     vector[double] nonlocal_softness  # and to a common change of all other levels
     vector[double] hardness  # (owned)
-    vector[double] tether, stoner  # (owned), as in energy/onsite.pxi
+    vector[double] tether, exchange  # (owned), as in energy/onsite.pxi
     vector[double] bond_totals  # (sites): the sum of the squares of its blocks
 
     vector[double] direction, curved, remainder, scaled, preconditioned  # of conjugate gradients

@@ -33,6 +33,14 @@ cdef bint sweep_and_occupy(
     return True
 
 
+cdef inline double exchange_slope(const AtomElectrons* atom, int spin) noexcept nogil:
+    """Of a residual by the Fermi level, through the moment: by the exchange, and by the tether."""
+    cdef double dos = positive_dos(atom, spin), exchange = atom.onsite.exchange
+    cdef double moment_slope = positive_dos(atom, 0) - positive_dos(atom, 1)
+    cdef double pull = dos / 2 + atom.onsite.tether * (1 - exchange * dos)
+    return (1 - 2 * spin) * exchange * moment_slope * pull
+
+
 cdef void correct_residuals(
     const Problem* problem, const Electrons* electrons, double fermi_move, double potential_move,
     Gradient* out,
@@ -52,6 +60,8 @@ cdef void correct_residuals(
         for spin in range(spins):
             place, dos, hardness = atom * spins + spin, positive_dos(own, spin), own.onsite.hardness
             out.residuals[place] -= dos * hardness * own.dos * fermi_move
+            if spins == 2:
+                out.residuals[place] += exchange_slope(own, spin) * fermi_move
             total += out.residuals[place]
             total_dos += dos
             lag = (1 + hardness * own.dos) * fabs(fermi_move) + fabs(potential_move)

@@ -51,7 +51,7 @@ cdef void scale_atoms(
     cdef double softness[MAX_SPINS]
     cdef double curvature[MAX_SPINS]
     cdef double slopes[MAX_SPINS]  # of D - I m by either level, apart from the sign
-    cdef double switching, hardness, tether, stoner, cross, root, norm
+    cdef double switching, hardness, tether, exchange, cross, root, norm
     cdef double* scale
     cdef size_t index
     p.scales.assign(level_count(problem) * spins, 0)
@@ -69,9 +69,9 @@ cdef void scale_atoms(
             scale[0] = 1 / sqrt(curvature[0])
             continue
         tether = switching * electrons.occupation.atoms[atom].onsite.tether
-        stoner = species_of(problem.potential, problem.geometry, atom).stoner
+        exchange = electrons.occupation.atoms[atom].onsite.exchange
         for spin in range(spins):
-            slopes[spin] = 1 - stoner * softness[spin]
+            slopes[spin] = 1 - exchange * softness[spin]
             curvature[spin] += tether * slopes[spin] * slopes[spin]
         cross = switching * hardness * softness[0] * softness[1] - tether * slopes[0] * slopes[1]
         root = sqrt(curvature[0] * curvature[1] - cross * cross)  # of the determinant

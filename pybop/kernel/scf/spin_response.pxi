@@ -25,7 +25,7 @@ cdef void model_spin_response(
     out.nonlocal_softness.assign(level_count(problem), 0)
     out.hardness.assign(geometry.owned, 0)
     out.tether.assign(geometry.owned, 0)
-    out.stoner.assign(geometry.owned, 0)
+    out.exchange.assign(geometry.owned, 0)
     out.bond_totals.assign(geometry.sites, NO_BONDS)
     for bond in range(geometry.bonds.size()):
         pair = bond_of(geometry, bond)
@@ -38,7 +38,7 @@ cdef void model_spin_response(
             continue
         out.hardness[atom] = own.onsite.hardness / own.switching
         out.tether[atom] = own.onsite.tether * own.switching
-        out.stoner[atom] = species_of(problem.potential, geometry, atom).stoner / own.switching
+        out.exchange[atom] = own.onsite.exchange / own.switching
         for spin in range(MAX_SPINS):
             place = MAX_SPINS * atom + spin
             out.softness[place] = own.switching * softness_of(problem, electrons, atom, spin)
@@ -119,11 +119,12 @@ cdef void apply_curvature(const Problem* problem, SpinResponse* r) noexcept nogi
             )
         charging = r.hardness[atom] * (lost[0] + lost[1])
         pull = r.tether[atom] * (
-            r.direction[2 * atom + 1] - r.direction[2 * atom] - r.stoner[atom] * (lost[1] - lost[0])
+            r.direction[2 * atom + 1] - r.direction[2 * atom]
+            - r.exchange[atom] * (lost[1] - lost[0])
         )
         for spin in range(MAX_SPINS):
             index, sign = 2 * atom + spin, 2 * spin - 1
-            force = charging - sign * r.stoner[atom] * pull
+            force = charging - sign * r.exchange[atom] * pull
             r.curved[index] = r.softness[index] * (r.direction[index] + force) + sign * pull
             r.nonlocal_force[index] = r.nonlocal_softness[index] * force
     spread_over_neighbours(problem, r, True, r.nonlocal_force.data(), r.returned_force)
