@@ -140,7 +140,9 @@ def test_atom_swap(lmp, alloy_file):
 
 
 def test_changes_between_runs(lmp, alloy_file):
-    lmp.load(warm(alloy(rattle=0.04))).use(alloy_file).record(7)("fix 1 all nve\nrun 7")
+    """The band estimate has no kinks here, on which the forces of the two modes could differ."""
+    lmp.load(warm(alloy(rattle=0.04))).use(alloy_file, "bandwidth smooth").record(7)
+    lmp("fix 1 all nve\nrun 7")
     for change in (
         "group gap id 3\ndelete_atoms group gap compress no",
         "group other id 7\ndelete_atoms group other compress yes",
@@ -149,8 +151,8 @@ def test_changes_between_runs(lmp, alloy_file):
         "change_box all x scale 1.02 remap",
         "reset_atoms id sort yes",
     ):
-        lmp(f"undump frames\n{change}").restart_dump()("run 0").check()
-        lmp("run 7 post no").check(dynamics=True)
+        lmp(f"undump frames\n{change}").restart_dump()("run 0").check(bandwidth="smooth")
+        lmp("run 7 post no").check(dynamics=True, bandwidth="smooth")
 
 
 def test_replicate_after_a_run(lmp):

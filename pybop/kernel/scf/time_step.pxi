@@ -19,6 +19,7 @@ cdef int MAX_CORRECTIONS = 40
 cdef double MAX_CORRECTING_SWEEPS = 10
 # In eV. The levels of a liquid lag by less; only a collision or a jump leaves more.
 cdef double LARGEST_LAG = 0.005
+cdef double LARGEST_MAGNETIC_LAG = 0.02  # moments are softer, and damping them would cool the atoms
 cdef double DAMPING = 0.5  # of a larger step; beyond this, stiff levels would become unstable
 
 
@@ -115,13 +116,13 @@ cdef void return_to_integrator(
     """Decide what enters the history. A small correction counts as a step still to be taken, which
     keeps the integrator on its reversible path. That path is hardly damped, and would ring for long
     after a collision. So a large correction enters, and so does part of a large step."""
-    cdef double made
+    cdef double made, lag = LARGEST_LAG if problem.potential.spins == 1 else LARGEST_MAGNETIC_LAG
     cdef size_t index
     for index in range(level_count(problem)):
         made = levels.shifts[index] + solver.centring - solver.corrections.integrated[index]
-        if fabs(made) < LARGEST_LAG:
+        if fabs(made) < lag:
             levels.shifts[index] -= made
             pending[index] += made
-        if fabs(pending[index]) > LARGEST_LAG:
+        if fabs(pending[index]) > lag:
             levels.shifts[index] += DAMPING * pending[index]
             pending[index] *= 1 - DAMPING
