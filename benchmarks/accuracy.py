@@ -20,7 +20,8 @@ from pybop.model import load_model, shipped_potentials
 
 RECIPES = Path(__file__).parent.parent / "potentials" / "recipes"
 OWN = "W", "Mo", "Nb", "Ta"
-BARRIERS = {"W": (82, 98), "Mo": (50, 55), "Nb": (35, 40), "Ta": (33, 33)}  # DFT, meV per b
+# DFT, meV per b
+BARRIERS = {"W": (82, 98), "Mo": (50, 55), "Nb": (35, 40), "Ta": (33, 33), "Fe": (35, 60)}
 COLUMNS = {
     "a0": ("a0", ".3f"),
     **{name: (name, ".0f") for name in ("C11", "C12", "C44")},

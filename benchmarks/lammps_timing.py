@@ -20,7 +20,7 @@ region box block 0 {cells[0]} 0 {cells[1]} 0 {cells[2]}
 create_box {types} box
 create_atoms 1 box
 {mixing}
-mass * 183.84
+mass * {mass}
 displace_atoms all random {shift} {shift} {shift} 1 units box
 velocity all create 400 1 mom yes loop geom  # the temperature that keeps the displacements
 {style}
@@ -50,6 +50,7 @@ class Case:
     warm_up: int = 0
     cells: tuple[int, int, int] = (10, 10, 10)
     lattice: float = 3.166
+    mass: float = 183.84
     orientation: str = ""
     types: int = 1  # in equal shares, at random
     ranks: int = 1

@@ -34,6 +34,8 @@ def properties(name: str) -> Found:
     crystal = find_crystal(calculator, calculator.model.symbols[0])
     own = ["interstitial 11?"] if crystal.structure == "bcc" else ["fault prism"]
     found = compute_properties(crystal, calculator, also=[*_SLOWER, "structure *", *own])
+    if calculator.model.settings.filling != "local":  # a band of fresh starts would take hours
+        calculator = BOP(name, follow_moments=True, scftol=1e-4)
     values = found.values | _screw(crystal, calculator)
     structures = {key: values[key] for key in values if key.startswith("energy_")}
     values["lowest"] = min(structures, key=structures.get).removeprefix("energy_")

@@ -17,6 +17,7 @@ _ALLOYS = "NbMoTaW_v2", "TiAl_v2"
 PHASES = "L10", "D019"
 Results = dict[tuple[str, ...], Found]  # by a measurement's name and arguments
 Rows = Iterator[list[str]]
+Names = tuple[str, ...]
 
 _FITTED = (
     *("a0", "C11", "C12", "C44", "energy_fcc", "vacancy", "interstitial_111", "interstitial_110"),
@@ -87,21 +88,21 @@ def _cell(name: str, found: Found, wanted: float | None, usual_mark: str) -> str
     return text if wanted is None else f"{text} ({shown(name, wanted)})"
 
 
-def _bcc_rows(results: Results, names: tuple[str, ...], usual_mark: str) -> Rows:
-    yield ["", *(f"`{potential}`" for potential in BCC)]
+def _bcc_rows(results: Results, potentials: Names, names: Names, usual_mark: str) -> Rows:
+    yield ["", *(f"`{potential}`" for potential in potentials)]
     for name in names:
         row = [f"`{name}`"]
-        for potential in BCC:
+        for potential in potentials:
             dft, experiment = reference_values(potential.partition("_")[0], "bcc")
             known = experiment | dft if name.startswith("expansion") else dft
             row.append(_cell(name, results["properties", potential], known.get(name), usual_mark))
         yield row
 
 
-def fitted(results: Results) -> Rows:
-    yield from _bcc_rows(results, _FITTED, "fitted")
+def fitted(results: Results, potentials: Names = BCC) -> Rows:
+    yield from _bcc_rows(results, potentials, _FITTED, "fitted")
     row = ["`peierls_barrier`"]
-    for potential in BCC:
+    for potential in potentials:
         found, known = results["properties", potential], BARRIERS.get(potential.partition("_")[0])
         height, (low, high) = 1000 * found["values"]["peierls_barrier"], known or (0, np.inf)
         text = bold(f"{height:.0f}", not 0.85 * low <= height <= 1.15 * high)
@@ -110,9 +111,9 @@ def fitted(results: Results) -> Rows:
     yield row
 
 
-def predicted(results: Results) -> Rows:
-    yield from _bcc_rows(results, _PREDICTED, "predicted")
-    every = [results["properties", potential]["values"] for potential in BCC]
+def predicted(results: Results, potentials: Names = BCC) -> Rows:
+    yield from _bcc_rows(results, potentials, _PREDICTED, "predicted")
+    every = [results["properties", potential]["values"] for potential in potentials]
     words: dict[str, Callable[[Any], str]] = {
         "adatom's site on (110)": lambda v: v["adatom"].replace("_", " "),
         "lowest of eleven structures": lambda v: bold(v["lowest"], v["lowest"] != "bcc"),

@@ -92,7 +92,9 @@ def fit_of(tmp_path, recipe, cells=(), start=WEAK, version=2):
     write_models(tmp_path / "start.bx", start)
     if cells:
         write(tmp_path / "data.extxyz", cells)
-    (tmp_path / "recipe.toml").write_text(f'format = {version}\nstart.potential = "start.bx"\n{recipe}')
+    (tmp_path / "recipe.toml").write_text(
+        f'format = {version}\nstart.potential = "start.bx"\n{recipe}'
+    )
     return fit_potential(tmp_path / "recipe.toml")
 
 

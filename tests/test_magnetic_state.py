@@ -16,14 +16,14 @@ from pybop.materials import _phonons, find_crystal
 from pybop.model import ModelError
 
 IRON = "Fe_Madsen2011"
-# Lattice constants of fcc: with no moment, with a low and a high one, and with a high one.
-SMALL, BISTABLE, LARGE = 3.30, 3.58, 3.70
+# Lattice constants of fcc: with no moment, stable with and without one, and with a high one.
+SMALL, BISTABLE, LARGE = 3.30, 3.56, 3.70
 pytestmark = pytest.mark.filterwarnings("ignore::pybop.MagnetismWarning")
 
 
-def fcc(a):
-    atoms = bulk("Fe", "fcc", a=a, cubic=True)
-    atoms.set_initial_magnetic_moments([2.5] * 4)
+def fcc(a, cubic=False):
+    atoms = bulk("Fe", "fcc", a=a, cubic=cubic)
+    atoms.set_initial_magnetic_moments([2.5] * len(atoms))
     return atoms
 
 
@@ -40,20 +40,22 @@ def test_find_crystal_reaches_the_magnetic_minimum_of_fcc_without_a_warning():
         find_crystal(BOP("Fe_v2"), "Fe")
 
 
-@pytest.mark.parametrize("calculator", [BOP(IRON), TightBinding(IRON, kpts=(4, 4, 4))])
+@pytest.mark.parametrize(
+    "calculator", [BOP(IRON), TightBinding(IRON, kpts=(4, 4, 4), smearing=0.3)]
+)
 def test_collapse_warns_each_time(calculator):
     for _ in range(2):
         with pytest.warns(MagnetismWarning, match="collapsed"):
             calculator.get_potential_energy(fcc(3.1))
         with warnings.catch_warnings(action="error"):
-            assert calculator.get_magnetic_moment(fcc(LARGE)) > 8
+            assert calculator.get_magnetic_moment(fcc(LARGE)) > 2
 
 
 def test_followed_state_has_hysteresis():
     calculator, moments = BOP(IRON, follow_moments=True), {}
     for a in np.linspace(SMALL, LARGE, 41):
-        moments[round(a, 2)] = calculator.get_magnetic_moment(fcc(a)) / 4
-    assert moments[BISTABLE] < BOP(IRON).get_magnetic_moment(fcc(BISTABLE)) / 4 - 0.5
+        moments[round(a, 2)] = calculator.get_magnetic_moment(fcc(a))
+    assert moments[BISTABLE] < BOP(IRON).get_magnetic_moment(fcc(BISTABLE)) - 0.5
     assert moments[LARGE] > 3  # a state that has become unstable is left
 
 
@@ -66,7 +68,9 @@ def test_follow_moments_is_a_switch(open_lammps):
 
 def test_dynamics_follows_the_state():
     atoms = heat(attach(iron(), IRON), 300)
-    sweeps = [atoms.calc.get_convergence()["sweeps"] for _ in VelocityVerlet(atoms, units.fs).irun(9)]
+    sweeps = [
+        atoms.calc.get_convergence()["sweeps"] for _ in VelocityVerlet(atoms, units.fs).irun(9)
+    ]
     assert sweeps[-1] < 0.6 * BOP(IRON).get_convergence(atoms)["sweeps"]
 
 
@@ -77,12 +81,12 @@ def scaled(factor):
 @pytest.mark.parametrize("follows", [False, True])
 def test_lammps_after_a_collapse(lmp, follows):
     keywords = f"magmom 2.5 follow_moments {'yes' if follows else 'no'}"
-    lmp.load(fcc(SMALL).repeat((2, 1, 1))).use(IRON, keywords)("run 0")
+    lmp.load(fcc(SMALL, cubic=True)).use(IRON, keywords)("run 0")
     assert "the starting moments have collapsed" in lmp.log
     calculator = BOP(IRON, follow_moments=follows)
     for a in [SMALL] * follows + [BISTABLE]:
         energy = calculator.get_potential_energy(fcc(a))
-    assert lmp(scaled(BISTABLE / SMALL)).value("pe") / 2 == pytest.approx(energy, abs=1e-7)
+    assert lmp(scaled(BISTABLE / SMALL)).value("pe") / 4 == pytest.approx(energy, abs=1e-7)
 
 
 def test_tiny_finite_differences_at_the_default_tolerance(open_lammps):
@@ -96,7 +100,10 @@ def test_tiny_finite_differences_at_the_default_tolerance(open_lammps):
 
 
 def test_phonons_see_the_lower_symmetry_of_a_magnetic_order():
-    unit, calculator = fcc(LARGE), BOP(IRON, nexpmoments=40, bandwidth="smooth", scftol=1e-8)
+    unit, calculator = (
+        fcc(LARGE, cubic=True),
+        BOP(IRON, nexpmoments=40, bandwidth="smooth", scftol=1e-8),
+    )
     unit.set_initial_magnetic_moments(np.where(unit.positions[:, 2] > 1, -2.5, 2.5))
     own = np.diag(_phonons._harmonic(unit, np.array([1, 1, 1]), calculator).force_constants[0, 0])
     for axis in 0, 2:

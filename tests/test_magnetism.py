@@ -53,8 +53,9 @@ def test_no_moments_warn():
 def test_derivatives_with_a_taut_tether(window, keys):
     keys = {"scftol": 1e-10, "bandwidth": "smooth", "nexpmoments": 40, **keys}
     atoms = attach(sheared(iron((2, 1, 1))), IRON, stonerwindow=window, **keys)
+    atoms.pbc = False  # a full spin pulls hardest
     slack = BOP(IRON, stonerwindow=9, **keys).get_potential_energy(atoms)
-    assert atoms.get_potential_energy() > slack + 1e-4
+    assert atoms.get_potential_energy() > slack + 0.01
     assert_derivatives(atoms, directions=1)
 
 
@@ -90,12 +91,14 @@ def test_search_runs_away_without_the_tether():
 
 def test_search_that_is_nearly_done_says_so():
     with pytest.raises(SCFError, match="nearly done"):
-        attach(iron(), IRON, scfsteps=6, scftol=1e-12).get_potential_energy()
+        attach(iron(), IRON, scfsteps=40, scftol=1e-16).get_potential_energy()
 
 
 def test_seven_atoms_reach_the_minimum_of_a_dense_program():
     model = load_model(IRON, nexpmoments=40, bandwidth="smooth")
-    model = replace(with_bond(model, repulsions=()), elements=[replace(model.elements[0], stoner=0.5)])
+    model = replace(
+        with_bond(model, repulsions=()), elements=[replace(model.elements[0], stoner=0.5)]
+    )
     x, y = [0, 2.3, 1.2, 1.1, 1.2, -0.9, 3.2], [0, 0.1, 2.0, 0.7, 0.6, 1.9, 1.9]
     z = [0, -0.1, 0.1, 1.9, -1.9, 1.0, 1.1]
     atoms = Atoms("Fe7", np.transpose([x, y, z]), magmoms=[2.5] * 5 + [-2.5, 2.5])
@@ -118,9 +121,11 @@ def test_parting_atom_keeps_its_moment_and_a_smooth_energy(name):
 
 def test_derivatives_of_a_parting_atom():
     positions = [(0, 0, 0), (2.3, 0.1, 0), (1.1, 3.21, 0.2)]
-    atoms = attach(Atoms("Fe3", positions, magmoms=[2.5] * 3), IRON, scftol=1e-10)
+    atoms = attach(
+        Atoms("Fe3", positions, magmoms=[2.5] * 3), IRON, scftol=1e-10, bandwidth="smooth"
+    )
     assert 0 < LocalElectrons(atoms, atoms.calc).b[2, 0, 0, 1] < 0.05
-    assert_derivatives(atoms, tolerance=1e-5)
+    assert_derivatives(atoms, tolerance=1e-6)
 
 
 def test_hot_dynamics_goes_on_through_flipped_spins(lmp):

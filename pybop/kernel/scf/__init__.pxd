@@ -5,7 +5,7 @@
 # This room writes the Solver and the host's memory of the levels. It has the Electrons rewritten,
 # by the rooms that own their parts.
 
-from ..core cimport Failure, pybop_system, vector
+from ..core cimport MAX_SPINS, Failure, pybop_system, vector
 from ..energy cimport KinkMultipliers, Levels, Occupation, Spectra
 from ..learned cimport Learned
 from ..sweep cimport Problem, Quality, SweepResult
@@ -105,13 +105,14 @@ cdef struct History:
 cdef cppclass Drive:
     vector[double] widths[WIDTHS]  # (sites) each, eV
     vector[double] accelerations  # (owned, WIDTHS): their second differences in time
-    vector[double] pushes  # (owned): what those add to the levels, eV
+    vector[double] pushes  # (owned, spins): what those add to the levels, eV
+    vector[double] polarities  # (owned): the sign of the splitting, rounded off near zero
     # (bonds): what the energy's derivative by the Hamiltonian's squares gains. Only a time step of
     # the integrator has any.
     vector[double] by_square
-    double weights[WIDTHS]
+    double weights[MAX_SPINS][WIDTHS]  # for the mean level, and for half the splitting's size
     double gram[WIDTHS][WIDTHS]  # normal equations of the fit to past steps
-    double projections[WIDTHS]
+    double projections[MAX_SPINS][WIDTHS]
 
 
 # time_step.pxi

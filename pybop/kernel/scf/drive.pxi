@@ -10,6 +10,7 @@ cdef double DRIVE_RIDGE = 1e-3  # relative; the two widths can move almost alike
 cdef double OUTLIER = 25
 cdef double LEAST_WIDTH = 1e-6  # eV; a lone atom has none to divide by
 cdef double STILL_WIDTHS = 1e-8  # eV^2: smaller squared accelerations teach only rounding errors
+cdef double SMALL_SPLITTING = 0.5  # eV; one that is smaller is pushed in proportion
 
 
 cdef void reset_drive(Drive* drive) noexcept nogil:
@@ -38,24 +39,35 @@ cdef void find_widths(
     add_over_bonds(problem, preconditioner, 1, own.data(), around.data())
 
 
+cdef inline double level_slope(const Drive* drive, int atom, int spin, int width) noexcept nogil:
+    cdef double side = (2 * spin - 1) * drive.polarities[atom]
+    return drive.weights[0][width] + side * drive.weights[1][width]
+
+
 cdef void find_drive(
     const Problem* problem, double step_ratio, const double* memory, Drive* out
 ) noexcept nogil:
     """From the widths. The accelerations and pushes mean something only after two time steps."""
     cdef const double* row
-    cdef double change
+    cdef double change, splitting
     cdef size_t index
-    cdef int atom, k
+    cdef int atom, k, spin, spins = problem.potential.spins
     out.accelerations.resize(<size_t>problem.geometry.owned * WIDTHS)
-    out.pushes.assign(problem.geometry.owned, 0)
+    out.pushes.assign(level_count(problem), 0)
+    out.polarities.assign(problem.geometry.owned, 0)
     for index in range(problem.geometry.atoms.size()):
         atom = problem.geometry.atoms[index]
         row = &memory[<size_t>atom * PYBOP_MEMORY_WIDTH]
+        splitting = row[NEWEST + spins - 1] - row[NEWEST]
+        out.polarities[atom] = splitting / max(fabs(splitting), SMALL_SPLITTING)
         for k in range(WIDTHS):
             # The second difference that two steps of the new length would have given.
             change = out.widths[k][atom] - row[WIDTH + k] - step_ratio * row[WIDTH_CHANGE + k]
             out.accelerations[atom * WIDTHS + k] = change * 2 * step_ratio / (1 + step_ratio)
-            out.pushes[atom] += out.weights[k] * out.accelerations[atom * WIDTHS + k]
+            for spin in range(spins):
+                out.pushes[atom * spins + spin] += (
+                    level_slope(out, atom, spin, k) * out.accelerations[atom * WIDTHS + k]
+                )
 
 
 cdef double typical_square(const Problem* problem, const Drive* drive) noexcept nogil:
@@ -72,35 +84,48 @@ cdef void fit_drive(
     const Problem* problem, const Levels* levels, const double* memory, Drive* drive
 ) noexcept nogil:
     """Least squares, between the widths' accelerations and those that led to these levels."""
-    cdef int atom, spin, i, j, spins = problem.potential.spins
-    cdef double sums[WIDTHS][WIDTHS + 1]
+    cdef int atom, spin, part, i, j, spins = problem.potential.spins
+    cdef double sums[WIDTHS][WIDTHS + MAX_SPINS]
+    cdef double wanted[MAX_SPINS]  # as in `weights`
     cdef const double* past
     cdef const double* known
-    cdef double wanted, share, outlier = OUTLIER * typical_square(problem, drive) + STILL_WIDTHS
+    cdef double change, share, outlier = OUTLIER * typical_square(problem, drive) + STILL_WIDTHS
     cdef size_t index
     memset(sums, 0, sizeof(sums))
     for index in range(problem.geometry.atoms.size()):
         atom = problem.geometry.atoms[index]
         past = &memory[<size_t>atom * PYBOP_MEMORY_WIDTH + NEWEST]
-        known, wanted = &drive.accelerations[atom * WIDTHS], mean_shift(levels, spins, atom)
+        known = &drive.accelerations[atom * WIDTHS]
+        wanted[0] = wanted[1] = 0
         for spin in range(spins):
-            wanted -= extrapolate(&past[spin], MAX_SPINS, 2) / spins
+            change = levels.shifts[atom * spins + spin] - extrapolate(&past[spin], MAX_SPINS, 2)
+            wanted[0] += change / spins
+            wanted[1] += (2 * spin - 1) * drive.polarities[atom] * change / spins
         share = 1 / (1 + known[0] * known[0] / outlier)
         for i in range(WIDTHS):
-            sums[i][WIDTHS] += share * known[i] * wanted
+            for part in range(spins):
+                sums[i][WIDTHS + part] += share * known[i] * wanted[part]
             for j in range(WIDTHS):
                 sums[i][j] += share * known[i] * known[j]
-    sum_over_ranks(problem.host, &sums[0][0], WIDTHS * (WIDTHS + 1))
+    sum_over_ranks(problem.host, &sums[0][0], WIDTHS * (WIDTHS + MAX_SPINS))
     for i in range(WIDTHS):
-        drive.projections[i] = DRIVE_RETENTION * drive.projections[i] + sums[i][WIDTHS]
+        for part in range(spins):
+            drive.projections[part][i] *= DRIVE_RETENTION
+            drive.projections[part][i] += sums[i][WIDTHS + part]
         for j in range(WIDTHS):
             drive.gram[i][j] = DRIVE_RETENTION * drive.gram[i][j] + sums[i][j]
+    for part in range(spins):
+        solve_for_weights(drive, drive.projections[part], drive.weights[part])
 
+
+cdef void solve_for_weights(
+    const Drive* drive, const double* projections, double* out
+) noexcept nogil:
     cdef double ridge = DRIVE_RIDGE * (drive.gram[0][0] + drive.gram[1][1]) + STILL_WIDTHS
     cdef double first = drive.gram[0][0] + ridge, second = drive.gram[1][1] + ridge
     cdef double cross = drive.gram[0][1], determinant = first * second - cross * cross
-    drive.weights[0] = (second * drive.projections[0] - cross * drive.projections[1]) / determinant
-    drive.weights[1] = (first * drive.projections[1] - cross * drive.projections[0]) / determinant
+    out[0] = (second * projections[0] - cross * projections[1]) / determinant
+    out[1] = (first * projections[1] - cross * projections[0]) / determinant
 
 
 cdef void record_widths(const Problem* problem, const Drive* drive, double* memory) noexcept nogil:
@@ -123,16 +148,18 @@ cdef void differentiate_drive(
     energy. That is half of what the lag takes from it."""
     cdef const Geometry* geometry = problem.geometry
     cdef int spin, spins = problem.potential.spins
-    cdef vector[double] residuals, by_width
+    cdef vector[double] by_width, by_surroundings
     cdef const Pair* pair
     cdef size_t bond, site
-    residuals.assign(geometry.sites, 0)
+    cdef double residual
+    by_surroundings.assign(geometry.sites, 0)
     by_width.assign(geometry.sites, 0)
     for site in range(<size_t>geometry.owned):
         for spin in range(spins):
-            residuals[site] += gradient.residuals[site * spins + spin]
-        by_width[site] = drive.weights[0] * residuals[site]
-    add_over_bonds(problem, preconditioner, drive.weights[1], residuals.data(), by_width.data())
+            residual = gradient.residuals[site * spins + spin]
+            by_width[site] += level_slope(drive, site, spin, 0) * residual
+            by_surroundings[site] += level_slope(drive, site, spin, 1) * residual
+    add_over_bonds(problem, preconditioner, 1, by_surroundings.data(), by_width.data())
     for site in range(by_width.size()):  # from the width to its square
         by_width[site] /= 2 * max(drive.widths[0][site], LEAST_WIDTH)
     drive.by_square.resize(geometry.bonds.size())

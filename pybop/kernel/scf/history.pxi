@@ -192,7 +192,8 @@ cdef void integrate_levels(
         row = row_of(memory, atom)
         for spin in range(spins):
             out.shifts[atom * spins + spin] = integrate(
-                &row[NEWEST + spin], &row[PENDING + spin], pushes[atom], not history.integrating
+                &row[NEWEST + spin], &row[PENDING + spin], pushes[atom * spins + spin],
+                not history.integrating,
             )
     history.integrating = True
     extrapolate_fermi_level(history, FERMI_POINTS, out)

@@ -19,7 +19,7 @@ cdef int MAX_CORRECTIONS = 40
 cdef double MAX_CORRECTING_SWEEPS = 10
 # In eV. The levels of a liquid lag by less; only a collision or a jump leaves more.
 cdef double LARGEST_LAG = 0.005
-cdef double LARGEST_MAGNETIC_LAG = 0.02  # moments are softer, and damping them would cool the atoms
+cdef double LARGEST_MAGNETIC_LAG = 0.05  # moments are softer, and damping them would cool the atoms
 cdef double DAMPING = 0.5  # of a larger step; beyond this, stiff levels would become unstable
 
 

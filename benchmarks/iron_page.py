@@ -1,0 +1,144 @@
+"""Measure the iron potentials, rewrite the tables of docs/iron.md, and draw the screw's moments.
+
+It takes about an hour on two cores. A second run measures only the potentials that have changed.
+"""
+
+import argparse
+import os
+import re
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = "1"  # the measurements run side by side
+
+import iron_measurements
+import numpy as np
+import potential_measurements
+from iron_measurements import RUNS, SPIN
+from matplotlib.figure import Figure
+from page_jobs import page_options, remembered
+from potential_measurements import Found
+from potential_tables import Results, Rows, fitted, predicted
+from tables import bold, rewrite_table
+
+DOCS = Path(__file__).parent.parent / "docs"
+OWN = "Fe_v2", SPIN
+MAGNETIC = SPIN, "Fe_Egorov2023", "Fe_Madsen2011"
+EVERY = "Fe_v2", *MAGNETIC
+SIDE_BY_SIDE = [
+    *((kind, name) for kind in ("properties", "faults") for name in OWN[::-1]),
+    *(("held_out", name) for name in EVERY),
+    *(("phases", name) for name in MAGNETIC),
+    ("screw_moments",),
+    ("heat", "Fe_v2"),
+    ("cascade", "Fe_v2"),
+]
+ALONE = [*(("dynamics", run) for run in RUNS), ("costs",)]
+_FORCE_TARGETS = {"Fe_v2": 0.036, SPIN: 0.06}  # eV/A
+_MOMENT_TARGET = 0.25
+# DFT's energies above the ferromagnet in meV/atom: M. Forti et al., AIIMProject/MLFeMoTCPs.
+_PHASES = {"bcc nm": 465, "fcc nm": 150, "hcp nm": 71, "fcc fm": 148, "hcp fm": 71}
+_SHOWN_RADIUS = 9.0  # A
+
+
+def measure(options: argparse.Namespace, job: tuple[str, ...]) -> Found:
+    kind, *arguments = job
+    function = getattr(iron_measurements, kind, None) or getattr(potential_measurements, kind)
+    work = partial(function, *arguments, *[options.data] * (kind == "held_out"))
+    return remembered(options, job, [name for name in arguments if name in EVERY] or [SPIN], work)
+
+
+def errors(results: Results) -> Rows:
+    kinds = "all", "hot bcc", "liquid", "two atoms"
+    yield ["", "forces (eV/A)", "target", *(f"moments: {kind}" for kind in kinds)]
+    for name in EVERY:
+        found, target = results["held_out", name], _FORCE_TARGETS.get(name)
+        moments = [f"{found[kind]:.2f}" if kind in found else "" for kind in kinds]
+        moments[0] = bold(moments[0], name == SPIN and found["all"] > _MOMENT_TARGET)
+        forces = bold(f"{found['forces']:.3f}", found["forces"] > (target or np.inf))
+        yield [f"`{name}`", forces, target or "", *moments]
+
+
+def phases(results: Results) -> Rows:
+    def row(title: str, key: str, scale: float, style: str, low: float, high: float) -> list[str]:
+        values = [scale * results["phases", name][key] for name in MAGNETIC]
+        return [title, *(bold(format(value, style), not low <= value <= high) for value in values)]
+
+    yield ["", *(f"`{name}`" for name in MAGNETIC), "reference"]
+    yield [*row("moment of bcc", "moment", 1, ".2f", 2.05, 2.35), "2.2"]
+    for key, dft in _PHASES.items():
+        structure, order = key.split()
+        title = f"{structure}, {'non-magnetic' if order == 'nm' else 'from parallel moments'}"
+        yield [*row(title, key, 1000, ".0f", dft - 40, dft + 40), str(dft)]
+    yield [*row("hcp is stable from (GPa)", "transition", 1, ".0f", 10, 20), "10 to 20"]
+    yield [*row("least moment at a <110> dumbbell", "dumbbell", 1, ".2f", -np.inf, 0), "-0.37"]
+
+
+def dynamics(results: Results) -> Rows:
+    head = "atoms", "ps", "K", "sweeps per step", "mean moment", "reversed (%)", "rms travel (A)"
+    yield ["", *head, "energy"]
+    for run in RUNS:
+        found = results["dynamics", run]
+        energy = f"{found['change']:+.1f} eV" if run == "recoil" else "thermostat"
+        if run.startswith("solid"):
+            energy = bold(f"{found['drift']:+.3f} meV/atom/ps", abs(found["drift"]) > 0.05)
+        numbers = "{atoms} {picoseconds:.0f} {kelvin:.0f} {sweeps:.2f} {moment:.2f}".format(**found)
+        shares = f"{100 * found['reversed']:.1f}", f"{found['travel']:.1f}"
+        yield [run, *numbers.split(), *shares, energy]
+
+
+def costs(results: Results) -> Rows:
+    times = results["costs",]
+    yield ["Time of a step", "", "target"]
+    for title, own, other, target in (
+        ("`Fe_v2` over `W_v2`", "Fe_v2", "W_v2", 1.1),
+        (f"`{SPIN}` in `mode fast`, over the SNAP of tungsten", SPIN, "SNAP", 0.6),
+        (f"`{SPIN}` in `mode exact`, over itself without spin", "magnetic", "non-magnetic", 2.2),
+    ):
+        ratio = times[own] / times[other]
+        yield [title, bold(f"{ratio:.2f}", ratio > target), str(target)]
+
+
+def robustness(results: Results) -> Rows:
+    yield ["", ""]
+    for name in OWN:
+        faults = results["faults", name]["faults"]
+        yield [f"faults of `{name}`", bold(str(len(faults)), bool(faults))]
+    for key in "liquid", "surface":
+        found = results["heat", "Fe_v2"][key]
+        yield [f"{key} of `Fe_v2`", "{closest:.2f}, {travel:.1f}, {grade:.1f}".format(**found)]
+    yield [
+        "cascade of `Fe_v2`: change of energy (eV)",
+        f"{results['cascade', 'Fe_v2']['error']:+.1f}",
+    ]
+
+
+def draw_screw(found: Found, path: Path) -> None:
+    places, changes = np.array(found["places"]), np.array(found["changes"])
+    shown = np.abs(places).max(axis=1) < _SHOWN_RADIUS
+    figure = Figure(figsize=(5.4, 4.4), layout="constrained")
+    axes, limit = figure.subplots(), np.abs(changes[shown]).max()
+    colours = {"c": changes[shown], "cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    points = axes.scatter(*places[shown].T, s=330, edgecolors="0.4", linewidths=0.5, **colours)
+    axes.plot(0, 0, "k+")
+    axes.set(aspect="equal", xlabel="along the glide plane (Å)", ylabel="across it (Å)")
+    figure.colorbar(points, label="moment less the bulk's (Bohr magnetons)")
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    options = page_options(__doc__)
+    together, alone = (
+        [job for job in jobs if re.search(options.only or "", " ".join(job))]
+        for jobs in (SIDE_BY_SIDE, ALONE)
+    )
+    with ProcessPoolExecutor(options.processes) as pool:
+        results = dict(zip(together, pool.map(partial(measure, options), together), strict=True))
+    results |= {job: measure(options, job) for job in alone}
+    if not options.only:
+        for table in errors, phases, dynamics, costs, robustness:
+            rewrite_table(DOCS / "iron.md", table.__name__, table(results))
+        for shared in fitted, predicted:
+            rewrite_table(DOCS / "iron.md", shared.__name__, shared(results, OWN))
+        draw_screw(results["screw_moments",], DOCS / "images" / "screw-moments.png")
