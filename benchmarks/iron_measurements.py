@@ -1,4 +1,4 @@
-"""What docs/iron.md says of magnetism. Each function returns plain numbers by name."""
+"""What the manual says of magnetic iron. Each function returns plain numbers by name."""
 
 import os
 import re
@@ -18,10 +18,12 @@ from scipy.optimize import brentq
 
 from pybop import BOP
 from pybop._io import read_structures
+from pybop.electronic import TightBinding
 from pybop.materials import build_crystal, find_crystal, named_defect, study_dislocation
 
 SPIN = "Fe_v2_spin"
 MOMENT = 2.3  # to start from
+ANGLES = 5, 10, 20, 40, 90  # degrees
 _LARGE = 50  # atoms
 _INPUT = """
 units metal
@@ -125,6 +127,27 @@ def phases(name: str) -> Found:
     found["transition"] = brentq(advantage_of_bcc, 0, 60, xtol=0.05)
     dumbbell = named_defect(ground, "interstitial_110").relaxed(calculator, ground)[0].atoms
     found["dumbbell"] = float(calculator.get_magnetic_moments(dumbbell).min())
+    return found
+
+
+def canting(name: str) -> Found:
+    """By solver: meV/atom above the ferromagnet, at each of ANGLES between the sublattices."""
+    cell = find_crystal(BOP(name), "Fe").cell
+    solvers = {
+        "`TightBinding`": TightBinding(name, kpts=(14, 14, 14), smearing=0.1),
+        "`BOP`": BOP(name),
+        "`BOP`, `terminator = weighted`": BOP(name, terminator="weighted"),
+    }
+    found = {}
+    for title, solver in solvers.items():
+        energies = []
+        for angle in np.radians([0, *ANGLES]):
+            atoms = cell.copy()
+            atoms.arrays["initial_magmoms"] = 2.9 * np.array(
+                [(1, 0, 0), (np.cos(angle), 0, np.sin(angle))]
+            )
+            energies.append(1000 * solver.get_property("free_energy", atoms) / len(atoms))
+        found[title] = [float(energy - energies[0]) for energy in energies[1:]]
     return found
 
 

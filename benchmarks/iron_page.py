@@ -1,4 +1,4 @@
-"""Measure the iron potentials, rewrite the tables of docs/iron.md, and draw the screw's moments.
+"""Measure the iron potentials, and renew the figures of docs/iron.md and docs/magnetism.md.
 
 It takes about an hour on two cores. A second run measures only the potentials that have changed.
 """
@@ -15,7 +15,7 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the measurements run side by side
 import iron_measurements
 import numpy as np
 import potential_measurements
-from iron_measurements import RUNS, SPIN
+from iron_measurements import ANGLES, RUNS, SPIN
 from matplotlib.figure import Figure
 from page_jobs import page_options, remembered
 from potential_measurements import Found
@@ -30,6 +30,7 @@ SIDE_BY_SIDE = [
     *((kind, name) for kind in ("properties", "faults") for name in OWN[::-1]),
     *(("held_out", name) for name in EVERY),
     *(("phases", name) for name in MAGNETIC),
+    ("canting", "Fe_Egorov2023"),
     ("screw_moments",),
     ("heat", "Fe_v2"),
     ("cascade", "Fe_v2"),
@@ -73,6 +74,12 @@ def phases(results: Results) -> Rows:
         yield [*row(title, key, 1000, ".0f", dft - 40, dft + 40), str(dft)]
     yield [*row("hcp is stable from (GPa)", "transition", 1, ".0f", 10, 20), "10 to 20"]
     yield [*row("least moment at a <110> dumbbell", "dumbbell", 1, ".2f", -np.inf, 0), "-0.37"]
+
+
+def canting(results: Results) -> Rows:
+    yield ["Degrees", *map(str, ANGLES)]
+    for solver, energies in results["canting", "Fe_Egorov2023"].items():
+        yield [solver, *(f"{energy:.1f}" for energy in energies)]
 
 
 def dynamics(results: Results) -> Rows:
@@ -141,4 +148,5 @@ if __name__ == "__main__":
             rewrite_table(DOCS / "iron.md", table.__name__, table(results))
         for shared in fitted, predicted:
             rewrite_table(DOCS / "iron.md", shared.__name__, shared(results, OWN))
+        rewrite_table(DOCS / "magnetism.md", "canting", canting(results))
         draw_screw(results["screw_moments",], DOCS / "images" / "screw-moments.png")

@@ -58,9 +58,9 @@ def test_cascade(run):
 
 
 def test_iron_vacancy_on_two_ranks(run):
-    columns = thermo(run("iron_vacancy.lmp", "-var", "cells", 3, "-var", "steps", 60, ranks=2))
-    # The weakest moment at step 40, from `mode exact` on one rank.
-    assert columns["c_least"][2] == pytest.approx(1.992, abs=0.005)
+    script = "iron_vacancy.lmp", "-var", "cells", 3, "-var", "steps", 60
+    columns, exact = thermo(run(*script, ranks=2)), thermo(run(*script, "-var", "mode", "exact"))
+    assert columns["c_least"] == pytest.approx(exact["c_least"], abs=0.005)
     assert np.ptp(columns["TotEng"]) / 53 < 2e-4
 
 

@@ -1,4 +1,4 @@
-"""The recommended potentials hold their promises, and the main figures of docs/potentials.md."""
+"""The recommended potentials hold their promises, and the main figures of the manual."""
 
 import re
 from functools import cache
@@ -17,6 +17,7 @@ from pybop.materials import (
     build_crystal,
     find_crystal,
     marks,
+    named_defect,
     study_dislocation,
 )
 from pybop.model import load_model
@@ -30,14 +31,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 
 
 @cache
-def table(name):
-    text = (ROOT / "docs" / "potentials.md").read_text().partition(f"<!-- table: {name} -->\n\n")[2]
+def table(name, page="potentials.md"):
+    text = (ROOT / "docs" / page).read_text().partition(f"<!-- table: {name} -->\n\n")[2]
     head, _, *rows = text.partition("\n\n")[0].splitlines()
     return [[cell.strip(" `*") for cell in row.split("|")[1:-1]] for row in (head, *rows)]
 
 
 def column(name, potential):
-    head, *rows = table(name)
+    head, *rows = table(name, "iron.md" if potential.startswith("Fe") else "potentials.md")
     return {row[0]: row[head.index(potential)] for row in rows}
 
 
@@ -65,7 +66,7 @@ def host_of(name):
     return find_crystal(calculator, calculator.model.symbols[0]), calculator
 
 
-@pytest.mark.parametrize("name", BCC)
+@pytest.mark.parametrize("name", [*BCC, "Fe_v2", "Fe_v2_spin"])
 def test_fitted_figures(name):
     documented = column("fitted", name)
     steps = "lattice", "elastic constants", "vacancy", "surface 100", "surface 110"
@@ -73,7 +74,7 @@ def test_fitted_figures(name):
         assert (mark == "predicted") == ("†" in documented[key])
 
 
-@pytest.mark.parametrize("name", BCC)
+@pytest.mark.parametrize("name", [*BCC, "Fe_v2"])
 def test_predicted_figures(name):
     documented = column("predicted", name)
     steps = ["phonons", "cleavage 100", "cleavage 110"]
@@ -95,6 +96,44 @@ def test_screw(name):
     assert 1000 * found["peierls_barrier"] == figure(column("fitted", name)["peierls_barrier"])
 
 
+@pytest.mark.parametrize("name", ["Fe_v2", "Fe_v2_spin"])
+def test_iron_prefers_the_110_dumbbell(name):
+    host, calculator = host_of(name)
+    (dumbbell, low), (_, high) = (
+        named_defect(host, f"interstitial_{axis}").relaxed(calculator, host) for axis in (110, 111)
+    )
+    assert high - low == pytest.approx(0.7, abs=0.2)
+    assert (calculator.get_magnetic_moments(dumbbell.atoms) < -0.1).sum() == 2 * ("spin" in name)
+
+
+def test_magnetic_states_of_iron():
+    host, calculator = host_of("Fe_v2_spin")
+    assert calculator.get_magnetic_moments(host.cell) == pytest.approx(2.2, abs=0.15)
+    for structure, dft in ("bcc", 0.465), ("fcc", 0.150), ("hcp", 0.071):
+        plain = find_crystal(BOP("Fe_v2_spin", magconfig="nm"), "Fe", structure)
+        assert plain.energy - host.energy == pytest.approx(dft, abs=0.04)
+
+
+def test_egorov_iron_has_the_figures_of_its_paper():
+    host, calculator = host_of("Fe_Egorov2023")
+    found = measured(host, calculator, "elastic constants")
+    assert host.volume == pytest.approx(11.45, abs=0.005)
+    assert calculator.get_magnetic_moments(host.cell) == pytest.approx(2.88, abs=0.006)
+    assert [found[key] for key in ("C11", "C12", "C44")] == pytest.approx([269, 147, 90], abs=8)
+
+
+@needs_data
+@pytest.mark.parametrize(("name", "target"), [("Fe_v2", 0.036), ("Fe_v2_spin", 0.06)])
+def test_errors_of_iron_on_the_test_cells(name, target):
+    calculator, errors = BOP(name, scftol=1e-4), []
+    for cell in read_structures(DATA / "permissive" / "Fe_dragoni.extxyz.xz"):
+        if cell.info.get("split") == "test" and len(cell) > 50:
+            atoms = Atoms(cell.copy(), magmoms=[2.3 * ("spin" in name)] * len(cell))
+            errors.extend(calculator.get_forces(atoms) - cell.get_forces())
+    (row,) = (row for row in table("errors", "iron.md") if row[0] == name)
+    assert target > np.sqrt(np.mean(np.square(errors))) == figure(row[1])
+
+
 def test_titanium():
     steps = "lattice", "elastic constants", "structure omega", "fault intrinsic", "fault prism"
     documented = column("titanium", "Ti_v2")
@@ -111,7 +150,7 @@ def test_titanium_aluminide(phase):
     assert_documented(host, calculator, documented, *steps)
 
 
-@pytest.mark.parametrize("name", [*BCC, "Ti_v2"])
+@pytest.mark.parametrize("name", [*BCC, "Ti_v2", "Fe_v2"])
 def test_curves_have_no_fault(name):
     assert examine(Bench(load_model(name)), CURVES).faults == []
 

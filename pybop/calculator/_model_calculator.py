@@ -72,7 +72,7 @@ class ModelCalculator(Calculator):
         return plain
 
     def get_magnetic_torques(self, atoms: Atoms | None = None) -> Floats:
-        """The torque -e x dU/de on each atom's axis e, (atoms, 3) in eV. Collinear spin has none."""
+        """-e x dU/de for each atom's axis e, (atoms, 3) in eV. Collinear spin has none."""
         self.get_property("free_energy", atoms)
         if self._axes_and_torques is None:
             return np.zeros((len(self.results["charges"]), 3))

@@ -16,7 +16,8 @@ RECOMMENDED = {
     "Nb-Mo-Ta-W": "NbMoTaW_v2",
     "Ti": "Ti_v2",
     "Ti-Al": "TiAl_v2",
-    "Fe": "Fe_Madsen2011",
+    "Fe": "Fe_v2",
+    "Fe with spin": "Fe_v2_spin",
     "Cr": "Cr_Lin2014",
     "Re": "Re_Jenke2018",
 }

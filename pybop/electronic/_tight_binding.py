@@ -126,7 +126,7 @@ class TightBinding(ModelCalculator):
         return len(self._filling.eigenvalues)
 
     def get_ibz_k_points(self) -> Floats:
-        """The mesh in reciprocal coordinates, with one of each pair k and -k if spin is collinear."""
+        """The mesh in reciprocal coordinates. Collinear spin needs one of each pair k and -k."""
         self._solve(None)
         return self._kpts.copy()
 

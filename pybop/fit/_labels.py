@@ -37,7 +37,7 @@ class Sample:
     stress: Floats | None  # (6), in Voigt's order
     keys: dict[str, str] = field(default_factory=dict)  # under which each label was found
     unused_keys: tuple[str, ...] = ()
-    # As the reference method ended: (atoms) or (atoms, 3); `with_starting_moments` leaves the first.
+    # As the reference method ended: (atoms), or (atoms, 3) before `with_starting_moments`.
     magmoms: Floats | None = None
     total_moment: float = 0.0  # its size, for files that have no more
     spin_chosen: bool = False  # the recipe gave the starting moments
