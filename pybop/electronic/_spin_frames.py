@@ -17,7 +17,7 @@ class SpinFrames:
     def __init__(self, hamiltonian: Hamiltonian, moments: Floats, axes: Floats) -> None:
         """As in the kernel, an atom without an axis takes that of its neighbours' moments, or z."""
         around = hamiltonian.sum_over_neighbours(moments[:, None] * axes)
-        chosen = np.where(axes.any(axis=1)[:, None], axes, around)
+        chosen = np.where(axes.any(axis=1, keepdims=True), axes, around)
         chosen[np.linalg.norm(chosen, axis=1) <= _CANCELLED] = 0, 0, 1
         self.axes: Floats = chosen / np.linalg.norm(chosen, axis=1)[:, None]
         self._atom_of = hamiltonian.atom_of
