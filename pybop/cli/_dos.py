@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._output import panels, save_figure
-from ..model import MAX_MOMENTS
+from ..model import MAX_MOMENTS, Model
 from ._inputs import (
     add_crystal,
     add_file_output,
@@ -29,6 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most to try (default: 16)",
     )
+    parser.add_argument(
+        "--atoms",
+        type=int,
+        nargs="+",
+        metavar="INDEX",
+        help="show these atoms of a structure file of any size, by the kernel polynomial method",
+    )
+    parser.add_argument("--order", type=int, help="of that method (default: 400)")
     add_file_output(parser, "the picture")
 
 
@@ -38,6 +46,10 @@ def run(options: argparse.Namespace) -> int:
 
     model = model_of(options)
     path = new_file(options, f"{model.name}-dos.png")
+    if options.atoms:
+        return _show_chosen_atoms(options, model, path)
+    if options.order is not None:
+        raise ValueError("--order goes with --atoms")
     atoms = structure_file(options) or crystal_of(options, BOP(model)).primitive
     report = compare_with_exact(model, atoms, options.moments)
     _plot(path, report, model.settings.moments)
@@ -46,6 +58,30 @@ def run(options: argparse.Namespace) -> int:
         rows = [("moments", "energy (eV/atom)"), *report["bop_energy"].items()]
         rows.append(("exact", report["exact_energy"]))
     return finish(options, report, rows, path)
+
+
+def _show_chosen_atoms(options: argparse.Namespace, model: Model, path: Path) -> int:
+    from ..electronic import chosen_dos_report
+
+    if not (atoms := structure_file(options)):
+        raise ValueError("--atoms needs a structure file, given with --structure")
+    report = chosen_dos_report(model, atoms, options.atoms, options.order)
+    figure, (axes,) = panels(size=(6, 4))
+    for number, (atom, by_spin) in enumerate(zip(options.atoms, report["dos"], strict=True)):
+        for spin, dos in enumerate(by_spin):
+            label = None if spin else f"atom {atom} ({atoms[atom].symbol})"
+            signed = [-value if spin else value for value in dos]
+            axes.plot(report["energies"], signed, f"C{number}", label=label)
+    _label(axes)
+    save_figure(figure, path)
+    rows = zip(options.atoms, report["dos_at_fermi_level"], strict=True)
+    return finish(options, report, [("atom", "states per eV at the Fermi level"), *rows], path)
+
+
+def _label(axes: Any) -> None:
+    axes.axvline(0, color="k", linewidth=0.5)
+    axes.set(xlabel="energy above the Fermi level (eV)", ylabel="states per eV and atom")
+    axes.legend()
 
 
 def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
@@ -58,9 +94,7 @@ def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
         signed = [-value if spin else value for value in dos]
         label = f"{moments} moments" if spin == 0 else None
         axes[0].plot(report["energies"], signed, "C0", label=label)
-    axes[0].axvline(0, color="k", linewidth=0.5)
-    axes[0].set(xlabel="energy above the Fermi level (eV)", ylabel="states per eV and atom")
-    axes[0].legend()
+    _label(axes[0])
     if "bop_energy" in report:
         axes[1].plot(list(report["bop_energy"]), list(report["bop_energy"].values()), "o-")
         axes[1].axhline(report["exact_energy"], color="0.5", label="exact")

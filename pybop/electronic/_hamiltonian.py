@@ -1,10 +1,11 @@
-"""The Hamiltonian and overlap of a structure as dense matrices at any k-point."""
+"""The Hamiltonian and overlap of a structure as dense or sparse matrices at any k-point."""
 
 from itertools import product
 
 import numpy as np
 from ase import Atoms
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._neighbours import PairList
 from ..kernel import (
@@ -19,13 +20,14 @@ from ..kernel import (
 from ..model import Floats, Model
 
 Matrix = NDArray[np.complex128] | Floats
+GAMMA = np.zeros(3)
 MAX_ORBITALS = 12000  # a dense complex matrix of this size takes 2.3 GB
 
 
 class Hamiltonian:
     """Orbitals are ordered by atom, then as in docs/theory.md."""
 
-    def __init__(self, model: Model, atoms: Atoms) -> None:
+    def __init__(self, model: Model, atoms: Atoms, dense: bool = True) -> None:
         self._model, self._symbols = model, np.array(atoms.get_chemical_symbols())
         self.elements = [model.element(symbol) for symbol in self._symbols]
         self._present = np.zeros((len(atoms), 9), dtype=bool)
@@ -35,10 +37,14 @@ class Hamiltonian:
                 shell = atom, slice(momentum**2, (momentum + 1) ** 2)
                 self._present[shell], levels[shell] = True, level
         self.levels, self.atom_of = levels[self._present], np.nonzero(self._present)[0]
-        if len(self.levels) > MAX_ORBITALS:
+        if dense and len(self.levels) > MAX_ORBITALS:
             raise ValueError(
                 f"{len(self.levels)} orbitals are over exact tight binding's limit of "
-                f"{MAX_ORBITALS}; use the bond-order potential"
+                f"{MAX_ORBITALS}; use the bond-order potential, or solver='fermi' with a radius"
+            )
+        if not dense and model.bands_only:
+            raise ValueError(
+                f"model '{model.name}' has overlap or crystal fields, so diagonalise it"
             )
         self._find_bonds(atoms)
         orbital = np.cumsum(self._present).reshape(-1, 9) - 1
@@ -48,7 +54,7 @@ class Hamiltonian:
         self._entries = orbital[first[self._bond_of], row], orbital[second[self._bond_of], column]
         self._hoppings = self._blocks("integrals", self._vectors)[self._used]
         self._overlaps = self._blocks("overlaps", self._vectors)[self._used]
-        self._onsite = np.diag(self.levels)
+        self._onsite = np.diag(self.levels) if dense else np.zeros((0, 0))
         if any(bond.crystal_fields for bond in model.bonds):
             self._add_crystal_fields()
 
@@ -115,12 +121,32 @@ class Hamiltonian:
         """At the free atoms' levels, for a Cartesian k in 1/A."""
         return self._assemble(self._hoppings, wave_vector) + self._onsite
 
+    def sparse_matrix(self, shifts: Floats, wave_vector: Floats = GAMMA) -> sparse.csr_array:
+        """With each atom's levels shifted."""
+        shape = (len(self.levels),) * 2
+        half = sparse.csr_array((self._hoppings * self._phases(wave_vector), self._entries), shape)
+        return sparse.csr_array(
+            half + half.conj().T + sparse.diags_array(self.levels + shifts[self.atom_of])
+        )
+
+    def bonded_orbitals(self) -> sparse.csr_array:
+        """Marks the entries of a density matrix that `bond_orders` reads, and their mirrors."""
+        shape = (len(self.levels),) * 2
+        half = sparse.csr_array((np.ones(len(self._hoppings)), self._entries), shape)
+        return sparse.csr_array(half + half.T)
+
+    def orbitals_of(self, atoms: NDArray[np.integer]) -> NDArray[np.intp]:
+        """Those of one atom after another."""
+        starts, ends = (np.searchsorted(self.atom_of, atoms, side) for side in ("left", "right"))
+        counts = ends - starts
+        return np.asarray(np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts))
+
     def overlap(self, wave_vector: Floats) -> Matrix | None:
         if not self._overlaps.any():
             return None
         return self._assemble(self._overlaps, wave_vector) + np.eye(len(self.levels))
 
-    def bond_orders(self, density: Matrix, wave_vector: Floats) -> Floats:
+    def bond_orders(self, density: Matrix | sparse.csr_array, wave_vector: Floats) -> Floats:
         """The derivative of Tr(density H) by each hopping."""
         orders: Floats = 2 * (density.T[self._entries] * self._phases(wave_vector)).real
         return orders

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,24 +19,32 @@ from ..calculator import BOP, MagnetismWarning, ModelCalculator, moment_results,
 from ..kernel import count_spins
 from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
+from ._chebyshev import check_order
+from ._fermi_expansion import MAX_RADIUS, FermiExpansion, regions_within
 from ._hamiltonian import Hamiltonian
 from ._spin_frames import SpinFrames
 
 _K_LENGTH = 40.0  # A; the default mesh samples like a supercell of at least this width
 _DEFAULT_SMEARING = 0.05  # eV
+_SOLVERS = "diagonalisation", "fermi"
 _ENERGIES = {"energy", "free_energy", "forces", "stress"}
 
 
 class TightBinding(ModelCalculator):
-    """The model that the bond-order potential approximates, solved by diagonalisation.
+    """The model that the bond-order potential approximates, solved exactly.
 
     `kpts` is a Monkhorst-Pack mesh of three numbers; by default it follows from the cell.
     `smearing` is the kT of the Fermi function in eV: by default the model's `kt`, or else 0.05.
+    `solver` is "diagonalisation", or "fermi" for the Fermi operator expansion. That takes an
+    `order`, and a `radius` in A beyond which the density matrix is cut off.
     The other arguments are those of `BOP`.
     """
 
     implemented_properties = [*_ENERGIES, "charges", "magmom", "magmoms"]  # noqa: RUF012
-    _own_keywords = ("kpts", "smearing")
+    _own_keywords = ("kpts", "smearing", "solver", "order", "radius")
+    _axes: Floats | None = None  # of non-collinear spin
+    _bands: Bands | FermiExpansion
+    _filling: Any  # of that solver
 
     def __init__(
         self,
@@ -45,8 +54,13 @@ class TightBinding(ModelCalculator):
         kpts: Sequence[int] | None = None,
         smearing: float | None = None,
         atoms: Atoms | None = None,
+        solver: str = _SOLVERS[0],
+        order: int | None = None,
+        radius: float | None = None,
         **settings: Any,
     ) -> None:
+        if (solver, order, radius) != (_SOLVERS[0], None, None):
+            settings |= {"solver": solver, "order": order, "radius": radius}
         super().__init__(potential, atoms, model=model, kpts=kpts, smearing=smearing, **settings)
 
     def _check_own(self, parameters: dict[str, Any]) -> None:
@@ -58,12 +72,23 @@ class TightBinding(ModelCalculator):
                 electronic_temperature(parameters["smearing"])
             except ModelError as error:
                 raise ModelError(f"smearing: {error}") from None
+        solver, order, radius = _expansion_keywords(parameters)
+        if solver not in _SOLVERS:
+            raise ModelError(f"solver: '{solver}' is unknown; choose from {', '.join(_SOLVERS)}")
+        if solver != "fermi" and (order, radius) != (None, None):
+            raise ModelError("order and radius go with solver='fermi'")
+        if order is not None:
+            check_order(order)
+        if radius is not None and not (
+            isinstance(radius, Real) and 0 < float(radius) <= MAX_RADIUS
+        ):
+            raise ModelError(f"radius: {radius} is outside the range 0 to {MAX_RADIUS:g} A")
 
     def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
         if not len(atoms):
             raise ValueError("the structure has no atoms")
         model = self.model.subset(atoms.get_chemical_symbols())
-        obstacle = _why_no_energy(model)
+        obstacle = why_no_energy(model)
         if obstacle and _ENERGIES.intersection(properties):
             raise PropertyNotImplementedError(
                 f"model '{model.name}' gives band structures only: {obstacle}"
@@ -73,11 +98,18 @@ class TightBinding(ModelCalculator):
         if warning:
             warnings.warn(warning, MagnetismWarning, stacklevel=2)
         kt = float(self.parameters["smearing"] or model.settings.kt or _DEFAULT_SMEARING)
-        hamiltonian = Hamiltonian(model, atoms)
+        solver, order, radius = _expansion_keywords(self.parameters)
+        hamiltonian = Hamiltonian(model, atoms, dense=solver != "fermi")
         frames = None if axes is None or spins == 1 else SpinFrames(hamiltonian, started, axes)
         self._kpts, weights = _mesh(atoms, self.parameters["kpts"], halved=frames is None)
-        wave_vectors = _cartesian(self._kpts, atoms)
-        bands = self._bands = Bands(hamiltonian, wave_vectors, weights, spins, kt, frames)
+        mesh = hamiltonian, _cartesian(self._kpts, atoms), weights, spins, kt
+        if solver != "fermi":
+            self._bands = Bands(*mesh, frames)
+        elif frames:
+            raise ValueError("solver='fermi' takes collinear moments only")
+        else:
+            self._bands = FermiExpansion(*mesh, order, regions_within(radius, model, atoms))
+        bands, self._axes = self._bands, frames.axes if frames else None
         shifts = bands.starting_shifts(started)
         if model.bands_only or not model.settings._self_consistent:
             self._filling = bands.fill(shifts)
@@ -86,7 +118,7 @@ class TightBinding(ModelCalculator):
         excess, moments = bands.excess_and_moments(self._filling)
         self.results = {
             "charges": -excess,
-            **moment_results(moments, frames.axes if frames else None),
+            **moment_results(moments, self._axes),
         }
         if spins == 2:
             self._watch_for_collapse(atoms, started, moments)
@@ -94,13 +126,11 @@ class TightBinding(ModelCalculator):
             self._add_energies(model, atoms)
 
     def _add_energies(self, model: Model, atoms: Atoms) -> None:
-        bonds = [replace(bond, integrals=()) for bond in model.bonds]
-        repulsion = BOP(replace(model, bonds=tuple(bonds)), magconfig="nm")
+        repulsion = repulsion_of(model)
         free_energy, thermal = self._bands.energies(self._filling, model.settings)
         free_energy += repulsion.get_potential_energy(atoms)
         forces, virial, torques = self._bands.derivatives(self._filling)
-        frames = self._bands.frames
-        self._axes_and_torques = (frames.axes, torques) if frames else None
+        self._axes_and_torques = None if self._axes is None else (self._axes, torques)
         self.results |= {
             "free_energy": free_energy,
             # A model's own temperature is part of it; mere smearing is extrapolated away.
@@ -116,14 +146,20 @@ class TightBinding(ModelCalculator):
             self.calculate(None, ["charges"], all_changes)
         self.get_property("charges", atoms)
 
+    def _diagonalised(self, atoms: Atoms | None) -> Bands:
+        self._solve(atoms)
+        if not isinstance(self._bands, Bands):
+            raise PropertyNotImplementedError("solver='fermi' finds no eigenvalues; diagonalise")
+        return self._bands
+
     def get_fermi_level(self, atoms: Atoms | None = None) -> float:
         self._solve(atoms)
-        return self._filling.fermi_level
+        return float(self._filling.fermi_level)
 
     def get_number_of_spins(self) -> int:
         """Of sets of bands, so 1 for non-collinear spin."""
         self._solve(None)
-        return len(self._filling.eigenvalues)
+        return len(self._filling.shifts) if self._axes is None else 1
 
     def get_ibz_k_points(self) -> Floats:
         """The mesh in reciprocal coordinates. Collinear spin needs one of each pair k and -k."""
@@ -136,7 +172,7 @@ class TightBinding(ModelCalculator):
         return weights
 
     def get_eigenvalues(self, kpt: int = 0, spin: int = 0) -> Floats:
-        self._solve(None)
+        self._diagonalised(None)
         return np.array(self._filling.eigenvalues[spin, kpt])
 
     def get_dos(
@@ -145,27 +181,29 @@ class TightBinding(ModelCalculator):
         """States per eV, (atoms, spins, energies), in Gaussians of standard deviation `width`.
         Non-collinear spins are those along and against each atom's axis."""
         self._solve(atoms)
-        filling, grid = self._filling, np.asarray(energies, dtype=float)
-        atom_of = self._bands.hamiltonian.atom_of
-        dos = np.zeros((atom_of[-1] + 1, len(filling.shifts), len(grid)))
-        for k, weight in enumerate(self._bands.weights):
-            peaks = np.exp(-0.5 * ((grid - filling.eigenvalues[:, k, :, None]) / width) ** 2)
-            by_orbital = (filling.shares[:, k] @ peaks).reshape(dos.shape[1], len(atom_of), -1)
-            np.add.at(dos, atom_of, weight * by_orbital.swapaxes(0, 1))
-        return dos / (width * float(np.sqrt(2 * np.pi)))
+        return self._bands.dos(self._filling, np.asarray(energies, dtype=float), width)
 
     def band_structure(
         self, path: BandPath | None = None, atoms: Atoms | None = None
     ) -> BandStructure:
         """The bands along `path`, at the levels and the Fermi level of the mesh."""
-        self._solve(atoms)
+        bands = self._diagonalised(atoms)
         assert self.atoms is not None
         path = path or self.atoms.cell.bandpath(pbc=self.atoms.pbc, density=20)
         energies = [
-            [values for values, _, _ in self._bands.states(self._filling.shifts, wave_vector)]
+            [values for values, _, _ in bands.states(self._filling.shifts, wave_vector)]
             for wave_vector in _cartesian(path.kpts, self.atoms)
         ]
         return BandStructure(path, np.swapaxes(energies, 0, 1), self._filling.fermi_level)
+
+
+def _expansion_keywords(parameters: dict[str, Any]) -> tuple[str, Any, Any]:
+    return parameters.get("solver", _SOLVERS[0]), parameters.get("order"), parameters.get("radius")
+
+
+def repulsion_of(model: Model) -> BOP:
+    bonds = [replace(bond, integrals=()) for bond in model.bonds]
+    return BOP(replace(model, bonds=tuple(bonds)), magconfig="nm")
 
 
 def _cartesian(kpts: Floats, atoms: Atoms) -> Floats:
@@ -173,7 +211,7 @@ def _cartesian(kpts: Floats, atoms: Atoms) -> Floats:
     return wave_vectors
 
 
-def _why_no_energy(model: Model) -> str:
+def why_no_energy(model: Model) -> str:
     if model.bands_only:
         return (
             "a model with overlap or crystal fields has no repulsion to go with it, and so no "
