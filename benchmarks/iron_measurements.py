@@ -125,6 +125,8 @@ def phases(name: str) -> Found:
         return lowest - _enthalpy(ground.primitive, calculator, pressure)
 
     found["transition"] = brentq(advantage_of_bcc, 0, 60, xtol=0.05)
+    if name != SPIN:  # the others' dumbbells take hours to relax
+        return found
     dumbbell = named_defect(ground, "interstitial_110").relaxed(calculator, ground)[0].atoms
     found["dumbbell"] = float(calculator.get_magnetic_moments(dumbbell).min())
     return found

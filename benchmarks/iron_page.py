@@ -63,8 +63,9 @@ def errors(results: Results) -> Rows:
 
 def phases(results: Results) -> Rows:
     def row(title: str, key: str, scale: float, style: str, low: float, high: float) -> list[str]:
-        values = [scale * results["phases", name][key] for name in MAGNETIC]
-        return [title, *(bold(format(value, style), not low <= value <= high) for value in values)]
+        values = [scale * results["phases", name].get(key, np.nan) for name in MAGNETIC]
+        cells = [bold(format(x, style), x < low or x > high) for x in values]
+        return [title, *(cell.replace("nan", "") for cell in cells)]
 
     yield ["", *(f"`{name}`" for name in MAGNETIC), "reference"]
     yield [*row("moment of bcc", "moment", 1, ".2f", 2.05, 2.35), "2.2"]

@@ -126,6 +126,8 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     _adopt_environment()
     path = find_potential(potential)
     model = load_model(path, keywords.model, **keywords.settings).subset(filter(None, symbols))
+    if model.settings._coulomb == "ewald":
+        raise ModelError("jijversion: 'ewald' is for ASE alone; use 'gamma'")
     spins, has_axes = _choose_spin(model, keywords, spin_style == "1")
     kernel = Kernel(model, spins=spins, mode=keywords.mode)
     # A self-consistent model's engine chooses its precision by itself.
@@ -136,7 +138,7 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     compiled, (evaluate, engine) = kernel.compiled, kernel.engine.addresses()
     used_threads = thread_count(default=int(threads))
     # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
-    ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1)
+    ghost_hops = model.settings.moments // 2 + (0 if compiled.local else 1) + model._is_screened
     electrons = "local" if compiled.local else "non-magnetic"
     if spins == 2:
         electrons = "non-collinear spin" if has_axes else "collinear spin"
@@ -152,7 +154,7 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
         "ghost_range": ghost_hops * compiled.bond_cutoff,
         "local": compiled.local,
         "learned": bool(compiled.learned),
-        "centroid_stress": compiled.local and not compiled.environments,
+        "centroid_stress": compiled.local and not (compiled.environments or model._is_screened),
         "threads": used_threads,
         "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),
         "moments": " ".join(map(str, keywords.moments or [0] * types)),

@@ -31,6 +31,8 @@ REFERENCE = ROOT.parent / "shared" / "reference"
 BIN = Path(sysconfig.get_path("scripts"))
 LATTICE = {"W": 3.166, "Mo": 3.147, "Nb": 3.30, "Ta": 3.306, "V": 3.04, "Cr": 2.885, "Fe": 2.85}
 
+PLAIN = {"bandwidth": "averaged", "bopkernel": "none", "scftol": 1e-10}  # for `four_atoms`
+
 WITH_ENERGIES = [
     name for name in shipped_potentials() if not read_model(find_potential(name)).bands_only
 ]
@@ -134,6 +136,27 @@ def canonical_model(rcut, dcut=0.0, electrons=5.0, element=None, **settings):
         ],
         bonds=[Bond(symbols=("W", "W"), integrals=integrals, rcut=rcut, dcut=dcut)],
     )
+
+
+def four_atoms():
+    """The cell whose BOPfox results are quoted in sebschre/bop-jax."""
+    positions = [(0.15, -0.08, 0.05), (0, 1.75, 1.75), (1.70, 0.10, 1.77), (1.75, 1.75, 0)]
+    return Atoms("W4", positions, cell=[3.5] * 3, pbc=True)
+
+
+def two_kinds():
+    """That cell with two elements, and their model."""
+    model, atoms = canonical_model(3.3, 0.5, 7, {"jii": 8}, **PLAIN), four_atoms()
+    atoms.symbols = "WMoWMo"
+    other = replace(model.elements[0], symbol="Mo", electrons=4.8, levels=[0.3], jii=10)
+    scales = {"ddSigma": -1.3, "ddPi": 0.9, "ddDelta": -0.2}
+    unlike = {name: Function("powerlaw", (scale, -5, 2.081)) for name, scale in scales.items()}
+    bonds = [
+        model.bonds[0],
+        replace(model.bonds[0], symbols=("Mo", "Mo")),
+        replace(model.bonds[0], symbols=("W", "Mo"), integrals=unlike),
+    ]
+    return atoms, replace(model, elements=[*model.elements, other], bonds=bonds)
 
 
 def sp_model(rcut=2.4, dcut=0.6, levels=(-3, 1), **settings):

@@ -5,7 +5,17 @@ import pytest
 from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed
 from ase.md.verlet import VelocityVerlet
-from helpers import assert_derivatives, attach, canonical_model, heat, iron, sheared, slope
+from helpers import (
+    PLAIN,
+    assert_derivatives,
+    attach,
+    canonical_model,
+    four_atoms,
+    heat,
+    iron,
+    sheared,
+    slope,
+)
 from lammps_session import LammpsError, assert_equal, column
 from scipy.spatial.transform import Rotation
 
@@ -17,7 +27,6 @@ from pybop.model import ModelError
 IRON = "Fe_Madsen2011"
 SMOOTH = {"nexpmoments": 40, "bandwidth": "smooth", "scftol": 1e-10}
 SMOOTH_KEYWORDS = "nexpmoments 40 bandwidth smooth scftol 1e-9"
-PLAIN = {"bandwidth": "averaged", "bopkernel": "none", "scftol": 1e-10}
 MAGNETIC = canonical_model(3.3, 0.5, 7, {"jii": 3, "stoner": 0.95}, **PLAIN)
 HBAR = 4.135667403e-3 / (2 * np.pi)  # eV ps, as LAMMPS has it
 SOLVERS = {
@@ -45,16 +54,15 @@ def canted(repeat=(2, 1, 1), tilt=0.5):
     return with_vectors(atoms, 2.5 * vectors / np.linalg.norm(vectors, axis=1)[:, None])
 
 
-def four_atoms(pbc=True):
-    positions = [(0.15, -0.08, 0.05), (0, 1.75, 1.75), (1.70, 0.10, 1.77), (1.75, 1.75, 0)]
+def four_spins(pbc=True):
     axes = np.array([(2, 0, 0), (2, 0, 2), (2, 1, 0), (-2, 0.5, 0)])
     vectors = 2 * axes / np.linalg.norm(axes, axis=1)[:, None]
-    return Atoms("W4", positions, cell=[3.5] * 3, pbc=pbc, magmoms=vectors)
+    return Atoms(four_atoms(), pbc=pbc, magmoms=vectors)
 
 
 def test_crystal_matches_bopfox():
     """As quoted in sebschre/bop-jax. The torque is that of a separate dense program."""
-    atoms = attach(four_atoms(), MAGNETIC)
+    atoms = attach(four_spins(), MAGNETIC)
     assert atoms.get_potential_energy() == pytest.approx(-19.533669900, abs=2e-9)
     assert atoms.get_forces()[0] == pytest.approx([3.420542, -1.314991, 0.863272], abs=1e-6)
     assert atoms.get_magnetic_moments()[0] == pytest.approx([2.308853, 0, 0], abs=1e-6)
@@ -62,7 +70,7 @@ def test_crystal_matches_bopfox():
 
 
 def test_cluster_matches_a_dense_program():
-    atoms, exact = four_atoms(pbc=False), TightBinding(MAGNETIC, smearing=0.1)
+    atoms, exact = four_spins(pbc=False), TightBinding(MAGNETIC, smearing=0.1)
     assert exact.get_property("free_energy", atoms) == pytest.approx(-14.142533755, abs=2e-9)
     assert exact.get_magnetic_moments(atoms)[0] == pytest.approx([2.831963, 0, 0], abs=1e-6)
     assert exact.get_magnetic_torques()[0] == pytest.approx([0, -0.104443, 0.157393], abs=1e-6)
@@ -71,7 +79,7 @@ def test_cluster_matches_a_dense_program():
 def test_weighted_terminator_matches_bopfox():
     model = canonical_model(3.3, 0.5, 4.8, {"jii": 8}, **PLAIN)
     calculator = BOP(model, terminator="weighted", nexpmoments=30, scfsteps=0)
-    energy = calculator.get_potential_energy(with_vectors(four_atoms(), np.zeros(4)))
+    energy = calculator.get_potential_energy(four_atoms())
     assert energy / 4 == pytest.approx(-5.970349170165, abs=1e-11)
 
 

@@ -1,6 +1,7 @@
 """Attempts to break a potential, for `pybop check` and for a fit that hardens itself."""
 
 from ._bench import Bench
+from ._charges import charge_stiffnesses
 from ._examine import CURVES, PARTS, SEARCHES, examine
 from ._findings import Bounds, Findings
 from ._picture import draw, panel_count
@@ -12,6 +13,7 @@ __all__ = [
     "Bench",
     "Bounds",
     "Findings",
+    "charge_stiffnesses",
     "draw",
     "examine",
     "panel_count",

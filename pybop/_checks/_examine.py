@@ -9,6 +9,7 @@ from .._output import progress
 from ..calculator import unwarned
 from ..materials import COMPOUNDS, structure_name
 from ._bench import Bench
+from ._charges import charge_faults
 from ._curves import Curve, approach_curves, cleavage_curves, dimer_curves, volume_curves
 from ._findings import Fault, Findings
 from ._phases import PRESSURES, PhaseCheck
@@ -28,6 +29,7 @@ def examine(
 ) -> Findings:
     """`compounds` must be stable, beside those that the model was fitted to: "Ti-Al D019"."""
     findings, stable = Findings(), _stable_crystals(bench, compounds)
+    findings.faults += charge_faults(bench)
     with unwarned():
         for curve in _curves(bench, parts, findings):
             judge(bench, curve, findings)

@@ -25,6 +25,7 @@ from ..kernel import (
     thread_count,
 )
 from ..model import Floats, Model, ModelError, switch
+from ._coulomb import Coulomb
 from ._model_calculator import ModelCalculator, volume_of
 from ._motion import Motion
 from ._spins import MagnetismWarning, Spins, moment_results
@@ -170,6 +171,9 @@ class BOP(ModelCalculator):
             warnings.warn(CANTING_WARNING, MagnetismWarning, stacklevel=2)
         positions, cell = self._pair_list.update(atoms)
         self._motion.observe(atoms)
+        model, ewald = kernel.compiled.model, None
+        if model.settings._coulomb == "ewald":
+            ewald = Coulomb(model, atoms, kernel.compiled.spins)
         status, result = kernel.engine.evaluate(
             np.ascontiguousarray(positions),
             self._elements,
@@ -182,9 +186,15 @@ class BOP(ModelCalculator):
             with_bonds,
             self._motion.in_dynamics or switch(self.parameters.get("follow_moments", False)),
             axes,
+            ewald.matrix if ewald else None,
         )
         if status != Status.OK:
             raise _ERRORS.get(Status(status), CalculationFailed)(describe_result(status, result))
+        if ewald and len(atoms):
+            forces, by_strain = ewald.forces_and_virial(result["properties"]["charge"])
+            result["forces"] += forces
+            # No atom has a share of its own in so long a range, so all get the same.
+            result["virials"] -= by_strain[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] / len(atoms)
         self._axes_and_torques = None if axes is None else (result["axes"], result["torques"])
         if has_spin:
             self._watch_for_collapse(atoms, spins.moments, result["properties"]["magmom"])

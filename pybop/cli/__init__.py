@@ -25,6 +25,7 @@ _SUBCOMMANDS = (
     "properties",
     "dislocation",
     "fit",
+    "downfold",
     "build-plugin",
 )
 _REFUSALS = (

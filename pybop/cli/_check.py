@@ -63,7 +63,7 @@ def _check_installation(options: argparse.Namespace) -> int:
 
 
 def _check_potential(options: argparse.Namespace) -> int:
-    from .._checks import SEARCHES, Bench, Findings, draw, examine, panel_count
+    from .._checks import SEARCHES, Bench, Findings, charge_stiffnesses, draw, examine, panel_count
 
     searches = SEARCHES if options.searches is None else options.searches
     if searches < 0 or options.seed < 0:
@@ -82,10 +82,13 @@ def _check_potential(options: argparse.Namespace) -> int:
 
     faults = [{"name": fault.name, "text": fault.text} for fault in findings.faults]
     rows = [(model.name, "is valid"), *((p.pair, text) for p in flaws for text in _findings(p))]
+    stiffnesses = {} if model.bands_only else charge_stiffnesses(Bench(model))
+    rows += [(s, f"least stiffness of charge: {value:.2f} eV") for s, value in stiffnesses.items()]
     rows += [(fault["name"], fault["text"]) for fault in faults]
     if findings.traces and not faults:
         rows.append((model.name, "no false minimum and no spurious hump was found"))
     report = {"model": model.name, "pairs": list(map(asdict, flaws)), "faults": faults}
+    report |= {"charge_stiffness": stiffnesses} if stiffnesses else {}
     finish(options, report, rows, path, _write_cells(beside(path, _FAULTS), findings.faults))
     return int(bool(faults) or any(pair.hole for pair in flaws))
 

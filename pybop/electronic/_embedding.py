@@ -54,6 +54,8 @@ class EmbeddedRegion:
             raise ModelError(f"smearing: {error}") from None
         self._atoms, self._host = atoms.copy(), Host(atoms, region, calculator)
         host = self._host
+        if host.model.settings._coulomb:
+            raise ModelError("jijversion: a region takes no Coulomb energy between atoms")
         self.fermi_level = (
             host.electrons.fermi_level if fermi_level is None else number(fermi_level)
         )

@@ -4,14 +4,18 @@ from itertools import product
 
 import numpy as np
 from ase import Atoms
+from ase.calculators.calculator import CalculationFailed
 from numpy.typing import NDArray
 from scipy import sparse
 
 from .._neighbours import PairList
 from ..kernel import (
     COINCIDENT,
+    Engine,
     Status,
+    compile_model,
     describe,
+    describe_result,
     integral_table,
     look_up,
     two_centre_blocks,
@@ -53,7 +57,7 @@ class Hamiltonian:
         self._bond_of, row, column = np.nonzero(self._used)
         self._entries = orbital[first[self._bond_of], row], orbital[second[self._bond_of], column]
         self._hoppings = self._blocks("integrals", self._vectors)[self._used]
-        self._overlaps = self._blocks("overlaps", self._vectors)[self._used]
+        self._overlaps = model.bands_only * self._blocks("overlaps", self._vectors)[self._used]
         self._onsite = np.diag(self.levels) if dense else np.zeros((0, 0))
         if any(bond.crystal_fields for bond in model.bonds):
             self._add_crystal_fields()
@@ -85,7 +89,19 @@ class Hamiltonian:
             found = np.array(look_up(table.knots, table.coefficients, self._distances[chosen]))
             for column, key in enumerate(table.integrals):
                 out[:, chosen, *key] = found[..., column]
+        if family == "integrals" and self._model._is_screened:
+            out[0, :, 2, 2], out[1] = self._screen(), 0
         return out.reshape(2, -1, 27)
+
+    def _screen(self, by_integral: Floats | None = None) -> Floats:
+        """As in `Engine.screen`."""
+        engine = Engine(compile_model(self._model, spins=1, fast=False))
+        elements = np.array([self._model.symbols.index(s) for s in self._symbols], dtype=np.int32)
+        arrays = map(np.ascontiguousarray, (self._ends, self._vectors))
+        found, status, failure = engine.screen(elements, next(arrays), next(arrays), by_integral)
+        if status != Status.OK:
+            raise CalculationFailed(describe_result(status, failure))
+        return found
 
     def _blocks(self, family: str, vectors: Floats) -> Floats:
         return two_centre_blocks(self._integrals(family)[0], vectors)
@@ -157,6 +173,10 @@ class Hamiltonian:
         weights[self._used] = bond_orders
         values, slopes = self._integrals("integrals")
         gradients = two_centre_gradients(values, slopes, self._vectors, weights)
+        if self._model._is_screened:
+            units = np.tile(np.eye(27)[-3:, None], (1, len(values), 1))  # of each dd integral
+            blocks = [two_centre_blocks(unit, self._vectors) for unit in units]
+            gradients += self._screen(np.einsum("mbij,bij->bm", blocks, weights))
         forces = np.zeros((len(self._present), 3))
         np.add.at(forces, self._ends[:, 0], gradients)
         np.subtract.at(forces, self._ends[:, 1], gradients)

@@ -10,6 +10,7 @@ import numpy as np
 from ase.calculators.calculator import SCFError
 from scipy import linalg, optimize, special
 
+from ..calculator import Coulomb
 from ..kernel import Status, describe, free_atom_energy, free_occupations, jii_of
 from ..model import Floats, Settings
 from ._hamiltonian import Hamiltonian
@@ -44,6 +45,8 @@ def gaussian(offsets: Floats, width: float) -> Floats:
 
 class Solver(ABC, Generic[F]):
     """`atoms` are those whose levels it finds; by default all."""
+
+    coulomb: Coulomb | None = None  # between them
 
     def __init__(
         self, hamiltonian: Hamiltonian, spins: int, kt: float, atoms: Sequence[int] | None = None
@@ -98,6 +101,10 @@ class Solver(ABC, Generic[F]):
             mean = latest[0].shifts.mean(axis=0)
             if settings.chargeneutrality:
                 charging = excess / response
+            elif self.coulomb:
+                hardness = np.diag(self._jii) + self.coulomb.matrix
+                stiffness = np.eye(len(mean)) + hardness * response
+                charging = np.linalg.solve(stiffness, hardness @ excess - mean)
             else:
                 charging = (self._jii * excess - mean) / (1 + self._jii * response)
             wanted = mean + charging + self.starting_shifts(moments)
@@ -134,6 +141,8 @@ class Solver(ABC, Generic[F]):
             energy += filling.shifts.mean(axis=0) @ excess
         else:
             energy += self._jii @ excess**2 / 2
+        if self.coulomb:
+            energy += excess @ self.coulomb.matrix @ excess / 2
         for element in self.hamiltonian.elements:
             energy -= np.dot(element.levels, free_occupations(element))
             energy -= free_atom_energy(element, settings.kt)

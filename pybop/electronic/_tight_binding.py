@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -15,7 +14,7 @@ from ase.spectrum.band_structure import BandStructure
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import ArrayLike
 
-from ..calculator import BOP, MagnetismWarning, ModelCalculator, moment_results, volume_of
+from ..calculator import BOP, Coulomb, MagnetismWarning, ModelCalculator, moment_results, volume_of
 from ..kernel import count_spins
 from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
@@ -110,6 +109,7 @@ class TightBinding(ModelCalculator):
         else:
             self._bands = FermiExpansion(*mesh, order, regions_within(radius, model, atoms))
         bands, self._axes = self._bands, frames.axes if frames else None
+        bands.coulomb = Coulomb(model, atoms, spins) if model.settings._coulomb else None
         shifts = bands.starting_shifts(started)
         if model.bands_only or not model.settings._self_consistent:
             self._filling = bands.fill(shifts)
@@ -130,6 +130,9 @@ class TightBinding(ModelCalculator):
         free_energy, thermal = self._bands.energies(self._filling, model.settings)
         free_energy += repulsion.get_potential_energy(atoms)
         forces, virial, torques = self._bands.derivatives(self._filling)
+        if coulomb := self._bands.coulomb:
+            more_forces, more_virial = coulomb.forces_and_virial(self.results["charges"])
+            forces, virial = forces + more_forces, virial + more_virial
         self._axes_and_torques = None if self._axes is None else (self._axes, torques)
         self.results |= {
             "free_energy": free_energy,
@@ -202,8 +205,7 @@ def _expansion_keywords(parameters: dict[str, Any]) -> tuple[str, Any, Any]:
 
 
 def repulsion_of(model: Model) -> BOP:
-    bonds = [replace(bond, integrals=()) for bond in model.bonds]
-    return BOP(replace(model, bonds=tuple(bonds)), magconfig="nm")
+    return BOP(model._repulsion_alone(), magconfig="nm")
 
 
 def _cartesian(kpts: Floats, atoms: Atoms) -> Floats:

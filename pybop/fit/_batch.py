@@ -92,6 +92,7 @@ def slot_alone(model: Model, slot: int) -> Model:
         replace(
             bond,
             integrals=(),
+            overlaps=(),
             rcut=0,
             dcut=0,
             cutoffversion=Cutoff(),

@@ -154,12 +154,13 @@ class Electrons:
 
 def has_adjoint(model: Model, parameter: Parameter) -> bool:
     if len(parameter.owner) == 2:
-        return True
+        return not model._is_screened
     settings = model.settings
     # The slopes by an element's parameters assume one chemical potential, and free levels.
     plain = not settings.chargeneutrality and not settings.kt and settings.filling == "global"
     return (
         plain
+        and not settings._coulomb
         and len(model.element(parameter.owner[0]).shells) == 1
         and parameter.key != "StonerIntegral"
     )

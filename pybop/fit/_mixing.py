@@ -53,7 +53,12 @@ def _mean_bond(one: Bond, other: Bond) -> Bond:
         if _is_own_density(f)
     )
     cutoffs: Any = {key: (getattr(one, key) + getattr(other, key)) / 2 for key in CUTOFF_KEYS}
-    electronic = replace(one, integrals=mean(one.integrals, other.integrals), repulsions=())
+    electronic = replace(
+        one,
+        integrals=mean(one.integrals, other.integrals),
+        overlaps=mean(one.overlaps, other.overlaps),
+        repulsions=(),
+    )
     repulsions = mean(one.repulsions, other.repulsions) + densities
     between = electronic._between(one.symbols[0], other.symbols[0])
     return replace(between, repulsions=repulsions, **cutoffs)

@@ -9,7 +9,7 @@ from ..kernel import count_spins, jii_of
 from ..model import CUTOFF_KEYS, Bond, Element, Function, Model, suggestion
 
 _ELEMENT_FIELDS = {"valenceElectrons": "electrons", "Jii": "jii", "StonerIntegral": "stoner"}
-_LEVELS = "onsiteLevels"
+_LEVELS, _OVERLAP = "onsiteLevels", "Overlap"
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Parameter:
 
 
 def _lines(bond: Bond) -> dict[str, Function]:
-    return dict(bond.integrals) | {f"rep{slot}": function for slot, function in bond.repulsions}
+    overlaps = {name + _OVERLAP: function for name, function in bond.overlaps}
+    repulsions = {f"rep{slot}": function for slot, function in bond.repulsions}
+    return dict(bond.integrals) | overlaps | repulsions
 
 
 def _every(model: Model, spins: int) -> Iterator[tuple[Parameter, float]]:
@@ -82,10 +84,12 @@ def select(model: Model, pattern: str) -> list[Parameter]:
 
 def with_lines(bond: Bond, lines: Mapping[str, Function], **cutoffs: Any) -> Bond:
     merged = _lines(bond) | dict(lines)
+    overlaps = {key: merged.pop(key) for key in list(merged) if key.endswith(_OVERLAP)}
     return replace(
         bond,
         integrals=tuple((key, f) for key, f in merged.items() if not key.startswith("rep")),
         repulsions=tuple((int(key[3:]), f) for key, f in merged.items() if key.startswith("rep")),
+        overlaps=tuple((key.removesuffix(_OVERLAP), f) for key, f in overlaps.items()),
         **cutoffs,
     )
 

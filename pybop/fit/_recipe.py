@@ -88,7 +88,7 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
         model = starting_model(file.start, given, as_floor=learns)
     model = replace(model, name=name, citation=citation, validity=validity)
     stages = [stage for section in file.stage for stage in _stages(section, model)]
-    if not stages and (symbols or file.start.canonical):
+    if not stages and (symbols or file.start.canonical or file.start.downfolded):
         stages = _stages(_floor_stage(file.learned), model)
     targets = Targets()
     for crystal in file.crystal:
@@ -97,6 +97,8 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
     parents, learning = given if file.learned.keep else [], None
     if learns:
         section = file.learned
+        if model._is_screened:
+            raise section.place.error("learned terms do not go with 'screening = s'")
         terms = kept_terms(section, model, given) if section.keep else blank_terms(section, model)
         learning = Learning(section, terms, file.seed, file.harden, parents)
 
@@ -112,7 +114,9 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
 
 def _elements_in_place_of_start(file: RecipeFile) -> list[str]:
     with file.learned.place.blamed("elements"):
-        if file.learned.elements and (file.start.potential or file.start.canonical):
+        if file.learned.elements and any(
+            (file.start.potential, file.start.canonical, file.start.downfolded)
+        ):
             raise ValueError("[start] names the elements already")
         return list(dict.fromkeys(map(chemical_symbol, file.learned.elements)))
 

@@ -52,6 +52,7 @@ def range_of(model: Model, stage: Stage | None = None) -> float:
     )
     if model.learned:
         bounds.append(model.learned.cutoff)
+    bounds.append(model.settings._coulomb_range)
     return max([1.0, *bounds, *(max(bond.rcut, bond.r2cut) for bond in model.bonds)])
 
 

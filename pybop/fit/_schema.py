@@ -41,6 +41,7 @@ class StartSection(Section):
     potential: tuple[str, ...] = ()
     model: str | None = None
     canonical: dict[str, CanonicalSection]  # by element
+    downfolded: tuple[str, ...] = ()  # elements
     rename: dict[str, str]
     settings: dict[str, object]  # global keys, which the model checks
     set: dict[str, object]  # a number for a pattern of parameters, or the text of a whole line
@@ -190,6 +191,7 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
     if version < 2:
         newer: list[tuple[Section, str]] = [
             *product([file], ("learned", "harden", "range")),
+            (file.start, "downfolded"),
             *product(file.stage, ("atoms", "large_force")),
         ]
         newer += product(file.data, ("name", "format", "elements", "magmom", "magmoms"))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase.data import atomic_masses, atomic_numbers
 
+from .._downfold import neighbour_distance, shipped_integrals, valence_of
 from .._neighbours import PairList
 from ..model import INTEGRALS, Bond, Cutoff, Element, Function, Model, Settings, load_model, number
 from ._labels import Sample
@@ -52,6 +53,7 @@ _FLOOR_INTEGRALS = {
 # The last atomic number of each transition series, and a typical size of its ddSigma in eV.
 _SERIES = {30: 0.6, 48: 0.9, 80: 1.1}
 _OUTSIDE_THE_SERIES = 5.0, 0.5  # electrons and ddSigma: a weak band, mainly for its chains
+_FLOOR_SETTINGS = {"filling": "local", "moments": 7, "nexpmoments": 16}
 _FARTHEST_NEIGHBOUR = 6.0  # A
 _OR_ELEMENTS = ", or [learned] needs 'elements'"
 _BCC_SHELLS = np.array([1, 1.155, 1.633, 1.915]), np.array([8, 6, 12, 24])
@@ -80,8 +82,13 @@ def starting_model(start: StartSection, given: Sequence[Model], as_floor: bool) 
         with (place / "canonical").blamed(symbol):
             sizes = section.electrons, section.distance, section.hopping
             models.append((_floor if as_floor else _canonical)(chemical_symbol(symbol), *sizes))
+    with place.blamed("downfolded"):
+        for symbol in map(chemical_symbol, start.downfolded):
+            models.append(_downfolded(symbol, shipped_integrals(symbol), as_floor))
     if not models:
-        raise place.error(f"[start] needs 'potential' or 'canonical'{_OR_ELEMENTS * as_floor}")
+        raise place.error(
+            f"[start] needs 'potential', 'canonical' or 'downfolded'{_OR_ELEMENTS * as_floor}"
+        )
     with place.blamed("potential"):
         return adjusted(mixed(models), start)
 
@@ -113,10 +120,27 @@ def default_floor(symbols: Sequence[str], samples: Sequence[Sample]) -> Model:
         electrons, hopping = _OUTSIDE_THE_SERIES
         for last, own_hopping in _SERIES.items():
             if last - 10 < z <= last:
-                # About 1.7 of the valence electrons are in the s and p bands.
-                electrons, hopping = round(min(z - last + 12 - 1.7, 9.7), 1), own_hopping
+                electrons, hopping = _d_electrons(symbol), own_hopping
         models.append(_floor(symbol, electrons, _neighbour_distance(symbol, samples), hopping))
     return mixed(models)
+
+
+def _d_electrons(symbol: str) -> float:
+    """About 1.7 of the valence electrons are in the s and p bands."""
+    return round(min(valence_of(symbol) - 1.7, 9.7), 1)
+
+
+def _downfolded(symbol: str, integrals: dict[str, Function], as_floor: bool) -> Model:
+    layout = _FLOOR_REPULSION if as_floor else _FULL_REPULSION
+    model = _d_band(symbol, _d_electrons(symbol), neighbour_distance(symbol), integrals, layout)
+    return model.with_settings(**_FLOOR_SETTINGS) if as_floor else model
+
+
+def downfolded_model(integrals: dict[tuple[str, str], dict[str, Function]]) -> Model:
+    """From those of every pair of its elements. Its repulsion is yet to be fitted."""
+    model = mixed([_downfolded(a, own, False) for (a, b), own in integrals.items() if a == b])
+    bonds = [replace(b, integrals=tuple(integrals[b.symbols].items())) for b in model.bonds]
+    return replace(model, bonds=tuple(bonds))
 
 
 def _neighbour_distance(symbol: str, samples: Sequence[Sample]) -> float:
@@ -143,7 +167,7 @@ def _floor(symbol: str, electrons: float, d: float, hopping: float) -> Model:
         for name, (h, q, p) in _FLOOR_INTEGRALS.items()
     }
     model = _d_band(symbol, electrons, d, integrals, _FLOOR_REPULSION)
-    return model.with_settings(filling="local", moments=7, nexpmoments=16)
+    return model.with_settings(**_FLOOR_SETTINGS)
 
 
 def _canonical(symbol: str, electrons: float, d: float, hopping: float) -> Model:
@@ -204,7 +228,8 @@ def _changed(model: Model, name: str, value: object) -> Model:
         return assign(model, dict.fromkeys(select(model, name), number(value)))
     pair, _, key = " ".join(name.split()).partition(" ")
     first, _, second = pair.partition("-")
+    known = [name + suffix for name in INTEGRALS for suffix in ("", "Overlap")]
     old = model.bond(first.capitalize(), second.capitalize())
-    key = {known.lower(): known for known in INTEGRALS}.get(key.lower(), key.lower())
+    key = {k.lower(): k for k in known}.get(key.lower(), key.lower())
     new = with_lines(old, {key: Function(words[0], tuple(map(number, words[1:])))})
     return replace(model, bonds=tuple(new if bond is old else bond for bond in model.bonds))

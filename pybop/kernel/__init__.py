@@ -14,7 +14,7 @@ from ._filling import free_atom_energy, free_occupations
 from ._flaws import PairFlaws, find_flaws
 from ._hardware import available_instruction_sets, instruction_set, thread_count
 from ._kernel import Kernel, count_spins, parse_mode
-from ._tables import look_up
+from ._tables import look_up, tabulate
 from .bindings import (
     INTERFACE_VERSION,
     MEMORY_WIDTH,
@@ -53,6 +53,7 @@ __all__ = [
     "key_steps",
     "look_up",
     "parse_mode",
+    "tabulate",
     "thread_count",
     "two_centre_blocks",
     "two_centre_gradients",

@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import Bond, Element, Floats, Function, Kind, Model, ModelError
+from ..model import (
+    INTEGRALS,
+    Bond,
+    Element,
+    Floats,
+    Function,
+    Kind,
+    Model,
+    ModelError,
+    tapered_gamma,
+)
 from ._compile_learned import LearnedSpecies, compile_learned
 from ._filling import contour, damping, free_atom_energy, free_moment, free_occupations
 from ._tables import tabulate
@@ -61,6 +71,9 @@ class CompiledModel:
     embedding_functions: tuple[tuple[float, float, float], ...]
 
     learned: tuple[LearnedSpecies, ...]  # empty if the model has no learned terms
+    # Like `tables`, or empty.
+    coulomb_tables: tuple[PairTable, ...]
+    screening_tables: tuple[PairTable, ...]
 
     @property
     def local(self) -> bool:
@@ -77,7 +90,8 @@ class CompiledModel:
     @property
     def cutoff(self) -> float:
         repulsions = (table.repulsion_cutoff for table in self.tables)
-        return max([self.bond_cutoff, self.learned_cutoff, *repulsions])
+        coulomb = self.model.settings._coulomb_range
+        return max([self.bond_cutoff, self.learned_cutoff, coulomb, *repulsions])
 
 
 def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
@@ -88,6 +102,8 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         )
     embeddings = _many_body_terms(model, Kind.EMBEDDING)
     environments = _many_body_terms(model, Kind.ENVIRONMENT)
+    pairs, reach = list(product(model.symbols, repeat=2)), model.settings._coulomb_range
+    jii = {element.symbol: jii_of(element, spins) for element in model.elements}
     return CompiledModel(
         model=model,
         spins=spins,
@@ -96,8 +112,8 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         contour=contour(model.settings.kt),
         species=tuple(_species(model, element, spins) for element in model.elements),
         tables=tuple(
-            _pair_table(model.bond(first, second), first, embeddings, environments)
-            for first, second in product(model.symbols, repeat=2)
+            _pair_table(_hopping_alone(model, *ends), ends[0], embeddings, environments)
+            for ends in pairs
         ),
         embeddings=len(embeddings),
         environments=len(environments),
@@ -106,6 +122,10 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
             for term, symbol in product(embeddings + environments, model.symbols)
         ),
         learned=compile_learned(model.learned),
+        coulomb_tables=tuple(_coulomb_table(jii[a], jii[b], reach) for a, b in pairs if reach),
+        screening_tables=tuple(
+            _screening_table(model.bond(a, b), a) for a, b in pairs if model._is_screened
+        ),
     )
 
 
@@ -149,6 +169,54 @@ def _embedding_function(
             "which of them an alloy should take is not known"
         )
     return outers.pop() if outers else (0.0, 0.0, 1.0)
+
+
+def _hopping_alone(model: Model, first: str, second: str) -> Bond:
+    """Without the integrals that only screen."""
+    bond = model.bond(first, second)
+    if not model._is_screened:
+        return bond
+    return replace(bond, integrals=tuple(x for x in bond.integrals if x[0].startswith("dd")))
+
+
+@lru_cache(maxsize=64)
+def _coulomb_table(first_jii: float, second_jii: float, reach: float) -> PairTable:
+    table = tabulate(
+        lambda r: tapered_gamma(r, first_jii, second_jii, reach)[None], COINCIDENT, reach, ()
+    )
+    return PairTable((), *table, COINCIDENT, 0, reach)
+
+
+@lru_cache(maxsize=64)
+def _screening_table(bond: Bond, first: str) -> PairTable:
+    """The columns of hamiltonian/screening.pxi. The d orbitals are on the element `first`."""
+    hoppings, overlaps = (bond._oriented_integrals(first, key) for key in ("integrals", "overlaps"))
+    to_s = "dsSigma" if first == bond.symbols[0] != bond.symbols[1] else "sdSigma"
+    needed = {
+        **{
+            f"{name}Overlap": overlaps.get(INTEGRALS[name])
+            for name in ("ddSigma", "ddPi", "ddDelta")
+        },
+        to_s: hoppings.get(INTEGRALS["dsSigma"]),
+        f"{to_s}Overlap": overlaps.get(INTEGRALS["dsSigma"]),
+    }
+    if not hoppings:
+        return PairTable((), *tabulate(lambda r: np.array([0 * r] * 6), COINCIDENT, 1, ()), 1, 0, 0)
+    functions = []
+    for key, line in needed.items():
+        if line is None:
+            raise ModelError(f"bond {'-'.join(bond.symbols)}: 'screening = s' needs {key}")
+        functions.append(line[1])
+
+    def columns(r: Floats) -> Floats:
+        taper = bond.cutoffversion.apply(np.ones_like, r, bond.rcut, bond.dcut)
+        legs = [bond._integral_at(function, r) for function in functions[3:]]
+        return np.array([*(function(r) for function in functions[:3]), taper, *legs])
+
+    breaks = [point for f in functions for point in f._form.breaks(f.parameters)]
+    with np.errstate(all="ignore"):
+        table = tabulate(columns, COINCIDENT, bond.rcut, [bond.rcut - bond.dcut, *breaks])
+    return PairTable((), *table, COINCIDENT, bond.rcut, 0)
 
 
 def integral_table(bond: Bond, first: str, family: str = "integrals") -> PairTable:

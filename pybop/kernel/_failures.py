@@ -12,11 +12,12 @@ class Status(IntEnum):
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTSIDE_BAND = 3
-    TOO_DENSE = 4
-    TOO_CLOSE = 5
-    BAD_POSITION = 6
-    INTERRUPTED = 7
-    NO_MEMORY = 8
+    OVERSCREENED = 4
+    TOO_DENSE = 5
+    TOO_CLOSE = 6
+    BAD_POSITION = 7
+    INTERRUPTED = 8
+    NO_MEMORY = 9
 
 
 _MESSAGES = {
@@ -28,6 +29,10 @@ _MESSAGES = {
     Status.OUTSIDE_BAND: (
         "the expansion diverges at {atoms}: the band estimate does not contain the atom's "
         "spectrum; 'bandwidth = beerpettifor' always does"
+    ),
+    Status.OVERSCREENED: (
+        "the bond between {atoms} cannot be screened: its denominator is {measured:.3g}, and must "
+        "be positive; the overlaps are too large for so dense a structure"
     ),
     Status.TOO_DENSE: (
         "too many neighbours around {atoms}: a count of {measured:.0f} is over the limit of "

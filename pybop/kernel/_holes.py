@@ -20,8 +20,10 @@ _ONSITE_TERMS = ("promotion", "ionic", "magnetic")
 
 def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
     """For each table, distances inward and the dimer's energy without its charging."""
-    unconverged = compiled.model.with_settings(scfsteps=0, chargeneutrality=False)
-    probe = replace(compiled, model=unconverged, spins=1)
+    unconverged = compiled.model.with_settings(
+        scfsteps=0, chargeneutrality=False, jijversion="diagonal"
+    )
+    probe = replace(compiled, model=unconverged, spins=1, coulomb_tables=())
     engine = Engine(probe)
     pair = np.array([[0, 1, 0, 0, 0]], dtype=np.int32)
     curves: list[tuple[Floats, Floats]] = []

@@ -1,5 +1,9 @@
 """What a potential is, and how it is read, written and found."""
 
+from ._coulomb import COULOMB as COULOMB
+from ._coulomb import cloud_decay as cloud_decay
+from ._coulomb import gamma as gamma
+from ._coulomb import tapered_gamma as tapered_gamma
 from ._cutoffs import Cutoff
 from ._descriptors import WEAK_COUPLING as WEAK_COUPLING
 from ._descriptors import Indices as Indices

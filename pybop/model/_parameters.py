@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,7 @@ INTEGRALS = {
 }
 # The fields of a Bond that hold two-centre integrals, and what follows an integral's name in a key.
 INTEGRAL_FAMILIES = {"integrals": "", "overlaps": "Overlap", "crystal_fields": "CrystalField"}
+SCREENING_INTEGRALS = "sdSigma", "dsSigma"  # to an s orbital that only screens
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Bond:
     d2cut: float = 0.0
     cutoffversion: Cutoff = field(default_factory=Cutoff)
     cutoff2version: Cutoff = field(default_factory=Cutoff)
-    # Named like the integrals, and for band structures only.
+    # Named like the integrals. They are for band structures, and overlaps also for screening.
     overlaps: tuple[tuple[str, Function], ...] = ()
     crystal_fields: tuple[tuple[str, Function], ...] = ()
 
@@ -183,14 +185,16 @@ class Bond:
 
     def _between(self, first: str, second: str) -> "Bond":
         """The same bond for other elements. Two elements need both of sp and ps written out."""
-        integrals = dict(self.integrals)
-        if self.symbols[0] == self.symbols[1] and first != second:
-            oriented = self._oriented_integrals(self.symbols[0])
-            for name, key in INTEGRALS.items():
-                if key in oriented and name not in integrals:
-                    sign, function = oriented[key]
-                    integrals[name] = function._scaled(sign)
-        return replace(self, symbols=(first, second), integrals=tuple(integrals.items()))
+        families: dict[str, Any] = {}
+        for family in "integrals", "overlaps":
+            lines = families[family] = dict(getattr(self, family))
+            if self.symbols[0] == self.symbols[1] and first != second:
+                oriented = self._oriented_integrals(self.symbols[0], family)
+                for name, key in INTEGRALS.items():
+                    if key in oriented and name not in lines:
+                        sign, function = oriented[key]
+                        lines[name] = function._scaled(sign)
+        return replace(self, symbols=(first, second), **families)
 
     def _integral_at(self, function: Function, r: Floats) -> Floats:
         return self.cutoffversion.apply(function, r, self.rcut, self.dcut)
@@ -211,21 +215,25 @@ def _check_finite(key: str, function: Function, cutoff: float) -> None:
         raise FieldError(key, f"{function.name} is not finite with these parameters")
 
 
-def check_integrals(bond: Bond, first: Element, second: Element) -> None:
-    """Require all integrals between the shells of two elements, or none, and a symmetric H."""
+def check_integrals(bond: Bond, first: Element, second: Element, screened: bool = False) -> None:
+    """Require all integrals between the shells of two elements, or none, and a symmetric H. The
+    lines that screening adds are required only on use, so that a recipe can set them in turn."""
     needed = {
         name: key
         for name, key in INTEGRALS.items()
         if key[0] in first.angular_momenta and key[1] in second.angular_momenta
     }
+    if screened and (first.shells, second.shells) != ("d", "d"):
+        raise FieldError("screening", "'s' is for elements with d orbitals alone")
+    allowed = needed | {name: INTEGRALS[name] for name in SCREENING_INTEGRALS if screened}
     r = np.linspace(bond.rcut / 2, bond.rcut, 5)
     shells = f"{first.symbol} has '{first.shells}' and {second.symbol} '{second.shells}'"
     for family, suffix in INTEGRAL_FAMILIES.items():
         present = bond._oriented_integrals(first.symbol, family)
         for name, function in getattr(bond, family):
-            if name not in needed:
+            if name not in allowed:
                 raise FieldError(name + suffix, f"no such orbitals: {shells}")
-            l1, l2, m = needed[name]
+            l1, l2, m = allowed[name]
             if first.symbol == second.symbol:
                 sign, mirror = present[l2, l1, m]
                 parity = 1 if family == "crystal_fields" else (-1) ** (l1 + l2)
@@ -235,7 +243,7 @@ def check_integrals(bond: Bond, first: Element, second: Element) -> None:
                         twin = f"minus {twin}"
                     raise FieldError(name + suffix, f"must equal {twin}")
         missing = [name + suffix for name, key in needed.items() if key not in present]
-        if present and missing:
+        if present and missing and not (screened and family == "overlaps"):
             raise FieldError(missing[0], "is missing; write 'exponential 0 0' for a zero integral")
 
 
@@ -263,7 +271,7 @@ class Model:
         if len(set(self.symbols)) < len(self.elements) or len(pairs) < len(self.bonds):
             raise ModelError(f"model '{self.name}' has an element or a bond twice")
         for bond in self.bonds:
-            check_integrals(bond, *map(self.element, bond.symbols))
+            check_integrals(bond, *map(self.element, bond.symbols), self._is_screened)
         if self.learned:
             self._check_learned(self.learned)
 
@@ -280,6 +288,8 @@ class Model:
                 f"the learned terms of '{self.name}' {complaint}, and cannot take "
                 f"{self.settings.moments}",
             )
+        if self._is_screened:
+            raise FieldError("screening", "learned terms do not go with it")
         if self.bands_only:
             raise FieldError("learned", "a model with overlaps or crystal fields has no energy")
 
@@ -290,7 +300,17 @@ class Model:
     @property
     def bands_only(self) -> bool:
         """Whether the model has overlap or crystal fields, and so gives no total energy."""
-        return any(bond.overlaps or bond.crystal_fields for bond in self.bonds)
+        overlaps = not self._is_screened and any(bond.overlaps for bond in self.bonds)
+        return overlaps or any(bond.crystal_fields for bond in self.bonds)
+
+    @property
+    def _is_screened(self) -> bool:
+        return self.settings.screening == "s"
+
+    def _repulsion_alone(self) -> "Model":
+        bonds = tuple(replace(bond, integrals=(), overlaps=()) for bond in self.bonds)
+        settings = self.settings.updated({"jijversion": "diagonal", "screening": "none"})
+        return replace(self, bonds=bonds, settings=settings)
 
     def element(self, symbol: str) -> Element:
         if symbol not in self.symbols:

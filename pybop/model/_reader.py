@@ -105,7 +105,7 @@ _INTEGRAL_KEYS = {
 _BOND_KEYS: _Parsers = {
     "valence": lambda entry: tuple(word.lower() for word in entry.exactly(2)),
     "scaling": _only(1),
-    "chargetransfer": _numbers,  # has no effect with jijversion = diagonal
+    "chargetransfer": _numbers,  # for a jijversion of BOPfox's that pybop lacks
     **dict.fromkeys(CUTOFF_KEYS, _scalar),
     **dict.fromkeys(("cutoffversion", "cutoff2version"), _cutoff_version),
     **{key: _overlap if "overlap" in key else _function for key in _INTEGRAL_KEYS},
@@ -186,7 +186,7 @@ def _element(block: Block) -> Element:
         )
 
 
-def _bond(block: Block, elements: dict[str, Element]) -> Bond:
+def _bond(block: Block, elements: dict[str, Element], screened: bool) -> Bond:
     first, second = _symbols(block.head, 2)
     values = block.values
     with block.blamed():
@@ -215,7 +215,7 @@ def _bond(block: Block, elements: dict[str, Element]) -> Bond:
             cutoff2version=values.get("cutoff2version", Cutoff()),
             **families,
         )
-        check_integrals(bond, elements[first], elements[second])
+        check_integrals(bond, elements[first], elements[second], screened)
     return bond
 
 
@@ -244,7 +244,8 @@ def _scope(section: Section) -> Scope:
 def _model(section: Section) -> Model:
     settings, blocks = _blocks(section)
     elements = {element.symbol: element for element in _distinct(blocks, "atom", _element)}
-    bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements))
+    screened = settings.values.get("screening") == "s"
+    bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements, screened))
     learned, scope = read_learned(blocks, list(elements)), _scope(section)
     with settings.blamed():
         if not elements:

@@ -1,6 +1,7 @@
 """The global keys of a model: their defaults, their limits and their spelling."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ BANDWIDTHS = (
     "beerpettifor",
 )
 LEAST_KT = 1e-3  # eV
+COULOMB_RANGE, MAX_COULOMB_RANGE = 10.0, 16.0  # A
 
 
 def _word(value: object) -> str:
@@ -58,6 +60,23 @@ def _not_negative(value: object) -> float:
     return number(value)
 
 
+def _screening(value: object) -> str:
+    if _word(value) in ("s", "none"):
+        return _word(value)
+    with suppress(ModelError):
+        if not switch(value):
+            return "none"
+    raise ModelError(
+        f"'{value}' is not supported; BOPfox's own formula is not public, and pybop's is 's'"
+    )
+
+
+def _coulomb_range(value: object) -> float:
+    if not 1 <= number(value) <= MAX_COULOMB_RANGE:
+        raise ModelError(f"{value} is outside the range 1 to {MAX_COULOMB_RANGE:g} A")
+    return number(value)
+
+
 def electronic_temperature(value: object) -> float:
     if not LEAST_KT <= number(value) <= 10:
         raise ModelError(f"{value} is outside the range {LEAST_KT} to 10; it is an energy, in eV")
@@ -79,15 +98,16 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
     "rmin": _positive,
     "filling": one_of("global", "local"),
     "stonerwindow": _not_negative,
+    "screening": _screening,
+    "jijversion": one_of("diagonal", "gamma", "ewald"),
+    "jijcut": _coulomb_range,
 }
 
 # Keys that change the energy, and whose other values have no known meaning.
 _FIXED: dict[str, tuple[Callable[[object], object], object]] = {
     "version": (_word, "bop"),
-    "screening": (switch, False),
     "orthogonal": (switch, True),
     "globalbandwidth": (switch, False),
-    "jijversion": (_word, "diagonal"),
     "maxpathradius": (number, 0.0),
     "ecut": (number, 0.01),
     "decut": (number, 0.01),
@@ -107,6 +127,9 @@ _WITHOUT_EFFECT = frozenset(
     tbkpointfolding tbintegration tbsolver tbkpointfile
     """.split()  # noqa: SIM905
 )
+
+# Format 1 of potentials has none of these.
+_LATER_KEYS = "filling", "stonerwindow", "screening", "jijversion", "jijcut"
 
 GLOBAL_KEYS = frozenset(_PARSERS) | frozenset(_FIXED) | _WITHOUT_EFFECT
 
@@ -168,9 +191,12 @@ class Settings:
     chargeneutrality: bool = False
     filling: str = "global"  # "local": fixed levels, and each atom keeps its own electrons
     stonerwindow: float = 0.5  # eV, by which a splitting may stray from I m at no cost
+    screening: str = "none"
+    jijversion: str = "diagonal"
+    jijcut: float | None = None  # A
 
     def __repr__(self) -> str:
-        return repr_without_defaults(self, "filling", "stonerwindow")
+        return repr_without_defaults(self, *_LATER_KEYS)
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -187,6 +213,8 @@ class Settings:
             raise ModelError("chargeneutrality: needs self-consistency, so scfsteps above 1")
         if self.bandwidth == "lowest" and self.moments < 3:
             raise ModelError("bandwidth: 'lowest' needs at least 3 moments")
+        if self.jijcut is not None and self.jijversion != "gamma":
+            raise ModelError("jijcut: only 'jijversion = gamma' takes it")
         if self.terminator == "weighted" and (self.moments % 2 == 0 or self.kt):
             raise ModelError(
                 "terminator: 'weighted' needs an odd number of moments, and 'method = analytic'"
@@ -207,6 +235,8 @@ class Settings:
                 "bopkernel: 'none' needs 'filling = global'; its density of states can be "
                 "negative, which gives an atom several Fermi levels"
             )
+        if self.jijversion != "diagonal":
+            raise ModelError("jijversion: needs 'filling = global'; a local model has no charges")
         if self.method == "numerical":
             raise ModelError("method: 'numerical' needs 'filling = global'")
 
@@ -214,6 +244,19 @@ class Settings:
     def _self_consistent(self) -> bool:
         """As in BOPfox, 0 or 1 steps keep the starting levels."""
         return self.scfsteps > 1 and self.filling == "global"
+
+    @property
+    def _coulomb(self) -> str | None:
+        """The sum between atoms that is in use. Neutral atoms need none."""
+        return None if self.chargeneutrality or self.jijversion == "diagonal" else self.jijversion
+
+    @property
+    def _coulomb_range(self) -> float:
+        return (self.jijcut or COULOMB_RANGE) if self._coulomb == "gamma" else 0.0
+
+    @property
+    def _has_later_keys(self) -> bool:
+        return any(getattr(self, key) != getattr(Settings, key) for key in _LATER_KEYS)
 
     @property
     def expansion_order(self) -> int:
@@ -229,4 +272,6 @@ class Settings:
             changes |= parse_setting(key, value)
         if changes.get("method") == "analytic":
             changes.setdefault("kt", None)
+        if changes.get("jijversion", "gamma") != "gamma":
+            changes.setdefault("jijcut", None)
         return replace(self, **changes)

@@ -16,7 +16,16 @@ from ._scope import scope_notes
 from ._settings import Settings
 
 # Each program keeps its own idea of self-consistency, and BOPfox does not know the others.
-_LEFT_OUT_AT_DEFAULT = "scfsteps", "scftol", "method", "chargeneutrality", "filling", "stonerwindow"
+_LEFT_OUT_AT_DEFAULT = (
+    "scfsteps",
+    "scftol",
+    "method",
+    "chargeneutrality",
+    "filling",
+    "stonerwindow",
+    "screening",
+    "jijversion",
+)
 
 
 def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) -> None:
@@ -33,9 +42,7 @@ def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) 
 
 def _format_of(model: Model) -> int:
     """The oldest that can hold the model, so that older releases go on reading what they can."""
-    settings = model.settings
-    has_later_keys = settings.filling == "local" or settings.stonerwindow != Settings.stonerwindow
-    return 2 if has_later_keys or model.learned else 1
+    return 2 if model.settings._has_later_keys or model.learned else 1
 
 
 def check_name(name: str) -> str:

@@ -53,7 +53,15 @@ class Engine:
         with_bonds: bool = False,
         follows_moments: bool = False,
         axes: Floats | None = None,
+        coulomb_matrix: Floats | None = None,
     ) -> tuple[int, dict[str, Any]]: ...
+    def screen(
+        self,
+        elements: NDArray[np.int32],
+        ends: NDArray[np.int32],
+        vectors: Floats,
+        by_integral: Floats | None = None,
+    ) -> tuple[Floats, int, dict[str, Any]]: ...
     def repel(
         self, elements: NDArray[np.int32], ends: NDArray[np.int32], distances: Floats
     ) -> tuple[Floats, Floats]: ...

@@ -18,6 +18,7 @@ from ..geometry cimport (
     CopyLists, Geometry, ListedPair, Pair, bond_of, key_step_of, list_copies, species_of, table_for,
 )
 from ..hamiltonian cimport (
+    BondIntegrals, Screening, add_screening_gradients, find_integrals, screen_integrals,
     Neighbours, bond_block, bond_block_adjoint, bond_gradient, canonical_moments_of,
 )
 from ..scf cimport reset_solver

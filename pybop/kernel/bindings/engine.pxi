@@ -53,7 +53,7 @@ cdef class Engine:
         self, const double[:, ::1] positions, const int[::1] elements, const double[:, ::1] cell,
         const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
         double step_ratio, int threads, bint with_bonds=False, bint follows_moments=False,
-        const double[:, ::1] axes=None,
+        const double[:, ::1] axes=None, const double[:, ::1] coulomb_matrix=None,
     ):
         """Evaluate a system without ghosts. Returns the status and the fields of the result."""
         cdef int atoms = positions.shape[0], status
@@ -61,6 +61,11 @@ cdef class Engine:
             raise ValueError("the arrays differ in their number of atoms")
         if axes is not None and (axes.shape[0], axes.shape[1]) != (atoms, 3):
             raise ValueError("the axes must be one vector for each atom")
+        cdef const Potential* potential = &self.kernel.potential
+        if potential.coulomb and not potential.coulomb_tables.size() and (
+            coulomb_matrix is None or (coulomb_matrix.shape[0], coulomb_matrix.shape[1]) != (atoms,) * 2
+        ):
+            raise ValueError("'jijversion = ewald' is for BOP and TightBinding; use 'gamma' here")
         cdef double[:, ::1] forces = np.zeros((atoms, 3))
         cdef double[::1] energies = np.zeros(atoms)
         cdef double[:, ::1] virials = np.zeros((atoms, 6))
@@ -78,7 +83,9 @@ cdef class Engine:
             system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
             result.forces, result.energies = &forces[0, 0], &energies[0]
             result.virials, result.properties = &virials[0, 0], &properties[0, 0]
-            system.axes = NULL
+            system.axes = system.coulomb_matrix = NULL
+            if coulomb_matrix is not None:
+                system.coulomb_matrix = &coulomb_matrix[0, 0]
             if axes is not None:
                 system.axes = &axes[0, 0]
             result.axes, result.torques = &spin_vectors[0, 0, 0], &spin_vectors[1, 0, 0]
@@ -134,6 +141,48 @@ cdef class Engine:
                 geometry.pairs[index].distance = distances[index]
             find_repulsion(&self.kernel.potential, &geometry, &host, &repulsion, &failure)
         return to_array(repulsion.energies), to_array(repulsion.slopes)
+
+    def screen(
+        self, const int[::1] elements, const int[:, ::1] ends, const double[:, ::1] vectors,
+        by_integral=None,
+    ):
+        """Each pair's screened dd integrals, (pairs, 3). Given the derivatives by those, the
+        gradients by the pairs' vectors instead. Returns a status and its fields too."""
+        cdef const Potential* potential = &self.kernel.potential
+        cdef Geometry geometry
+        cdef Screening screening
+        cdef BondIntegrals integrals
+        cdef Failure failure
+        cdef vector[double] weights, gradients
+        cdef Pair* pair
+        cdef Py_ssize_t index
+        clear_failure(&failure)
+        geometry.owned = geometry.sites = elements.shape[0]
+        geometry.threads, bonds = 1, []
+        for index in range(elements.shape[0]):
+            geometry.elements.push_back(elements[index])
+        geometry.pairs.resize(ends.shape[0])
+        for index in range(ends.shape[0]):
+            pair = &geometry.pairs[index]
+            pair.first, pair.second = ends[index, 0], ends[index, 1]
+            memcpy(pair.vector, &vectors[index, 0], sizeof(pair.vector))
+            pair.distance = sqrt(dot3(pair.vector, pair.vector))
+            if pair.distance < table_for(potential, &geometry, pair).bond_cutoff:
+                geometry.bonds.push_back(index)
+                bonds.append(index)
+        find_integrals(potential, &geometry, &integrals)
+        screen_integrals(potential, &geometry, &screening, &integrals, &failure)
+        found = np.zeros((ends.shape[0], 3))
+        if by_integral is None:
+            found[bonds] = to_array(integrals.values).reshape(-1, 3)
+        else:
+            load_numbers(weights, by_integral[bonds])
+            gradients.assign(weights.size(), 0)
+            add_screening_gradients(
+                potential, &geometry, &screening, &integrals, weights.data(), NULL, gradients
+            )
+            found[bonds] = to_array(gradients).reshape(-1, 3)
+        return found, failure.status, failure
 
     def spectra(self):
         """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, by atom, spin and shell."""

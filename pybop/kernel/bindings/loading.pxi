@@ -56,6 +56,13 @@ cdef void load_table(Table* target, table):
         target.first_interval.push_back(interval)
 
 
+cdef void load_tables(vector[Table]& target, tables):
+    cdef int index
+    target.resize(len(tables))
+    for index, table in enumerate(tables):
+        load_table(&target[index], table)
+
+
 cdef void load_matrix(Buffer* target, numbers, dtype):
     cdef bytes content = np.ascontiguousarray(numbers, dtype=dtype).tobytes()
     memcpy(target.reserve(len(content)), <const char*>content, len(content))
@@ -129,11 +136,14 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
         target.max_shells = max(target.max_shells, target.species[index].shells)
         orbitals = max(orbitals, target.species[index].orbitals)
         only_d &= species.momenta == (2,)
-    target.tables.resize(len(compiled.tables))
-    for index, table in enumerate(compiled.tables):
-        load_table(&target.tables[index], table)
+    load_tables(target.tables, compiled.tables)
+    for index in range(len(compiled.tables)):
+        target.tables[index].cutoff = max(target.tables[index].cutoff, settings._coulomb_range)
         target.table_cutoff = max(target.table_cutoff, target.tables[index].cutoff)
         target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
+    load_tables(target.coulomb_tables, compiled.coulomb_tables)
+    load_tables(target.screening_tables, compiled.screening_tables)
+    target.coulomb = settings._coulomb is not None
     target.bond_cutoff = compiled.bond_cutoff
     target.learned_cutoff = compiled.learned_cutoff
     if compiled.learned:

@@ -32,6 +32,7 @@ cdef extern from "core/kernel.h" nogil:
         PYBOP_INTERFACE_VERSION, PYBOP_MEMORY_WIDTH
         PYBOP_OK, PYBOP_NOT_CONVERGED, PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, PYBOP_TOO_DENSE
         PYBOP_TOO_CLOSE, PYBOP_BAD_POSITION, PYBOP_INTERRUPTED, PYBOP_NO_MEMORY
+        PYBOP_OVERSCREENED
         PYBOP_TERMS, PYBOP_PROPERTIES
 
     const char* pybop_term_names[PYBOP_TERMS]
@@ -51,6 +52,7 @@ cdef extern from "core/kernel.h" nogil:
         int follows_moments
         double* memory
         double step_ratio
+        const double* coulomb_matrix
         int threads
 
     ctypedef struct pybop_host:
@@ -152,6 +154,7 @@ cdef cppclass LearnedTerms:
 cdef cppclass Potential:
     vector[Species] species
     vector[Table] tables  # (first element, second element)
+    vector[Table] coulomb_tables, screening_tables  # likewise, or empty
     int max_shells, max_integrals  # of any element, and of any pair
     double bond_cutoff, table_cutoff, learned_cutoff  # A, the longest of any pair of elements
     int embeddings, environments
@@ -172,6 +175,7 @@ cdef cppclass Potential:
     int max_sweeps
     double tolerance  # `scftol`
     bint fast, neutral
+    bint coulomb  # between atoms, by its tables or by the host's matrix
     BlockOps ops[2]  # by precision
     DBondOps d_bonds  # for symmetric blocks
 

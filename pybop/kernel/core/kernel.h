@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 // Changes with any declaration below, so that a host built for another layout can refuse to run.
-#define PYBOP_INTERFACE_VERSION 4
+#define PYBOP_INTERFACE_VERSION 5
 
 // Numbers per owned atom that the host keeps with the atom from call to call.
 #define PYBOP_MEMORY_WIDTH 23
@@ -20,6 +20,7 @@ enum pybop_status {
   PYBOP_NOT_CONVERGED,
   PYBOP_NOT_FINITE,
   PYBOP_OUTSIDE_BAND,
+  PYBOP_OVERSCREENED,
   PYBOP_TOO_DENSE,
   PYBOP_TOO_CLOSE,
   PYBOP_BAD_POSITION,
@@ -80,6 +81,8 @@ typedef struct {
   // If this is one MD time step after the last call, its length over that of the step before; else
   // 0.
   double step_ratio;
+  // (owned, owned) eV, or null: for the Ewald sum, on one rank. Its forces are left to the host.
+  const double *coulomb_matrix;
   int threads;
 } pybop_system;
 

@@ -1,4 +1,5 @@
-# The terms of the energy. This room writes the Spectra, the Occupation and the Repulsion.
+# The terms of the energy. This room writes the Spectra, the Occupation, the Repulsion and
+# the Coulomb.
 
 from libc.stdint cimport int64_t
 
@@ -14,9 +15,16 @@ from ..spectrum cimport AtomEnergy, Expansion, ResponseFunctions, Spectrum
 cdef cppclass Levels:
     vector[double] shifts  # (sites, spins): the levels minus the free atom's, eV
     vector[double] constraints  # (owned): the Lagrange multipliers of charge neutrality, eV
-    # Derivatives are taken at these two. The chemical potential is dU/dN, the Lagrange multiplier
+    vector[double] potentials  # (sites), eV: from the other atoms' charges; empty without that term
+    # Derivatives are taken at those, and at these two.
+    # The chemical potential is dU/dN, the Lagrange multiplier
     # of the number of electrons. It differs from the Fermi level because the moments are few.
     double fermi_level, chemical_potential
+
+
+cdef inline double chemical_potential_at(const Levels* levels, int atom) noexcept nogil:
+    """Less what the other atoms' charges add to the cost of an electron."""
+    return levels.chemical_potential - (levels.potentials[atom] if levels.potentials.size() else 0)
 
 
 # See spectrum/kinks.pxi.
@@ -194,4 +202,26 @@ cdef cppclass Repulsion:
 cdef void find_repulsion(
     const Potential* potential, const Geometry* geometry, const pybop_host* host, Repulsion* out,
     Failure* failure,
+) noexcept nogil
+
+
+# ---- The Coulomb energy between atoms (coulomb.pxi)
+
+cdef cppclass Coulomb:
+    vector[double] couplings, slopes  # (pairs): J, and its derivative by the distance
+    const double* matrix  # the host's, or null
+    vector[double] excesses, potentials  # (sites); the second are complete for the owned atoms
+
+
+cdef void start_coulomb(
+    const Potential* potential, const Geometry* geometry, const double* matrix, Coulomb* out
+) noexcept nogil
+
+# To the energies and the chemical potential that `occupy` found.
+cdef void add_coulomb(
+    const Geometry* geometry, const pybop_host* host, Coulomb* coulomb, Occupation* out
+) noexcept nogil
+
+cdef void add_coulomb_slopes(
+    const Geometry* geometry, const Coulomb* coulomb, Repulsion* out
 ) noexcept nogil

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, pow
 from libc.string cimport memset
 
 from ..core cimport (
+    look_up,
     PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, TABLE_ORDER, EmbeddingFunction, Table, TablePlace,
     copy_to_ghosts, fail, find_place, in_parallel, max_over_ranks, share_start, slope_at,
     sum_over_ranks, value_at,
@@ -27,3 +28,4 @@ include "band_energy.pxi"
 include "fermi.pxi"
 include "local_energy.pxi"
 include "repulsion.pxi"
+include "coulomb.pxi"

@@ -42,7 +42,7 @@ cdef bint evaluate_band_energy(
         stage.levels.fermi_level, scratch.responses, fillings, &electrons,
     )
     return differentiate_atom(
-        stage, species, atom, &electrons, fillings, stage.levels.chemical_potential,
+        stage, species, atom, &electrons, fillings, chemical_potential_at(stage.levels, atom),
         request == ROUNDED_DERIVATIVES, scratch, by_chain,
     )
 

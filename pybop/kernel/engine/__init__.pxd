@@ -4,7 +4,7 @@ from ..clusters cimport BondGraph, Domain
 from ..core cimport Failure, Potential, pybop_host, pybop_result, pybop_system, vector
 from ..energy cimport Repulsion
 from ..geometry cimport Geometry, PairSearch, Tiling
-from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian
+from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian, Screening
 from ..scf cimport Electrons, Solver
 from ..sweep cimport SourceSweep
 
@@ -16,6 +16,7 @@ cdef cppclass Workspace:
     Geometry geometry
     Repulsion repulsion
     BondIntegrals integrals
+    Screening screening
     Hamiltonian hamiltonian
     BondGraph graph
     vector[Domain] domains

@@ -10,6 +10,7 @@ from ..core cimport (
     failed_on_any_rank, guarded, in_parallel, merge_failure, sum_over_ranks,
 )
 from ..energy cimport (
+    add_coulomb_slopes,
     AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy, switched,
     switched_term,
 )
@@ -18,6 +19,7 @@ from ..geometry cimport (
     collect_tile, species_of, split_into_tiles,
 )
 from ..hamiltonian cimport (
+    add_screening_gradients, screen_integrals,
     add_square_gradients, build_hamiltonian, find_bond_gradients, find_integrals,
 )
 from ..learned cimport (

@@ -43,6 +43,8 @@ cdef void run_stages(
     find_repulsion(potential, geometry, host, &w.repulsion, failure)
 
     find_integrals(potential, geometry, &w.integrals)
+    if potential.screening_tables.size():
+        screen_integrals(potential, geometry, &w.screening, &w.integrals, failure)
     build_hamiltonian(potential, geometry, &w.integrals, &w.hamiltonian)
     link_sites(potential, geometry, &w.hamiltonian, &w.graph, failure)
     if failure.status == PYBOP_OK:
@@ -65,10 +67,17 @@ cdef void run_stages(
 
     find_bond_adjoint(&problem, &w.integrals, &w.electrons.swept, &w.adjoint)
     find_bond_gradients(potential, geometry, &w.integrals, &w.adjoint, w.bond_gradients)
+    cdef const double* by_square = NULL
     if w.solver.drive.by_square.size():
-        add_square_gradients(
-            potential, geometry, &w.integrals, w.solver.drive.by_square.data(), w.bond_gradients
+        by_square = w.solver.drive.by_square.data()
+    if potential.screening_tables.size():
+        add_screening_gradients(
+            potential, geometry, &w.screening, &w.integrals, w.adjoint.by_integral.data(),
+            by_square, w.bond_gradients,
         )
+    elif by_square:
+        add_square_gradients(potential, geometry, &w.integrals, by_square, w.bond_gradients)
+    add_coulomb_slopes(geometry, &w.electrons.coulomb, &w.repulsion)
 
     report_repulsion(&w.repulsion, result)
     report_electrons(potential, geometry, &w.electrons.occupation, result, failure)

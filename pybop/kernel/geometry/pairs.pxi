@@ -145,12 +145,17 @@ cdef inline void add_pair(
         fail(failure, PYBOP_TOO_CLOSE, pair.first, pair.second, pair.distance, table.closest)
     if pair.distance < table.bond_cutoff:
         for x in range(3):
-            reach = abs(image[x]) * (potential.depth + 1)
+            reach = abs(image[x]) * (outermost_hop(potential) + 1)
             if reach >= IMAGE_LIMIT:
                 fail(failure, PYBOP_TOO_DENSE, pair.first, -1, reach, IMAGE_LIMIT)
         out.bonds.push_back(out.pairs.size())
         reach_site(pair.second, search.hops[pair.first] + 1, search)
     out.pairs.push_back(pair)
+
+
+cdef inline int outermost_hop(const Potential* potential) noexcept nogil:
+    """A screened bond depends on the neighbours of its ends too."""
+    return potential.depth + (potential.screening_tables.size() > 0)
 
 
 cdef void collect_site(
@@ -174,7 +179,7 @@ cdef void collect_site(
         add_neighbours(potential, system, site, count, search, out, failure)
         copies = <const int*>near
     count = keep_within(system, host_site, copies, count, cutoff, near)
-    count = keep_uncollected(system, count, search.hops[site] == potential.depth, search)
+    count = keep_uncollected(system, count, search.hops[site] == outermost_hop(potential), search)
     for index in range(count):
         add_pair(potential, system, site, near[index], search, out, failure)
 
@@ -189,7 +194,9 @@ cdef void collect_queue(
     while place < search.queue.size():
         site = search.queue[place]
         # Only an odd moment's paths take a hop within their outermost shell.
-        if search.hops[site] == potential.depth and potential.moments % 2 == 0:
+        if search.hops[site] == outermost_hop(potential) and (
+            potential.moments % 2 == 0 or potential.screening_tables.size()
+        ):
             break
         if site < out.owned:
             out.neighbour_starts.push_back(<int64_t>out.neighbour_starts[site])

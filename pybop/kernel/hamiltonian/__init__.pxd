@@ -3,15 +3,14 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..core cimport DOUBLE, MAX_ORBITALS, Buffer, Potential, Species, Table, vector
+from ..core cimport DOUBLE, MAX_ORBITALS, Buffer, Failure, Potential, Species, Table, vector
 from ..geometry cimport Geometry
 
 cdef enum:
     BOND_CHUNK = 32  # bonds that are worked on together, within the first cache
+    SYMMETRIES = 3  # of a dd bond: sigma, pi and delta
 
 
-# Whatever changes the integrals, as screening would, goes between `find_integrals` and
-# `build_hamiltonian`, and its adjoint before `find_bond_gradients`.
 cdef cppclass BondIntegrals:
     vector[double] values  # (bonds, max_integrals), in the order of the bond's Table
     vector[double] slopes  # the same, differentiated by the bond's length
@@ -54,6 +53,38 @@ cdef void find_bond_gradients(
 cdef void add_square_gradients(
     const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
     const double* by_square, vector[double]& out,
+) noexcept nogil
+
+
+# ---- Screening (screening.pxi)
+
+# From an end of a bond to an atom that screens it.
+cdef struct Leg:
+    size_t bond
+    int sign, site  # its direction along that bond, and where it ends
+    double length
+    double direction[3]
+    double values[2]  # of the sd hopping and overlap
+    double slopes[2]
+
+
+cdef cppclass Screening:
+    BondIntegrals bare
+    vector[int64_t] starts  # (sites + 1)
+    vector[Leg] legs  # of each site, in compressed rows
+
+
+# Replaces the integrals. Their slopes become zero, since `add_screening_gradients` has those too.
+cdef void screen_integrals(
+    const Potential* potential, const Geometry* geometry, Screening* screening,
+    BondIntegrals* integrals, Failure* failure,
+) noexcept nogil
+
+# `by_square` is as in `add_square_gradients`, or null.
+cdef void add_screening_gradients(
+    const Potential* potential, const Geometry* geometry, const Screening* screening,
+    const BondIntegrals* integrals, const double* by_integral, const double* by_square,
+    vector[double]& out,
 ) noexcept nogil
 
 

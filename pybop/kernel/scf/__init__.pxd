@@ -6,7 +6,7 @@
 # by the rooms that own their parts.
 
 from ..core cimport MAX_SPINS, Failure, pybop_system, vector
-from ..energy cimport KinkMultipliers, Levels, Occupation, Spectra
+from ..energy cimport Coulomb, KinkMultipliers, Levels, Occupation, Spectra
 from ..learned cimport Learned
 from ..sweep cimport Problem, Quality, SweepResult
 
@@ -22,6 +22,7 @@ cdef cppclass Electrons:
     SweepResult swept
     Spectra spectra
     Occupation occupation
+    Coulomb coulomb
     Learned learned
     double energy  # all that depends on the levels, over all ranks
 

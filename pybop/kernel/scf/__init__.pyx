@@ -9,6 +9,7 @@ from ..core cimport (
     dot_over_ranks, fail, max_over_ranks, set3, sum_over_ranks,
 )
 from ..energy cimport (
+    add_coulomb, chemical_potential_at, start_coulomb,
     AtomElectrons, BandEnergy, OccupationScratch, allocate_spectra, bounded_softness, energy_scale,
     equal_share, neutral_atom_response, occupy, occupy_atom, relative_softness, spectrum_index,
     start_band_energy,

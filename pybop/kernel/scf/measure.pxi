@@ -26,6 +26,9 @@ cdef bint sweep_and_occupy(
     elif not sweep(problem, shifts, &stage, goal, quality, &out.swept, failure):
         return False
     occupy(problem.potential, problem.geometry, problem.host, &out.spectra, levels, &out.occupation)
+    if problem.potential.coulomb:
+        add_coulomb(problem.geometry, problem.host, &out.coulomb, &out.occupation)
+        levels.potentials = out.coulomb.potentials
     out.energy = out.occupation.energy
     out.energy += total_learned_energy(problem.potential, problem.host, &out.learned)
     levels.fermi_level = out.occupation.fermi_level
@@ -104,11 +107,12 @@ cdef bint measure(
     Electrons* electrons, Failure* failure,
 ) noexcept nogil:
     """Renew the Electrons, the gradient and the preconditioner. With `settle_first`, an extra sweep
-    finds the Fermi level beforehand. False after a failure."""
+    finds the Fermi level beforehand. The potentials of the other atoms' charges always need one.
+    False after a failure."""
     cdef Levels* levels = &solver.levels
     cdef const KinkMultipliers* kinks = &solver.kinks
     cdef Gradient* gradient = &solver.gradient
-    if settle_first:
+    if settle_first or problem.potential.coulomb:
         gradient.sweeps += 1
         if not sweep_and_occupy(problem, CHAINS, quality, NULL, kinks, levels, electrons, failure):
             return False

@@ -24,6 +24,7 @@ cdef void start_evaluation(
 ) noexcept nogil:
     solver.levels.shifts.assign(<size_t>problem.geometry.sites * problem.potential.spins, 0)
     solver.levels.constraints.assign(problem.geometry.owned, 0)
+    solver.levels.potentials.clear()
     solver.centring = solver.shortfall = 0
     solver.kinks.active = False
     solver.drive.by_square.clear()
@@ -168,6 +169,7 @@ cdef bint solve_levels(
 ) noexcept nogil:
     cdef History* history = &solver.history
     start_evaluation(problem, solver, electrons)
+    start_coulomb(problem.potential, problem.geometry, system.coulomb_matrix, &electrons.coulomb)
     if problem.potential.max_sweeps <= 1:  # the levels stay where they start
         recall(problem, system.start_moments, 0, system.memory, history)
         extrapolate_levels(problem, system.memory, history, &solver.levels)

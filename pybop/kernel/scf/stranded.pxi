@@ -22,7 +22,7 @@ cdef double mismatch(
         )
     return (
         change + mean_shift(levels, problem.potential.spins, atom) - moved.onsite.charge_potential
-        - levels.fermi_level + levels.chemical_potential
+        - levels.fermi_level + chemical_potential_at(levels, atom)
     )
 
 

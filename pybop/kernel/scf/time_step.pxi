@@ -28,7 +28,7 @@ cdef bint measure_correction(
     Failure* failure,
 ) noexcept nogil:
     cdef Corrections* corrections = &solver.corrections
-    if locally:
+    if locally and not problem.potential.coulomb:
         solver.fallbacks.local_corrections += 1
         return measure_again(problem, goal, corrections.sources.data(), solver, electrons, failure)
     solver.fallbacks.whole_corrections += 1
