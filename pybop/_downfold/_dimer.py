@@ -19,9 +19,9 @@ _FUNCTIONAL = "pbe"
 METHOD = f"Harris-Foulkes dimers, PBE, {BASIS}"
 _GRID = 50, 194  # radial and angular points
 _OUTSIDE = 2.0  # A, beyond the last node of a valence orbital, where it is taken as positive
-# The last atomic number of each transition series. It has ten elements, and Lu opens the third.
+# The last atomic number of each transition series. It has ten elements, of which La opens the third.
 _SERIES = 30, 48, 80
-METALS = tuple(z for last in _SERIES for z in range(last - 9, last + 1))
+METALS = (*range(21, 31), *range(39, 49), 57, *range(72, 81))
 
 
 def _pyscf() -> Any:
@@ -38,7 +38,7 @@ def valence_of(symbol: str) -> int:
     """The electrons in s and d."""
     if atomic_numbers.get(symbol) not in METALS:
         raise ValueError(
-            f"there is no s and d basis for '{symbol}'; choose from Sc to Zn, Y to Cd and Lu to Hg"
+            f"there is no s and d basis for '{symbol}'; choose from Sc to Zn, Y to Cd, La, Hf to Hg"
         )
     return METALS.index(atomic_numbers[symbol]) % 10 + 3
 

@@ -1,4 +1,4 @@
-"""The intersite Coulomb energy as a dense matrix: the Ewald sum, and all that tight binding needs."""
+"""The Coulomb energy between atoms as a dense matrix, for the Ewald sum and for tight binding."""
 
 from collections.abc import Iterator
 from functools import lru_cache

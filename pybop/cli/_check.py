@@ -87,7 +87,11 @@ def _check_potential(options: argparse.Namespace) -> int:
     rows += [(fault["name"], fault["text"]) for fault in faults]
     if findings.traces and not faults:
         rows.append((model.name, "no false minimum and no spurious hump was found"))
-    report = {"model": model.name, "pairs": list(map(asdict, flaws)), "faults": faults}
+    report: dict[str, Any] = {
+        "model": model.name,
+        "pairs": list(map(asdict, flaws)),
+        "faults": faults,
+    }
     report |= {"charge_stiffness": stiffnesses} if stiffnesses else {}
     finish(options, report, rows, path, _write_cells(beside(path, _FAULTS), findings.faults))
     return int(bool(faults) or any(pair.hole for pair in flaws))

@@ -14,7 +14,7 @@ from ._output import add_json_flag, finish
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("element", help="from Sc to Zn, Y to Cd or Lu to Hg")
+    parser.add_argument("element", help="from Sc to Zn, Y to Cd, La, or Hf to Hg")
     parser.add_argument("second", nargs="?", metavar="element", help="another, for an alloy")
     add_output(parser)
     add_json_flag(parser)

@@ -32,7 +32,7 @@ def _extremes(matrix: sparse.csr_array) -> Floats:
     shifted = matrix + shift * sparse.eye_array(matrix.shape[0])
     start = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(matrix.dtype)
     ends = [eigsh(shifted, 1, which=end, v0=start, tol=1e-4)[0][0] for end in ("SA", "LA")]
-    return np.array(ends) - shift
+    return np.asarray(np.array(ends) - shift)
 
 
 @dataclass(frozen=True)

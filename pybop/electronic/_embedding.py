@@ -52,15 +52,17 @@ class EmbeddedRegion:
             kt = electronic_temperature(smearing)
         except ModelError as error:
             raise ModelError(f"smearing: {error}") from None
-        self._atoms, self._host = atoms.copy(), Host(atoms, region, calculator)
-        host = self._host
+        host = Host(atoms, region, calculator)
+        self._atoms: Atoms = atoms.copy()
+        self._host: Host = host
         if host.model.settings._coulomb:
             raise ModelError("jijversion: a region takes no Coulomb energy between atoms")
         self.fermi_level = (
             host.electrons.fermi_level if fermi_level is None else number(fermi_level)
         )
-        self._solver = _Embedding(host, levels, kt, self.fermi_level)
+        self._solver: _Embedding = _Embedding(host, levels, kt, self.fermi_level)
         start, settings = host.shifts[:, host.chosen] - self._solver.offset, host.model.settings
+        self._filling: _RegionFilling
         if settings._self_consistent:
             self._filling = self._solver.converge(start, settings)
         else:

@@ -78,9 +78,8 @@ class FermiExpansion(Solver[ExpandedFilling]):
         )
 
     def _occupation(self, window: Window, fermi_level: float, order: int) -> Floats:
-        return np.append(chebder(self._grand_potential(window, fermi_level, order)), 0) / (
-            window.half_width
-        )
+        slopes = np.asarray(chebder(self._grand_potential(window, fermi_level, order)), dtype=float)
+        return np.append(slopes / window.half_width, 0)
 
     def fill(self, shifts: Floats) -> ExpandedFilling:
         window = Window.around([matrix for _, _, matrix in self._matrices(shifts)])

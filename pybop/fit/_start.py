@@ -120,19 +120,21 @@ def default_floor(symbols: Sequence[str], samples: Sequence[Sample]) -> Model:
         electrons, hopping = _OUTSIDE_THE_SERIES
         for last, own_hopping in _SERIES.items():
             if last - 10 < z <= last:
-                electrons, hopping = _d_electrons(symbol), own_hopping
+                electrons, hopping = _d_electrons(z - last + 12), own_hopping
         models.append(_floor(symbol, electrons, _neighbour_distance(symbol, samples), hopping))
     return mixed(models)
 
 
-def _d_electrons(symbol: str) -> float:
+def _d_electrons(valence: int) -> float:
     """About 1.7 of the valence electrons are in the s and p bands."""
-    return round(min(valence_of(symbol) - 1.7, 9.7), 1)
+    return round(min(valence - 1.7, 9.7), 1)
 
 
 def _downfolded(symbol: str, integrals: dict[str, Function], as_floor: bool) -> Model:
     layout = _FLOOR_REPULSION if as_floor else _FULL_REPULSION
-    model = _d_band(symbol, _d_electrons(symbol), neighbour_distance(symbol), integrals, layout)
+    model = _d_band(
+        symbol, _d_electrons(valence_of(symbol)), neighbour_distance(symbol), integrals, layout
+    )
     return model.with_settings(**_FLOOR_SETTINGS) if as_floor else model
 
 

@@ -21,7 +21,8 @@ def gamma(r: Floats, first_jii: float, second_jii: float) -> Floats:
 
     def part(a: np.longdouble, b: np.longdouble) -> np.ndarray:
         gap = a * a - b * b
-        return np.exp(-a * x) * (a * b**4 / (2 * gap**2) - (b**6 - 3 * a * a * b**4) / (gap**3 * x))
+        factor = a * b**4 / (2 * gap**2) - (b**6 - 3 * a * a * b**4) / (gap**3 * x)
+        return np.asarray(np.exp(-a * x) * factor)
 
     if abs(first_jii - second_jii) < _EQUAL_JII:
         a = (a + b) / 2
@@ -33,4 +34,5 @@ def gamma(r: Floats, first_jii: float, second_jii: float) -> Floats:
 
 def tapered_gamma(r: Floats, first_jii: float, second_jii: float, reach: float) -> Floats:
     x = np.minimum(r / reach, 1)
-    return gamma(r, first_jii, second_jii) * (1 + x**4 * (-35 + x * (84 + x * (-70 + 20 * x))))
+    taper: Floats = 1 + x**4 * (-35 + x * (84 + x * (-70 + 20 * x)))
+    return taper * gamma(r, first_jii, second_jii)

@@ -271,7 +271,8 @@ class Model:
         if len(set(self.symbols)) < len(self.elements) or len(pairs) < len(self.bonds):
             raise ModelError(f"model '{self.name}' has an element or a bond twice")
         for bond in self.bonds:
-            check_integrals(bond, *map(self.element, bond.symbols), self._is_screened)
+            first, second = map(self.element, bond.symbols)
+            check_integrals(bond, first, second, self._is_screened)
         if self.learned:
             self._check_learned(self.learned)
 
