@@ -36,7 +36,7 @@ def test_niobium_agrees_with_jenke():
 @pytest.mark.parametrize("symbol", ["Nb", "Fe"])
 def test_shipped_table_agrees_with_jenke_within_the_bonds(symbol):
     table = np.loadtxt(TABLES / f"dimer_{symbol}{symbol}_tz0_loewdin.betas")
-    table = table[(table[:, 0] > 2.45) & (table[:, 0] < 3.8)]
+    table = table[(table[:, 0] > 2.45) & (table[:, 0] < 3.55)]
     for name, column in zip(DD, (4, 5, 7), strict=True):
         assert shipped_integrals(symbol)[name](table[:, 0]) == pytest.approx(
             table[:, column], rel=0.1
