@@ -88,6 +88,9 @@ def dynamics(results: Results) -> Rows:
     yield ["", *head, "energy"]
     for run in RUNS:
         found = results["dynamics", run]
+        if "failed" in found:
+            yield [run, *[""] * len(head), "**stops with an error**"]
+            continue
         energy = f"{found['change']:+.1f} eV" if run == "recoil" else "thermostat"
         if run.startswith("solid"):
             energy = bold(f"{found['drift']:+.3f} meV/atom/ps", abs(found["drift"]) > 0.05)

@@ -52,7 +52,7 @@ def _hot_cell(repeats: int) -> tuple[Atoms, np.ndarray]:
 
 def fermi() -> None:
     rows = [["atoms", "radius (A)", "force error (eV/A rms)", "ms per atom"]]
-    for repeats, radius in (3, 6), (3, 9), (4, 6), (4, 12), (5, 6):
+    for repeats, radius in (3, 6), (3, 9), (4, 6):
         atoms, exact = _hot_cell(repeats)
         solver = TightBinding(
             FIXED, kpts=(1, 1, 1), smearing=SMEARING, solver="fermi", radius=radius
