@@ -332,7 +332,7 @@ def test_text_in_a_guessed_code_page_is_pointed_out(recipe, caplog, line, encodi
         ('"W-W rep1 5" = []', '"W-W rcut" = []', "19: .* a cut-off needs bounds"),
         ('"W_Cak2014"', '"W_Cak"', "5: potential: cannot find the potential"),
         ('"W_Cak2014"', "3", "5: potential: needs text"),
-        ('potential = "W_Cak2014"', "", "4: .* needs 'potential' or 'canonical'"),
+        ('potential = "W_Cak2014"', "", "4: .* needs 'potential', 'canonical' or 'downfolded'"),
         ('"W_Cak2014"', '["W_Cak2014", "Mo"]', "5: .* differ in their settings"),
         ('"W_Cak2014"', '["W_Cak2014", "Mo_Lin2014"]', "5: .* differ in functional form"),
         ('"W_Cak2014"', '"W_Cak2014"\nrename.W = "Wo"', "6: .* not a chemical symbol"),

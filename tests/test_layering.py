@@ -15,6 +15,7 @@ RESTS_ON = {
     "pybop.model": [],
     "pybop._output": [],
     "pybop.kernel": ["pybop.model"],
+    "pybop._downfold": ["pybop.model", "pybop._output"],
     "pybop.bopfox": ["pybop.model"],
     "pybop._io": ["pybop.bopfox", "pybop._output"],
     "pair_bop": ["pybop.kernel"],
@@ -24,7 +25,7 @@ RESTS_ON = {
     "pybop.electronic": ["pybop.materials"],
     "pybop._run": ["pybop.materials"],
     "pybop._checks": ["pybop.materials"],
-    "pybop.fit": ["pybop.electronic", "pybop._checks"],
+    "pybop.fit": ["pybop.electronic", "pybop._checks", "pybop._downfold"],
     "pybop.cli": ["pybop.fit", "pybop._run", "pair_bop"],
     "pybop": ["pybop.cli"],
 }

@@ -134,7 +134,7 @@ def test_spelling_makes_no_difference(read, variant):
         ("moments = 9", "moments = 21", "line 2: moments: 21 is outside the range 2 to 20"),
         ("moments = 9", "nexpmoments = 5", "line 2: nexpmoments: 5 is below moments"),
         ("moments = 9", "screening = T", "line 2: screening: 'T' is not supported"),
-        ("moments = 9", "screening = maybe", "line 2: screening: 'maybe' is neither true"),
+        ("moments = 9", "screening = maybe", "line 2: screening: 'maybe' is not supported"),
         ("moments = 9", "magconfig = spiral", "line 2: magconfig: 'spiral' is not supported"),
         ("moments = 9", "scftol = 0", "line 2: scftol: 0 is not positive"),
         ("moments = 9", "moments = 2\nbandwidth = lowest", "line 3: bandwidth: 'lowest' needs"),

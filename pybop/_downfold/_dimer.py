@@ -19,7 +19,7 @@ _FUNCTIONAL = "pbe"
 METHOD = f"Harris-Foulkes dimers, PBE, {BASIS}"
 _GRID = 50, 194  # radial and angular points
 _OUTSIDE = 2.0  # A, beyond the last node of a valence orbital, where it is taken as positive
-# The last atomic number of each transition series. It has ten elements, of which La opens the third.
+# The last atomic number of each transition series. La opens the third.
 _SERIES = 30, 48, 80
 METALS = (*range(21, 31), *range(39, 49), 57, *range(72, 81))
 

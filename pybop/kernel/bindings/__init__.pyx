@@ -18,8 +18,8 @@ from ..geometry cimport (
     CopyLists, Geometry, ListedPair, Pair, bond_of, key_step_of, list_copies, species_of, table_for,
 )
 from ..hamiltonian cimport (
-    BondIntegrals, Screening, add_screening_gradients, find_integrals, screen_integrals,
-    Neighbours, bond_block, bond_block_adjoint, bond_gradient, canonical_moments_of,
+    BondIntegrals, Neighbours, Screening, add_screening_gradients, bond_block, bond_block_adjoint,
+    bond_gradient, canonical_moments_of, find_integrals, screen_integrals,
 )
 from ..scf cimport reset_solver
 from ..spectrum cimport AtomEnergy, Chain, Request, Spectrum

@@ -4,15 +4,14 @@ from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, pow
 from libc.string cimport memset
 
 from ..core cimport (
-    look_up,
     PYBOP_NOT_FINITE, PYBOP_OUTSIDE_BAND, TABLE_ORDER, EmbeddingFunction, Table, TablePlace,
-    copy_to_ghosts, fail, find_place, in_parallel, max_over_ranks, share_start, slope_at,
+    copy_to_ghosts, fail, find_place, in_parallel, look_up, max_over_ranks, share_start, slope_at,
     sum_over_ranks, value_at,
 )
 from ..geometry cimport Pair, species_of, table_for
 from ..spectrum cimport (
-    NO_DERIVATIVES, ROUNDED_DERIVATIVES, Band, Chain, Filling, FillingAdjoint, Request,
-    Subgradient, band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
+    NO_DERIVATIVES, ROUNDED_DERIVATIVES, Band, Chain, Filling, FillingAdjoint, Request, Subgradient,
+    band_adjoint, estimate_band, expand, fill, fill_adjoint, subgradient_size,
 )
 
 cdef extern from "core/kernel.h":

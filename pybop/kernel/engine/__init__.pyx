@@ -6,21 +6,20 @@ from libc.string cimport memset
 
 from ..clusters cimport build_domains, link_sites
 from ..core cimport (
-    PYBOP_NO_MEMORY, PYBOP_NOT_FINITE, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, fail,
+    PYBOP_NOT_FINITE, PYBOP_NO_MEMORY, PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, fail,
     failed_on_any_rank, guarded, in_parallel, merge_failure, sum_over_ranks,
 )
 from ..energy cimport (
-    add_coulomb_slopes,
-    AtomElectrons, LocalEnergy, Occupation, find_repulsion, start_local_energy, switched,
-    switched_term,
+    AtomElectrons, LocalEnergy, Occupation, add_coulomb_slopes, find_repulsion, start_local_energy,
+    switched, switched_term,
 )
 from ..geometry cimport (
     add_forces, add_neighbour_forces, add_pair_centroid_virials, check_positions, collect_system,
     collect_tile, species_of, split_into_tiles,
 )
 from ..hamiltonian cimport (
-    add_screening_gradients, screen_integrals,
-    add_square_gradients, build_hamiltonian, find_bond_gradients, find_integrals,
+    add_screening_gradients, add_square_gradients, build_hamiltonian, find_bond_gradients,
+    find_integrals, screen_integrals,
 )
 from ..learned cimport (
     LEARNED_TERM, Learned, LearnedEnergy, add_learned_terms, find_neighbour_gradients,

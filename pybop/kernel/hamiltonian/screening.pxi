@@ -14,7 +14,10 @@ cdef struct PathSums:
     double hoppings[SYMMETRIES]  # of (h o' + o h') / 2
 
 cdef struct BondSums:
-    PathSums returning, crossing  # 2 P and the part of C that O multiplies; Q and the rest of C
+    PathSums returning  # 2 P, and the part of C that O multiplies
+    # 2 Q, and twice the rest of C. Such a path is walked from both ends, so that an atom's share of
+    # the stress does not depend on which end is the first.
+    PathSums crossing
 
 # The gradients by the three vectors of one path.
 cdef struct PathGradients:
@@ -151,14 +154,14 @@ cdef void walk_paths(
     cdef double axis[3]
     cdef double along[3]
     cdef int64_t index
-    cdef int end, site, x
+    cdef int end, sign, site, x
     for x in range(3):
         axis[x] = pair.vector[x] / pair.distance
     for end in range(2):
-        site = pair.second if end else pair.first
+        site, sign = pair.second if end else pair.first, 1 - 2 * end
         for index in range(screening.starts[site], screening.starts[site + 1]):
             leg = &screening.legs[index]
-            if leg.bond == bond and leg.sign == 1 - 2 * end:
+            if leg.bond == bond and leg.sign == sign:
                 continue
             if not gradients:
                 add_path(axis, leg, leg, &sums.returning)
@@ -168,9 +171,10 @@ cdef void walk_paths(
                     gradients[3 * bond + x] += path.bond[x]
                     gradients[3 * leg.bond + x] += leg.sign * (path.legs[0][x] + path.legs[1][x])
             for x in range(3):
-                along[x] = leg.length * leg.direction[x] - pair.vector[x]
-            if end or not measure_leg(
-                screening_table(potential, geometry, pair.second, leg.site), along, &back
+                along[x] = leg.length * leg.direction[x] - sign * pair.vector[x]
+            if not measure_leg(
+                screening_table(potential, geometry, pair.first + pair.second - site, leg.site),
+                along, &back,
             ):
                 continue
             if not gradients:
@@ -178,7 +182,7 @@ cdef void walk_paths(
                 continue
             path_adjoint(axis, pair.distance, leg, &back, &sums.crossing, &path)
             for x in range(3):  # the way back is the leg less the bond
-                gradients[3 * bond + x] += path.bond[x] - path.legs[1][x]
+                gradients[3 * bond + x] += path.bond[x] - sign * path.legs[1][x]
                 gradients[3 * leg.bond + x] += leg.sign * (path.legs[0][x] + path.legs[1][x])
 
 
@@ -207,10 +211,10 @@ cdef void measure_bond(
     for m in range(SYMMETRIES):
         overlap = out.values[m]
         out.kept[m] = 1 - out.sums.returning.overlaps[m] / 2
-        out.lost[m] = out.sums.crossing.hoppings[m] - overlap * out.sums.returning.hoppings[m] / 2
+        out.lost[m] = (out.sums.crossing.hoppings[m] - overlap * out.sums.returning.hoppings[m]) / 2
         out.denominators[m] = (
             1 - out.sums.returning.overlaps[m]
-            + overlap * (2 * out.sums.crossing.overlaps[m] - overlap)
+            + overlap * (out.sums.crossing.overlaps[m] - overlap)
         )
 
 
@@ -265,10 +269,10 @@ cdef void add_screening_gradients(
                 -weight * screening.bare.values[place] / 2 - by_denominator
             )
             by_sums.returning.hoppings[m] = -by_lost * overlap / 2
-            by_sums.crossing.overlaps[m] = 2 * by_denominator * overlap
-            by_sums.crossing.hoppings[m] = by_lost
+            by_sums.crossing.overlaps[m] = by_denominator * overlap
+            by_sums.crossing.hoppings[m] = by_lost / 2
             by_overlap = (
-                2 * by_denominator * (own.sums.crossing.overlaps[m] - overlap)
+                by_denominator * (own.sums.crossing.overlaps[m] - 2 * overlap)
                 - by_lost * own.sums.returning.hoppings[m] / 2
             )
             by_distance += by_overlap * own.slopes[m] + weight * (

@@ -4,15 +4,14 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core cimport (
-    MAX_SPINS, PYBOP_MEMORY_WIDTH, PYBOP_NOT_CONVERGED, PYBOP_NOT_FINITE, PYBOP_OK,
-    PYBOP_OUTSIDE_BAND, Potential, Species, copy_to_ghosts, copy_vectors_to_ghosts, dot3,
+    FINDEMINEMAX, GERSHGORIN, MAX_SPINS, PYBOP_MEMORY_WIDTH, PYBOP_NOT_CONVERGED, PYBOP_NOT_FINITE,
+    PYBOP_OK, PYBOP_OUTSIDE_BAND, Potential, Species, copy_to_ghosts, copy_vectors_to_ghosts, dot3,
     dot_over_ranks, fail, max_over_ranks, set3, sum_over_ranks,
 )
 from ..energy cimport (
-    add_coulomb, chemical_potential_at, start_coulomb,
-    AtomElectrons, BandEnergy, OccupationScratch, allocate_spectra, bounded_softness, energy_scale,
-    equal_share, neutral_atom_response, occupy, occupy_atom, relative_softness, spectrum_index,
-    start_band_energy,
+    AtomElectrons, BandEnergy, OccupationScratch, add_coulomb, allocate_spectra, bounded_softness,
+    chemical_potential_at, energy_scale, equal_share, neutral_atom_response, occupy, occupy_atom,
+    relative_softness, spectrum_index, start_band_energy, start_coulomb,
 )
 from ..geometry cimport Geometry, Pair, bond_of, species_of
 from ..learned cimport LearnedEnergy, add_learned_terms, total_learned_energy

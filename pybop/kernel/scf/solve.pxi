@@ -96,7 +96,7 @@ cdef bint try_each_way(
             history.rejections = 0
             return True
         history.rejections += 1
-        if history.rejections > MAX_REJECTIONS:
+        if history.rejections > MAX_REJECTIONS or has_moments_on_kinks(problem.potential):
             history.age = history.rejections = 0
         solver.fallbacks.rejected_time_steps += 1
     else:

@@ -23,6 +23,11 @@ cdef double LARGEST_MAGNETIC_LAG = 0.05  # moments are softer, and damping them 
 cdef double DAMPING = 0.5  # of a larger step; beyond this, stiff levels would become unstable
 
 
+cdef inline bint has_moments_on_kinks(const Potential* potential) noexcept nogil:
+    """The levels round a flipped spin end on a kink, which only `converge` can find."""
+    return potential.spins == 2 and potential.bandwidth in (FINDEMINEMAX, GERSHGORIN)
+
+
 cdef bint measure_correction(
     const Problem* problem, bint locally, Goal goal, Solver* solver, Electrons* electrons,
     Failure* failure,
@@ -96,7 +101,7 @@ cdef bint take_time_step(
             locally = mark_sources(problem, hops, solver) < LARGEST_LOCAL_SHARE
             swept = measure_correction(problem, locally, goal, solver, electrons, failure)
             continue
-        if gradient.sweeps > MAX_CORRECTING_SWEEPS:
+        if gradient.sweeps > MAX_CORRECTING_SWEEPS or has_moments_on_kinks(problem.potential):
             return False
         if correction == 0 and not has_strays:
             allowed_rms = CORRECTED_RMS
