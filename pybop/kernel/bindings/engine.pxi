@@ -63,7 +63,8 @@ cdef class Engine:
             raise ValueError("the axes must be one vector for each atom")
         cdef const Potential* potential = &self.kernel.potential
         if potential.coulomb and not potential.coulomb_tables.size() and (
-            coulomb_matrix is None or (coulomb_matrix.shape[0], coulomb_matrix.shape[1]) != (atoms,) * 2
+            coulomb_matrix is None
+            or (coulomb_matrix.shape[0], coulomb_matrix.shape[1]) != (atoms, atoms)
         ):
             raise ValueError("'jijversion = ewald' is for BOP and TightBinding; use 'gamma' here")
         cdef double[:, ::1] forces = np.zeros((atoms, 3))

@@ -83,12 +83,16 @@ cdef inline void find_angular_factors(
     out[2] = 0.375 * across * across
 
 
+cdef inline double hopping_by_overlap(const Leg* first, const Leg* second) noexcept nogil:
+    return (first.values[0] * second.values[1] + first.values[1] * second.values[0]) / 2
+
+
 cdef inline void add_path(
     const double* axis, const Leg* first, const Leg* second, PathSums* out
 ) noexcept nogil:
     cdef double c1 = dot3(axis, &first.direction[0]), c2 = dot3(axis, &second.direction[0])
     cdef double factors[SYMMETRIES]
-    cdef double mixed = (first.values[0] * second.values[1] + first.values[1] * second.values[0]) / 2
+    cdef double mixed = hopping_by_overlap(first, second)
     cdef int m
     find_angular_factors(c1, c2, dot3(&first.direction[0], &second.direction[0]) - c1 * c2, factors)
     for m in range(SYMMETRIES):
@@ -111,7 +115,7 @@ cdef void path_adjoint(
     cosines[0], cosines[1] = dot3(axis, &first.direction[0]), dot3(axis, &second.direction[0])
     cdef double between = dot3(&first.direction[0], &second.direction[0])
     cdef double across = between - cosines[0] * cosines[1]
-    cdef double mixed = (first.values[0] * second.values[1] + first.values[1] * second.values[0]) / 2
+    cdef double mixed = hopping_by_overlap(first, second)
     find_angular_factors(cosines[0], cosines[1], across, factors)
     for m in range(SYMMETRIES):
         by_overlaps += by_sums.overlaps[m] * factors[m]
