@@ -21,6 +21,7 @@ from scipy.special import expit
 
 from pybop import BOP
 from pybop.electronic import EmbeddedRegion, TightBinding, kpm_dos
+from pybop.materials import at_volume
 from pybop.model import ModelError, load_model
 
 GAMMA = {"kpts": (1, 1, 1), "smearing": 0.1}
@@ -29,7 +30,7 @@ GRID = np.linspace(-14, 14, 2801)
 CASES = {
     "tungsten": (load_model("W_Cak2014"), sheared(crystal(repeat=(2, 1, 1))), (2, 3, 2)),
     "alloy": (alloy_model(), alloy(), (1, 1, 1)),
-    "iron": (load_model("Fe_Madsen2011"), iron((2, 1, 1)), (1, 2, 2)),
+    "iron": (load_model("Fe_Madsen2011"), at_volume(iron((2, 1, 1)), 16), (1, 2, 2)),
     "sp": (sp_model(), diamond(), (1, 2, 2)),
     "neutral": (alloy_model().with_settings(chargeneutrality=True), alloy((2, 1, 1)), (1, 2, 2)),
 }
@@ -160,6 +161,7 @@ def test_region_of_all_atoms_is_self_consistent_tight_binding(name):
     level = exact.get_fermi_level(atoms) + np.mean(jii * calculator.get_charges(atoms))
     found = EmbeddedRegion(atoms, range(len(atoms)), calculator, smearing=0.3, fermi_level=level)
     assert found.forces == pytest.approx(exact.get_forces(atoms), abs=1e-4)
+    assert (abs(found.magnetic_moments).max() > 1) == (name == "iron")
     assert found.magnetic_moments == pytest.approx(exact.get_magnetic_moments(atoms), abs=1e-4)
 
 
