@@ -25,7 +25,10 @@ parser.add_argument("--radius", type=float, default=12.0, help="of the free regi
 options = parser.parse_args()
 
 dislocation = BCCScrew111Dislocation(LATTICE, C11, C12, C44, symbol="W")
-_, atoms = dislocation.build_cylinder(radius=options.radius + FIXED_SHELL, fix_width=FIXED_SHELL)
+# The method "adsl" is matscipy's own elastic solution; its default needs atomman.
+_, atoms = dislocation.build_cylinder(
+    radius=options.radius + FIXED_SHELL, fix_width=FIXED_SHELL, method="adsl"
+)
 fixed = atoms.arrays["fix_mask"]
 atoms.pbc = False, False, True
 atoms.center(vacuum=5, axis=(0, 1))

@@ -10,7 +10,9 @@ import pytest
 from ase.calculators.emt import EMT
 from ase.io import read
 from ase.neighborlist import neighbor_list
+from ase.units import GPa
 from helpers import BIN, eam, sp_model
+from matscipy.dislocation import AnisotropicDislocation
 
 from pybop import BOP
 from pybop._io import read_structures
@@ -44,6 +46,7 @@ SYSTEMS = {
     "L10 superdislocation": SlipSystem("[10-1]", "10-1", "111"),
     "L10 ordinary": SlipSystem("1/2[1-10]", "11-2", "111"),
     "D019 superdislocation": SlipSystem("1/3[11-20]", "0001", "1-100"),
+    "D019 screw": SlipSystem("1/3[11-20]", "11-20", "1-100"),
     "D019 pyramidal": SlipSystem("1/3[-1-126]", "1-100", "11-21"),
 }
 
@@ -96,11 +99,30 @@ def test_decaying_modes_hold_the_field_of_a_shifted_core(label):
     assert modes @ np.linalg.lstsq(modes, change)[0] == pytest.approx(change, abs=1e-6)
 
 
-def test_nye_tensor_integrates_to_b():
-    geometry = geometry_of("bcc screw")
-    cell = Cylinder(geometry, NoForces(), 14, flexible=False)
-    area = geometry.crystal.volume / geometry.period
-    total = nye_tensor(cell, cell.base)[cell.distances(np.zeros(2)) < 10].sum(axis=0) * area
+@pytest.mark.parametrize("label", ["bcc screw", "bcc mixed", "fcc edge", "D019 pyramidal"])
+def test_elastic_field_is_that_of_matscipy(label):
+    geometry, points = geometry_of(label), np.random.default_rng(0).normal(0, 10, (50, 3))
+    other = AnisotropicDislocation(
+        np.eye(3), (0, 1, 0), (0, 0, 1), geometry.burgers, C=geometry.stiffness
+    )
+    assert geometry.field(points[:, :2]) == pytest.approx(other.displacement(points), abs=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "factor"), [("screw", 1), ("edge", 1 / (1 - 200 / 720))])
+def test_energy_factor_of_an_isotropic_crystal(kind, factor):
+    """G b^2 / 4 pi, over 1 - nu for an edge. Here Stroh's roots are all the same."""
+    geometry = tungsten(kind, c44=160)
+    screw = 160 * GPa * geometry.size**2 / (4 * np.pi)
+    assert geometry.energy_factor == pytest.approx(factor * screw, rel=2e-4)
+
+
+@pytest.mark.parametrize("label", ["bcc screw", "fcc edge", "hcp prismatic-edge"])
+def test_nye_tensor_integrates_to_b(label):
+    geometry = geometry_of(label)
+    cell = Cylinder(geometry, NoForces(), 18, flexible=False)
+    area, atoms = geometry.crystal.volume / geometry.period, cell.lattice.copy()
+    atoms.positions += cell.displacement(0, 0 if geometry.is_screw else 8)
+    total = nye_tensor(cell, atoms)[cell.distances(np.zeros(2)) < 13].sum(axis=0) * area
     assert total == pytest.approx(geometry.burgers, abs=0.25)
 
 
@@ -199,7 +221,7 @@ def test_stress_ends_when_the_second_core_of_a_dipole_moves(monkeypatch):
 @pytest.mark.parametrize("place", [-2.0 + 0j, 1.3 + 0.4j])
 def test_fixed_shell_does_not_drag_the_place_of_a_core(place):
     """In an isotropic crystal, a rigid circle adds a like screw at the inverse point."""
-    cell = Cylinder(tungsten_screw(c44=160), NoForces(), 20, flexible=False)
+    cell = Cylinder(tungsten(c44=160), NoForces(), 20, flexible=False)
     atoms, sites = cell.base.copy(), cell.lattice.positions[cell.free] @ (1, 1j, 0)
     rim = cell.radius + cell.geometry.size / 2  # the middle of the shell's first atoms
     angles = np.angle(1 - place / sites) + np.angle(1 - place.conjugate() * sites / rim**2)
@@ -254,6 +276,26 @@ def test_lost_cores_are_reported():
         core.check_cores(cylinder, moved)
     with pytest.raises(NoResult, match="the dipole annihilated"):
         core.check_cores(dipole, dipole.lattice)
+
+
+def test_partials_off_the_glide_plane_are_dissociated():
+    geometry = geometry_of("D019 screw")
+    cell = Cylinder(geometry, NoForces(), 24, flexible=False)
+    sites, atoms, origin = cell.lattice.positions[:, :2], cell.lattice.copy(), np.zeros(2)
+    assert core.describe(cell, cell.base, origin)["core"] == "compact"
+    atoms.positions += (geometry.field(sites - (1, 5)) + geometry.field(sites - (-1, -5))) / 2
+    assert core.describe(cell, atoms, origin)["core"] == "dissociated"
+
+
+def test_crystal_that_transforms_round_the_core_gives_no_number():
+    geometry = geometry_of("L10 superdislocation")
+    cell = Cylinder(geometry, NoForces(), 36, flexible=False)
+    atoms, (x, y, _) = cell.base.copy(), cell.lattice.positions.T
+    atoms.positions[cell.lattice.symbols == "Al", 0] += 0.1  # an elastic shift of one sublattice
+    core.check_crystal(cell, atoms)
+    atoms.positions[(x > 0) & (y > 0) & (y // geometry.row % 2 == 0), 0] += 0.25
+    with pytest.raises(NoResult, match="the crystal transforms in the strain of the core"):
+        core.check_crystal(cell, atoms)
 
 
 def test_ends_of_a_band_lie_in_two_valleys():
@@ -326,16 +368,16 @@ def test_unstable_crystal_has_no_dislocation():
         study_dislocation(Crystal(build_crystal("fcc", "W", 16.2), "fcc", 0), BOP("W_Cak2014"))
 
 
-def tungsten_screw(scale=1, c44=150):
+def tungsten(kind="screw", scale=1, c44=150):
     elastic = np.diag([320.0] * 3 + [c44] * 3) + np.pad(np.full((3, 3), 200), (0, 3))
     crystal = Crystal(build_crystal("bcc", ["W"], scale * 16), "bcc", 0.0)
-    return Geometry(crystal, KINDS["bcc"]["screw"], elastic)
+    return Geometry(crystal, KINDS["bcc"][kind], elastic)
 
 
 @pytest.mark.parametrize("radius", [8, 9.1, 10.5])
 def test_rounding_errors_do_not_choose_the_cell(radius):
     first, *others = (
-        build_cell("quadrupole", tungsten_screw(1 + 1e-13 * k), None, radius).base
+        build_cell("quadrupole", tungsten(scale=1 + 1e-13 * k), None, radius).base
         for k in range(12)
     )
     for other in others:
@@ -344,7 +386,7 @@ def test_rounding_errors_do_not_choose_the_cell(radius):
 
 
 def test_checkpoint_chooses_among_equal_cells():
-    geometry = tungsten_screw()
+    geometry = tungsten()
     usual, other = (Quadrupole(geometry, None, 8, (False, way)).start() for way in (False, True))
     assert not np.allclose(usual.cell, other.cell, atol=0.1)
     for saved in usual, other:

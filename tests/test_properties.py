@@ -155,7 +155,8 @@ def test_compound_of_twins_has_no_formation_or_antisite_energy():
 
 @pytest.mark.slow
 def test_ordered_compound(pybop):
-    report = pybop("properties", "TiAl", "--structure", "L10")
+    build_crystal("L10", ("Ti", "Al")).write("POSCAR")
+    report = pybop("properties", "TiAl", "--structure", "POSCAR")
     assert report["c_over_a"] == pytest.approx(1.016, rel=0.01)
     assert report["vacancy"] == pytest.approx((report["vacancy_Ti"] + report["vacancy_Al"]) / 2)
     assert max(report["C12"] - report["C66"], report["C13"] - report["C44"]) < 0

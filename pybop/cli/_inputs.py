@@ -93,9 +93,12 @@ def add_crystal(parser: argparse.ArgumentParser) -> None:
 
 def _built_in(structure: str) -> str | None:
     """The usual spelling of a structure's name. None for a file; bcc, fcc and hcp never are."""
-    from ..materials import COMPOUNDS, ELEMENTAL, LATTICES
+    from ..materials import LATTICES, structure_name
 
-    name = {name.lower(): name for name in (*ELEMENTAL, *COMPOUNDS)}.get(structure.lower())
+    try:
+        name = structure_name(structure)
+    except ValueError:
+        return None
     return name if name in LATTICES or not Path(structure).is_file() else None
 
 

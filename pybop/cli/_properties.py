@@ -3,7 +3,6 @@
 import argparse
 
 from .._output import numbered
-from ..model import load_model
 from ._inputs import add_crystal, add_output, add_potential, crystal_of, output_of
 from ._output import finish
 
@@ -36,9 +35,9 @@ def run(options: argparse.Namespace) -> int:
 
     calculators: dict[str, BOP] = {}
     for potential in options.potential, *options.others:
-        model = load_model(potential, options.model)
-        model.with_settings(**dict(options.set))  # refuses what is no global key
-        calculator = BOP(potential, model=options.model, **dict(options.set))
+        calculator = BOP(potential, model=options.model)
+        calculator.model.with_settings(**dict(options.set))  # refuses what is no global key
+        calculator.set(**dict(options.set))
         title = next(name for name in numbered(calculator.model.name) if name not in calculators)
         calculators[title] = calculator
     first, *others = (calculator.model.symbols for calculator in calculators.values())

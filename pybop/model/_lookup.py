@@ -13,7 +13,7 @@ Potential = str | os.PathLike[str] | Model
 
 def shipped_folder() -> Path:
     """Inside the package, or beside it in a checkout. There it must not be a package itself, which
-    would hide the `potentials` that atomman imports."""
+    would hide the `potentials` of anyone who also uses atomman."""
     package = Path(__file__).parent.parent
     return (package if (package / "potentials").is_dir() else package.parent) / "potentials"
 

@@ -6,17 +6,22 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedError
 from ase.geometry import minkowski_reduce
+from ase.neighborlist import neighbor_list
 from scipy.optimize import least_squares
 
 from ...calculator import BOP
 from ...model import Floats
 from .._relaxation import NoResult
 from .cells import Cell
+from .nye import boxed, count_partials
 
 _IMAGE_ORDERS = 6
 _POLARISED = 0.15  # of full polarisation
 _SPLIT = 0.25  # of the valleys' spacing, between a screw core and the nearest easy site
 _DISSOCIATED = 4.0  # nearest-neighbour distances, between the quarter points of the slip
+_FAR = 2.5  # lattice vectors from the glide plane, beyond which the crystal must be intact
+_SHUFFLED = 0.02  # of the atoms' spacing, between an atom and the mean of its neighbours
+_MOST_SHUFFLED = 0.1  # of the far atoms; a fault on another plane has fewer
 
 
 def burgers_circuit(cell: Cell, atoms: Atoms, centre: Floats) -> Floats:
@@ -80,6 +85,31 @@ def locate(
     return found
 
 
+def check_crystal(cell: Cell, atoms: Atoms) -> None:
+    """An error if the strain of the core has turned the crystal round it into another.
+
+    An elastic field is smooth, so it moves each atom like the mean of its own sublattice round it.
+    """
+    spacing, (origin, _) = np.cbrt(cell.geometry.crystal.volume), cell.cores[0]
+    reach = 1.05 * np.linalg.norm(minkowski_reduce(cell.geometry.unit.cell.array)[0], axis=1).max()
+    first, second = neighbor_list("ij", boxed(cell.lattice), reach)
+    alike = cell.lattice.arrays["site"][first] == cell.lattice.arrays["site"][second]
+    first, second = first[alike], second[alike]
+    moves = atoms.positions - cell.lattice.positions - cell.elastic_moves(0.0)
+    shuffles = np.zeros_like(moves)
+    np.add.at(shuffles, first, (moves[second] - moves[first]) / np.bincount(first)[first, None])
+    distances = cell.distances(origin)
+    far = (distances > cell.radius / 2) & (distances < cell.radius - reach)
+    far &= abs(cell.lattice.positions[:, 1] - origin[1]) > _FAR * reach
+    shuffled = np.linalg.norm(shuffles[far], axis=1) > _SHUFFLED * spacing
+    if shuffled.sum() > _MOST_SHUFFLED * far.sum():
+        raise NoResult(
+            f"the crystal transforms in the strain of the core: {100 * shuffled.mean():.0f} % of "
+            "the atoms far from it have left the elastic field, so this potential's crystal is "
+            "too soft for this dislocation"
+        )
+
+
 def check_cores(cell: Cell, atoms: Atoms, glide: float = 0.0) -> Floats:
     """The first core's place. An error unless every core is still near where it was put."""
     lost = "the dipole annihilated, or its cores moved" if cell.cores[1:] else "the core moved"
@@ -124,6 +154,7 @@ def describe(cell: Cell, atoms: Atoms, place: Floats) -> dict[str, object]:
     geometry, width = cell.geometry, slip_width(cell, atoms)
     if not geometry.is_bcc_screw:
         wide = width > _DISSOCIATED * 1.1 * np.cbrt(geometry.crystal.volume)
+        wide = wide or count_partials(cell, atoms, place) > 1
         return {"core": "dissociated" if wide else "compact", "core_width": width}
     rows = geometry.unit.cell.array[:2, :2]
     easy = np.round(place @ np.linalg.inv(rows)) @ rows

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from ase import Atoms, units
-from matscipy.elasticity import Voigt_6x6_to_full_3x3x3x3, full_3x3x3x3_to_Voigt_6x6
+from matscipy.elasticity import Voigt_6x6_to_full_3x3x3x3
 
 from ...model import Floats
 from .._crystal import Crystal
 from .._orientation import Indices, direction, oriented_cell
 from .._relaxation import NoResult
+from .elasticity import Volterra, power_modes
 
 
 @dataclass(frozen=True)
@@ -102,24 +102,17 @@ class Geometry:
         self.opposite = hard - easy
 
     @cached_property
-    def _solution(self) -> Any:
-        import atomman  # slow to import
-
-        matrix = full_3x3x3x3_to_Voigt_6x6(self.stiffness)
-        # Stroh's method fails on the double roots of an isotropic plane; this splits them.
-        matrix *= 1 + 1e-5 * np.diag([1, 2, 3, 5, 8, 13])
-        constants = atomman.ElasticConstants(Cij=np.where(abs(matrix) > 1e-4, matrix, 0))
-        return atomman.defect.Stroh(constants, self.burgers)
+    def _volterra(self) -> Volterra:
+        return Volterra(self.stiffness, self.burgers)
 
     @property
     def energy_factor(self) -> float:
         """The elastic energy within R is this times ln(R / r0), in eV/A."""
-        return float(self._solution.preln)
+        return self._volterra.energy_factor
 
     def field(self, points: Floats) -> Floats:
         """Volterra's displacement at (x, y), with its cut along -x."""
-        flat = np.column_stack([points, np.zeros(len(points))])
-        return np.reshape(np.real(self._solution.displacement(flat)), (-1, 3))
+        return self._volterra.displacement(points)
 
     def spread_field(self, points: Floats, spread: float) -> Floats:
         """Of a core spread over that width of its glide plane."""
@@ -161,21 +154,11 @@ class Geometry:
 
     def decaying_modes(self, points: Floats, orders: int) -> Floats:
         """Elastic fields that fall off as 1/r, 1/r^2, ...: (points, 3, 6 * orders)."""
-        return self._modes(points, range(-1, -orders - 1, -1))
+        return power_modes(self.stiffness, points, range(-1, -orders - 1, -1))
 
     def growing_modes(self, points: Floats, orders: int) -> Floats:
         """Elastic fields that go as 1, r, r^2, ...: (points, 3, 6 * orders)."""
-        return self._modes(points, range(orders))
-
-    def _modes(self, points: Floats, powers: range) -> Floats:
-        """Any function of x + y N solves the equations, where N is Stroh's 6 by 6 matrix. Unlike
-        the usual sum over its eigenvectors, this form holds in an isotropic plane too."""
-        c = self.stiffness
-        q, r, inverse = c[:, 0, :, 0], c[:, 0, :, 1], np.linalg.inv(c[:, 1, :, 1])
-        stroh = np.block([[-inverse @ r.T, inverse], [r @ inverse @ r.T - q, -r @ inverse]])
-        x, y = points.T[..., None, None]
-        argument = x * np.eye(6) + y * stroh
-        return np.concatenate([np.linalg.matrix_power(argument, n)[:, :3] for n in powers], axis=2)
+        return power_modes(self.stiffness, points, range(orders))
 
     def unit_stress(self, angle: float) -> Floats:
         """A shear along b, on the plane turned by `angle` degrees about the line."""

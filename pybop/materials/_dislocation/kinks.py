@@ -151,8 +151,7 @@ def _kink(core: RelaxedCore, name: str, layers: int, width: float, journal: Jour
         energy = (calculator.get_potential_energy(atoms) - straight) / len(core.cell.cores)
         return {"energy": float(energy), **_shape(line, atoms)}
 
-    found = journal.get(label) or measure()
-    journal.save(label, found)
+    found = journal.once(label, measure)
     journal.forget(relaxing, so_far(relaxing))
     return found
 

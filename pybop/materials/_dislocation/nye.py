@@ -3,11 +3,15 @@
 import numpy as np
 from ase import Atoms
 from ase.neighborlist import neighbor_list
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ...model import Floats
 from .cells import Cell
 
 _NEAREST = 1.2  # times the nearest distance: the first shell, and bcc's second
+_LARGEST_TURN = np.radians(27)  # of a bond; half the least angle between two bonds of bcc
+_PEAK = 0.5  # of the highest density; the atoms above it belong to a partial
 
 
 def bond_cutoff(cell: Cell) -> float:
@@ -26,18 +30,49 @@ def boxed(atoms: Atoms) -> Atoms:
 
 
 def nye_tensor(cell: Cell, atoms: Atoms) -> Floats:
-    """The Burgers vector per area of dislocations along z, at each atom: (atoms, 3), in 1/A."""
-    import atomman
+    """The Burgers vector per area of dislocations along z, at each atom: (atoms, 3), in 1/A.
 
-    cutoff, unit = bond_cutoff(cell), cell.geometry.unit
-    owners, bonds = neighbor_list("iD", unit, cutoff)
-    # atomman sees only the nearest image, so the cell must be thicker than two cut-offs.
-    thick = boxed(atoms.repeat((1, 1, int(2 * cutoff / cell.geometry.period) + 1)))
-    system = atomman.System(
-        atoms=atomman.Atoms(pos=thick.positions),
-        box=atomman.Box(vects=thick.cell.array),
-        pbc=thick.pbc,
+    It is minus the curl of the matrix that maps an atom's bonds back to the perfect crystal's
+    (C. S. Hartley and Y. Mishin, Acta Mater. 53, 1313 (2005)).
+    """
+    cutoff = bond_cutoff(cell)
+    owners, perfect = neighbor_list("iD", cell.geometry.unit, cutoff)
+    first, second, bonds = neighbor_list("ijD", boxed(atoms), cutoff)
+    by_atom = np.split(np.arange(len(first)), np.searchsorted(first, range(1, len(atoms))))
+    maps = np.array(
+        [
+            _map_to_perfect(bonds[own], perfect[owners == site])
+            for own, site in zip(by_atom, atoms.arrays["site"], strict=True)
+        ]
     )
-    perfect = [bonds[owners == site] for site in thick.arrays["site"]]
-    tensor: Floats = atomman.defect.Strain(system, cutoff=cutoff, p_vectors=perfect).nye
-    return tensor[: len(atoms), 2]
+    density = np.zeros((len(atoms), 3))
+    for atom, own in enumerate(by_atom):
+        changes = (maps[second[own]] - maps[atom]).reshape(-1, 9)
+        gradient = np.linalg.lstsq(bonds[own], changes, rcond=None)[0].reshape(3, 3, 3)
+        density[atom] = gradient[1, 0] - gradient[0, 1]
+    return density
+
+
+def count_partials(cell: Cell, atoms: Atoms, place: Floats) -> int:
+    """The separate peaks of the density along b, on whichever planes they lie."""
+    cutoff, distances = bond_cutoff(cell), cell.distances(place)
+    around = distances < 0.6 * cell.radius + 2 * cutoff  # the tensor needs two shells
+    density = abs(nye_tensor(cell, atoms[around]) @ cell.geometry.burgers)
+    density[distances[around] > 0.6 * cell.radius] = 0
+    peaks = atoms[around][density > _PEAK * density.max()]
+    first, second = neighbor_list("ij", boxed(peaks), cutoff)
+    graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(peaks), len(peaks)))
+    return int(connected_components(graph)[0])
+
+
+def _map_to_perfect(bonds: Floats, perfect: Floats) -> Floats:
+    """The matrix G that best gives perfect = bonds @ G. Each bond is paired with the perfect one
+    nearest in direction; where two claim the same, the one nearer to the shortest length wins."""
+    lengths, perfect_lengths = np.linalg.norm(bonds, axis=1), np.linalg.norm(perfect, axis=1)
+    cosines = bonds @ perfect.T / np.outer(lengths, perfect_lengths)
+    order = np.argsort(abs(lengths - perfect_lengths.min()), kind="stable")
+    order = order[cosines[order].max(axis=1) > np.cos(_LARGEST_TURN)]
+    partners, winners = np.unique(cosines[order].argmax(axis=1), return_index=True)
+    if not len(partners):
+        return np.eye(3)
+    return np.asarray(np.linalg.lstsq(bonds[order[winners]], perfect[partners], rcond=None)[0])

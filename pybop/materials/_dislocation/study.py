@@ -78,6 +78,7 @@ def study_dislocation(
     atoms = cell.whole(relaxed)
     if journal.folder:  # first, so that a core that has left can be looked at
         export(journal.folder, cell, atoms)
+    core.check_crystal(cell, atoms)
     place = core.check_cores(cell, atoms)
     values = {
         **core.describe(cell, atoms, place),

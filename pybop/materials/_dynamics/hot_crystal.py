@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from ase import Atoms
 from ase.calculators.calculator import BaseCalculator
 from matscipy.elasticity import rotate_elastic_constants
 
@@ -59,15 +58,11 @@ class HotCrystal:
     def __init__(self, crystal: Crystal, dynamics: Dynamics, temperature: float) -> None:
         self.box = Supercell(crystal.cell, (WIDTH,) * 3)
         stage = dynamics.run("heating", self.box.atoms, heated(temperature), SETTLING + SAMPLING)
-        self.box.check(stage.atoms, stage.lengths[len(stage.lengths) // 2 :].mean(0), temperature)
-        cold = np.diag(self.box.atoms.cell)
-        # Axes of one length and stiffness are alike by symmetry, and share their samples.
-        lengths = crystal.cell.cell.lengths()
-        alike = np.isclose(lengths, lengths[:, None], rtol=1e-4)
+        self.box.check(stage.atoms, stage.late_lengths, temperature)
+        cold, alike = np.diag(self.box.atoms.cell), self.box.alike
         self.samples = (stage.lengths / cold) @ (alike / alike.sum(axis=0))  # of the stretches
         self.stretches = _settled(self.samples).mean(axis=0)
-        self.atoms: Atoms = stage.atoms
-        self.atoms.set_cell(self.box.atoms.cell.array * self.stretches, scale_atoms=True)
+        self.atoms = self.box.stretched(stage.atoms, self.stretches)
 
     @property
     def deformation(self) -> Floats:

@@ -73,14 +73,12 @@ def melting_point(
 def _two_phases(dynamics: Dynamics, box: Supercell, temperature: float, name: str) -> Atoms | None:
     """None if the crystal does not last at this temperature."""
     solid = dynamics.run(f"{name}, heating", box.atoms, heated(temperature), _SHORT_STAGE)
-    lengths = solid.lengths[len(solid.lengths) // 2 :].mean(axis=0)
     try:
-        box.check(solid.atoms, lengths, temperature)
+        box.check(solid.atoms, solid.late_lengths, temperature)
     except NoResult as error:
         progress.info("  %s", error)
         return None
-    atoms = solid.atoms
-    atoms.set_cell(box.atoms.cell.array * lengths / np.diag(box.atoms.cell), scale_atoms=True)
+    atoms = box.stretched(solid.atoms, solid.late_lengths / np.diag(box.atoms.cell))
     melt = _LIQUID_HALF.format(solid=len(atoms) // 2, temperature=_SUPERHEATING * temperature)
     atoms = dynamics.run(f"{name}, melting a half", atoms, melt, _SHORT_STAGE).atoms
     cool = _BOTH_HALVES.format(temperature)
@@ -111,7 +109,7 @@ def _coexist(
     stages: list[Stage] = []  # since heat was last given or taken; the first one settles
     shares: list[float] = []
     # A liquid does not resist a shear, so a thin crystal in it would be pulled out of shape.
-    commands = _KEEP_ENTHALPY.format("xy" if box.x_is_like_y else "none")
+    commands = _KEEP_ENTHALPY.format("xy" if box.alike[0, 1] else "none")
     for number in count(1):
         stages.append(dynamics.run(f"{name}, stage {number}", atoms, commands, STAGE))
         shares.append(_solid_share(box, atoms, stages[-1].atoms))

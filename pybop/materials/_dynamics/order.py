@@ -31,8 +31,8 @@ class Supercell:
         self._unit = cell.copy()
         self._unit.set_cell(standard, scale_atoms=True)
         self._unit.wrap()
-        a, b, _ = standard.lengths()
-        self.x_is_like_y = bool(np.isclose(a, b, rtol=1e-4))
+        # (3, 3): which axes have one length, and so are taken to be alike by symmetry.
+        self.alike = np.isclose(standard.lengths(), standard.lengths()[:, None], rtol=1e-4)
         self.repeats = np.ceil(np.array(widths) / np.diag(standard) - 0.25).astype(int).clip(1)
         atoms = self._unit.repeat(self.repeats)
         self.atoms: Atoms = atoms[np.argsort(atoms.positions[:, 2].round(6), kind="stable")]
@@ -68,6 +68,12 @@ class Supercell:
                 f"the crystal melts or transforms at {temperature:.0f} K: its cell changes shape "
                 f"by {100 * distortion:.0f} %"
             )
+
+    def stretched(self, atoms: Atoms, stretches: Floats) -> Atoms:
+        """A copy of `atoms` in this cold cell, stretched along x, y and z."""
+        moved: Atoms = atoms.copy()
+        moved.set_cell(self.atoms.cell.array * stretches, scale_atoms=True)
+        return moved
 
     def check(self, atoms: Atoms, lengths: Floats, temperature: float) -> None:
         if not self.is_crystal(atoms):

@@ -45,6 +45,11 @@ class Stage:
     lengths: Floats  # (samples, 3) of the box along x, y and z, in A
     stresses: Floats  # (samples, 6) in GPa, positive in tension
 
+    @property
+    def late_lengths(self) -> Floats:
+        """The mean over the second half."""
+        return np.asarray(self.lengths[len(self.lengths) // 2 :].mean(axis=0))
+
 
 class Dynamics:
     """The stages of one piece of work, which plans to take so many ps in all."""
