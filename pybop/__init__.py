@@ -1,6 +1,5 @@
 """Analytic bond-order potentials for ASE and LAMMPS."""
 
-from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -16,5 +15,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(calculator, name)
     if name == "__version__":
+        from importlib import metadata
+
         return metadata.version("pair-bop")
     raise AttributeError(f"module 'pybop' has no attribute '{name}'")

@@ -12,11 +12,11 @@ from scipy.integrate import trapezoid
 
 from pybop._checks import PARTS
 from pybop._run._tasks import FREEDOMS, TASKS
-from pybop.cli import main
+from pybop.cli import _arguments, main
 from pybop.electronic import map_descriptors
 from pybop.electronic._map import _CANONICAL
 from pybop.materials._dislocation.cells import BOUNDARIES
-from pybop.model import shipped_potentials
+from pybop.model import MAX_MOMENTS, shipped_potentials
 
 pytestmark = pytest.mark.usefixtures("pybop")
 
@@ -152,3 +152,8 @@ def test_choices_are_those_of_the_library(command, flag, choices, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert f"{flag} {{{','.join(choices)}}}" in capsys.readouterr().out
+
+
+def test_arguments_repeat_the_limits_of_the_libraries():
+    assert _arguments.MOST_MOMENTS == MAX_MOMENTS
+    assert ("functions", *PARTS) == _arguments.CHECK_PARTS

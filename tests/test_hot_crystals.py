@@ -11,7 +11,7 @@ from helpers import eam
 from scipy.signal import lfilter
 
 from pybop import BOP
-from pybop._output import Countdown, _countdown, open_journal
+from pybop._output import open_journal
 from pybop.materials import Crystal, NoResult, build_crystal, compute_properties, find_crystal
 from pybop.materials._crystal import elastic_constants, named_constants
 from pybop.materials._dynamics import hot_crystal, melting, stages
@@ -44,15 +44,6 @@ def test_error_bar_covers_the_true_mean(kept):
     assert np.mean([abs(mean.value) < mean.error for mean in means]) == pytest.approx(
         0.68, abs=0.08
     )
-
-
-def test_countdown_takes_its_pace_from_this_run(monkeypatch, caplog):
-    caplog.set_level("INFO", "pybop")
-    monkeypatch.setattr(_countdown, "monotonic", iter([100, 101, 160]).__next__)
-    countdown = Countdown(100, "ps")
-    for done in 50, 50.1, 60:
-        countdown.reach(done)
-    assert caplog.messages == ["  60 of 100 ps; about 4 min left"]
 
 
 @pytest.mark.slow

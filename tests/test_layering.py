@@ -113,7 +113,8 @@ def test_no_circles(graph):
         ("ase.io", "pybop.model pybop.kernel matplotlib"),
         ("pybop._io", "ase.io pybop.model"),
         ("pybop.calculator", "matplotlib pybop.materials"),
-        ("pybop.cli", "matplotlib pybop.materials"),
+        ("pybop.cli", "numpy ase importlib.metadata"),
+        ("pybop.cli._potentials", "matplotlib pybop.materials"),
     ],
 )
 def test_import_is_light(module, unwanted):

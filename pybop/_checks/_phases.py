@@ -8,7 +8,7 @@ from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed
 from scipy.optimize import linprog
 
-from .._output import progress
+from .._output import counted, progress
 from ..materials import COMPOUNDS
 from ._bench import Bench
 from ._findings import Bounds, Fault, Findings, Trace
@@ -69,7 +69,9 @@ class PhaseCheck:
         self._others += self._relaxed(
             crystal_start(bench, structure, [s]) for s in bench.symbols for structure in _RIVALS
         )
-        self._others += self._relaxed([random_start(bench, rng) for _ in range(count)])
+        self._others += self._relaxed(
+            counted([random_start(bench, rng) for _ in range(count)], "random cells")
+        )
 
     def try_orders(self, stable: Sequence[str], rng: np.random.Generator) -> None:
         """Superlattices; and in the stable compounds, swaps and disorder."""

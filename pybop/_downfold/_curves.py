@@ -8,7 +8,7 @@ from ase.calculators.calculator import CalculationFailed
 from ase.data import atomic_numbers, covalent_radii
 from scipy import optimize
 
-from .._output import Journal
+from .._output import Journal, counted
 from ..model import Floats, Function
 from ._projection import NAMES, dimer_integrals
 
@@ -34,7 +34,7 @@ def integral_curves(first: str, second: str, journal: Journal) -> dict[str, list
     distances = (_STEP * np.arange(np.ceil(nearest / _STEP), _FARTHEST / _STEP + 1)).tolist()
     found = [
         journal.once(f"{first}-{second} at {r:g} A", partial(dimer_integrals, first, second, r))
-        for r in distances
+        for r in counted(distances, "dimers")
     ]
     return {"r": distances, **{name: [own[name] for own in found] for name in NAMES}}
 

@@ -1,5 +1,6 @@
 """The plain tasks of `pybop run`: one evaluation, a relaxation, or dynamics."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from ase import Atoms, units
 from ase.filters import UnitCellFilter
 from ase.md.verlet import VelocityVerlet
 
-from .._output import progress
+from .._output import Countdown, ForceCountdown, progress
 from ..calculator import BOP
 from ..materials import optimiser
 from ..model import Model
@@ -52,10 +53,7 @@ def perform(task: Task, model: Model, atoms: Atoms, results: Results) -> dict[st
     report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": results.failures}
     if task.moves:
         report["initial_energy"] = atoms.get_potential_energy()
-        if task.name == "relax":
-            steps = _relaxation(task, atoms).irun(task.fmax, task.steps)
-        else:
-            steps = _dynamics(task, model, atoms).irun(task.steps)
+        steps = _relax(task, atoms) if task.name == "relax" else _move(task, model, atoms)
         for step, finished in enumerate(steps):
             report["steps"], converged = step, finished
             if step % 20 == 0:
@@ -68,6 +66,22 @@ def perform(task: Task, model: Model, atoms: Atoms, results: Results) -> dict[st
         report["failures"]["relax"] = f"not converged to {task.fmax:g} eV/A in {task.steps} steps"
         return report
     return report | _state(task, atoms)
+
+
+def _relax(task: Task, atoms: Atoms) -> Iterator[bool]:
+    """At each step, whether it has converged."""
+    search = _relaxation(task, atoms)
+    with ForceCountdown(task.fmax) as countdown:
+        for converged in search.irun(task.fmax, task.steps):
+            countdown.fall_to(float(np.linalg.norm(search.atoms.get_forces(), axis=1).max()))
+            yield converged
+
+
+def _move(task: Task, model: Model, atoms: Atoms) -> Iterator[bool]:
+    with Countdown(task.steps, "steps") as countdown:
+        for step, finished in enumerate(_dynamics(task, model, atoms).irun(task.steps)):
+            countdown.reach(step)
+            yield finished
 
 
 def _relaxation(task: Task, atoms: Atoms) -> Any:

@@ -1,86 +1,49 @@
-"""The `pybop` command. Each subcommand is a module with `add_arguments` and `run`."""
+"""The `pybop` command. It loads a subcommand's libraries only once the arguments are read."""
 
 import argparse
-import errno
-import logging
 import sys
-import warnings
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from functools import partial
+from importlib import import_module
 
-from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError
-
-from pair_bop import BuildError
-
-from .._output import progress
+from ._arguments import SUBCOMMANDS
 
 __all__ = ["main"]
 
-_SUBCOMMANDS = (
-    "potentials",
-    "check",
-    "run",
-    "dos",
-    "map",
-    "properties",
-    "dislocation",
-    "fit",
-    "downfold",
-    "build-plugin",
-)
-_REFUSALS = (
-    ValueError,
-    OSError,
-    BuildError,
-    CalculationFailed,
-    PropertyNotImplementedError,
-    metadata.PackageNotFoundError,
-)
-# What the loader of a library, and Python's threads, say in place of a MemoryError.
-_SIGNS_OF_NO_MEMORY = "failed to map segment", "Cannot allocate memory", "can't start new thread"
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata  # takes as long as all the rest
 
-def _format_warning(message: object, *_place: object, **_more: object) -> str:
-    return f"pybop: warning: {message}\n"
-
-
-def _message(error: Exception) -> str:
-    """Empty for a fault of pybop's own, which keeps its traceback."""
-    text = str(error)
-    if (
-        isinstance(error, MemoryError)
-        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
-        or any(sign in text for sign in _SIGNS_OF_NO_MEMORY)
-    ):
-        return f"out of memory{f' ({text})' if text else ''}"
-    return (text or type(error).__name__) if isinstance(error, _REFUSALS) else ""
+        print(metadata.version("pair-bop"))
+        parser.exit()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status.
+
+    Args:
+        arguments: The words after `pybop`; by default, those of this process.
+    """
     parser = argparse.ArgumentParser(prog="pybop", description="Analytic bond-order potentials.")
-    parser.add_argument("--version", action="version", version=metadata.version("pair-bop"))
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="print the version"
+    )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name in _SUBCOMMANDS:
-        module = import_module(f"._{name.replace('-', '_')}", __name__)
-        subparser = subparsers.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.add_arguments(subparser)
-        subparser.set_defaults(run=module.run)
+    for name, add_arguments in SUBCOMMANDS.items():
+        summary = add_arguments.__doc__
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        add_arguments(subparser)
+        subparser.set_defaults(run=partial(_load_and_run, name))
     options = parser.parse_args(arguments)
-    handler = logging.StreamHandler(sys.stderr)
-    progress.addHandler(handler)
-    progress.setLevel(logging.INFO)
-    usual_format = warnings.formatwarning
-    warnings.formatwarning = _format_warning
     try:
         return int(options.run(options))
-    except Exception as error:
-        if not (message := _message(error)):
-            raise
-        print(f"pybop: error: {message}", file=sys.stderr)
-        return 1
     except KeyboardInterrupt:
         print("pybop: interrupted; the same command resumes any saved work", file=sys.stderr)
         return 130
-    finally:
-        progress.removeHandler(handler)
-        warnings.formatwarning = usual_format
+
+
+def _load_and_run(name: str, options: argparse.Namespace) -> int:
+    from ._messages import reporting
+
+    return reporting(lambda: import_module(f"._{name.replace('-', '_')}", __name__).run(options))

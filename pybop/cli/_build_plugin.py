@@ -1,18 +1,10 @@
-"""Compile the pair style for another LAMMPS, such as a cluster's own."""
+"""`pybop build-plugin`."""
 
 import argparse
 import shutil
 from pathlib import Path
 
 from pair_bop import BuildError, Target, build_plugin, wheel_target
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--lmp", help="the LAMMPS executable (default: this environment's wheel)")
-    parser.add_argument("--include", type=Path, help="its headers: the src folder, with pair.h")
-    parser.add_argument("--mpi-include", type=Path, help="the folder of its mpi.h")
-    parser.add_argument("--cxx", help="the compiler (default: $CXX, else mpicxx without mpi.h)")
-    parser.add_argument("--output", type=Path, default=Path("bop-plugin"), help="folder to fill")
 
 
 def run(options: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""Check the installation, or try to break a potential and plot what it does."""
+"""`pybop check`."""
 
 import argparse
 from collections.abc import Sequence
@@ -21,27 +21,11 @@ from ..kernel import (
     thread_count,
 )
 from ..model import Kind, Model
-from ._inputs import add_file_output, add_potential, beside, model_of, new_file
+from ._arguments import CHECK_PARTS
+from ._inputs import beside, model_of, new_file
 from ._output import finish
 
-PARTS = "functions", "volume", "dimer", "approach", "cleavage", "search", "compounds"
 _FAULTS = "-faults.extxyz"  # a bare suffix could name a structure of the user's
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_potential(parser, nargs="?")
-    add_file_output(parser, "the picture of the potential")
-    add = parser.add_argument
-    add("--only", nargs="+", choices=PARTS, help="these parts; the functions are always checked")
-    add("--searches", type=int, help="random cells for each element and pressure (default: 30)")
-    add("--seed", type=int, default=0, help="of the random cells")
-    add(
-        "--stable",
-        nargs="+",
-        default=[],
-        metavar="COMPOUND",
-        help="compounds that must lie on the hull, such as 'Ti-Al D019'",
-    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -70,7 +54,7 @@ def _check_potential(options: argparse.Namespace) -> int:
         raise ValueError("--searches and --seed cannot be negative")
     model = model_of(options)
     path = new_file(options, f"{model.name}-functions.png", _FAULTS)
-    flaws, findings, parts = [], Findings(), options.only or PARTS
+    flaws, findings, parts = [], Findings(), options.only or CHECK_PARTS
     if not model.bands_only:
         flaws = find_flaws(model)
         findings = examine(Bench(model), parts, searches, options.seed, options.stable)

@@ -1,9 +1,9 @@
-"""Relax a dislocation core; find its barrier, kinks and binding to solutes, or let it glide."""
+"""`pybop dislocation`."""
 
 import argparse
 from typing import Any
 
-from ._inputs import add_crystal, add_output, add_potential, crystal_of, model_of, output_of
+from ._inputs import crystal_of, model_of, output_of
 from ._output import finish
 
 _SCFTOL = 1e-4  # leaves forces 50 times more exact than a relaxation needs
@@ -36,44 +36,6 @@ _UNITS = {
 # The options of a core at rest, and of a gliding one.
 _AT_REST = "boundary", "radius", "spread", "peierls", "stress", "kinks", "kink_length", "solute"
 _GLIDING = "temperature", "time", "size", "seed", "write_only"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_potential(parser)
-    add_crystal(parser)
-    add = parser.add_argument
-    add("--kind", help="screw (default) or edge; for hcp basal or prismatic, with -edge or not")
-    add("--burgers", help="in place of a kind: the Burgers vector, such as 1/2[110]")
-    add("--line", help="its line, such as [1-12]")
-    add("--plane", help="its glide plane, such as (1-1-1)")
-    add("--boundary", choices=("flexible", "fixed", "quadrupole"), default="flexible")
-    add("--radius", type=float, help="of the free atoms, in A (default: about 5 b)")
-    add("--spread", type=float, help="the width in A over which the core starts")
-    add("--peierls", action="store_true", help="the Peierls barrier, by an elastic band")
-    add(
-        "--stress",
-        type=float,
-        nargs="*",
-        metavar="ANGLE",
-        help="the Peierls stress at these angles (default: -30 to 30 for --kind screw, else 0)",
-    )
-    add("--kinks", action="store_true", help="both kinks of a bcc screw, and the energy of a pair")
-    add("--kink-length", type=int, metavar="B", help="of each kink's line, in Burgers vectors")
-    add("--solute", nargs="+", metavar="SYMBOL", help="map the binding of these, or of a 'vacancy'")
-    add = parser.add_argument_group("dynamics").add_argument
-    add("--glide", type=float, metavar="STRESS", help="let it glide under this shear, in GPa")
-    add("--temperature", type=float, help="in K")
-    add("--time", type=float, help="in ps (default: 30); a longer one continues the run")
-    add(
-        "--size",
-        type=float,
-        nargs=3,
-        metavar=("LENGTH", "HEIGHT", "LINE"),
-        help="of the cell in A: along the glide, across it and along the line (default: 140 76 31)",
-    )
-    add("--seed", type=int, help="of the starting velocities")
-    add("--write-only", action="store_true", help="write the LAMMPS input, and do not run it")
-    add_output(parser)
 
 
 def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

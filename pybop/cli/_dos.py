@@ -1,43 +1,18 @@
-"""Plot the density of states over the exact one, and the energy against the number of moments."""
+"""`pybop dos`."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
 from .._output import panels, save_figure
-from ..model import MAX_MOMENTS, Model
+from ..model import Model
 from ._inputs import (
-    add_crystal,
-    add_file_output,
-    add_potential,
     crystal_of,
     model_of,
     new_file,
     structure_file,
 )
 from ._output import finish
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_potential(parser)
-    add_crystal(parser)
-    parser.add_argument(
-        "--moments",
-        type=int,
-        default=16,
-        choices=range(3, MAX_MOMENTS + 1),
-        metavar="N",
-        help="the most to try (default: 16)",
-    )
-    parser.add_argument(
-        "--atoms",
-        type=int,
-        nargs="+",
-        metavar="INDEX",
-        help="show these atoms of a structure file of any size, by the kernel polynomial method",
-    )
-    parser.add_argument("--order", type=int, help="of that method (default: 400)")
-    add_file_output(parser, "the picture")
 
 
 def run(options: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""Find the bond integrals of one or two transition metals from DFT dimers."""
+"""`pybop downfold`."""
 
 import argparse
 from dataclasses import replace
@@ -9,15 +9,8 @@ import numpy as np
 
 from .._output import open_journal, panels, replacing, save_figure, write_json
 from ..model import Function, write_models
-from ._inputs import add_output, output_of
-from ._output import add_json_flag, finish
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("element", help="from Sc to Zn, Y to Cd, La, or Hf to Hg")
-    parser.add_argument("second", nargs="?", metavar="element", help="another, for an alloy")
-    add_output(parser)
-    add_json_flag(parser)
+from ._inputs import output_of
+from ._output import finish
 
 
 def run(options: argparse.Namespace) -> int:

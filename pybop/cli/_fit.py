@@ -1,28 +1,14 @@
-"""Fit a potential to data and properties, as a TOML recipe says."""
+"""`pybop fit`."""
 
 import argparse
 import json
 import os
 import pkgutil
 import sys
-from pathlib import Path
 from typing import Any
 
-from ._inputs import add_output, output_of
-from ._output import add_json_flag, finish, print_table
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recipe", type=Path)
-    parser.add_argument("--data", type=Path, help="a folder to search for the recipe's data files")
-    parser.add_argument(
-        "--calculator",
-        metavar="MODULE:NAME",
-        help="an ASE calculator's class, or a function that returns one, to label new cells",
-    )
-    parser.add_argument("--calculator-arguments", metavar="JSON", help="its keywords, as an object")
-    add_output(parser)
-    add_json_flag(parser)
+from ._inputs import output_of
+from ._output import finish, print_table
 
 
 def _calculator_of(options: argparse.Namespace) -> Any:

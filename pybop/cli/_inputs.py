@@ -1,4 +1,4 @@
-"""The arguments that several subcommands take."""
+"""The potentials, structures and output files that a subcommand's arguments name."""
 
 import argparse
 import re
@@ -11,46 +11,11 @@ from ase import Atoms
 from .._io import read_structures
 from .._output import Folder, NewFolder, numbered, plain_name, progress
 from ..model import Model, load_model
-from ._output import add_json_flag
-
-
-def _setting(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, found '{text}'")
-    return key.strip(), value
-
-
-def add_potential(parser: argparse.ArgumentParser, **keywords: Any) -> None:
-    parser.add_argument("potential", help="a shipped name or the path of a .bx file", **keywords)
-    parser.add_argument("--model", help="the model, if the file holds several")
-    parser.add_argument(
-        "--set",
-        type=_setting,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a global key of the file, such as moments=7",
-    )
-    add_json_flag(parser)
 
 
 def model_of(options: argparse.Namespace, **defaults: object) -> Model:
     model = load_model(options.potential, options.model, **defaults)
     return model.with_settings(**dict(options.set))
-
-
-def add_file_format(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--format", help="of the structure file, such as lammps-data (default: by its content)"
-    )
-    parser.add_argument(
-        "--elements",
-        nargs="+",
-        default=[],
-        metavar="SYMBOL",
-        help="those of the file's numeric atom types, in turn",
-    )
 
 
 def frames_of(options: argparse.Namespace, needs_elements: bool = True) -> list[Atoms]:
@@ -76,19 +41,6 @@ def refuse_file_format(options: argparse.Namespace) -> None:
     """Where no structure file is given."""
     if options.format or options.elements:
         raise ValueError("--format and --elements go with a structure file")
-
-
-def add_magmom(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--magmom", type=float, help="the starting moment of every atom")
-
-
-def add_crystal(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--element", help="default: the potential's only one; for a compound, two, as in Ti,Al"
-    )
-    parser.add_argument("--structure", help="a name such as bcc, hcp or L10, or a structure file")
-    add_file_format(parser)
-    add_magmom(parser)
 
 
 def _built_in(structure: str) -> str | None:
@@ -137,19 +89,9 @@ def crystal_of(
     return find_crystal(calculator, named_cell(name, symbols, calculator), magmom=options.magmom)
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--output", type=Path, help="the folder of results (default: a new one)")
-    parser.add_argument("--overwrite", action="store_true", help="start again in that folder")
-
-
 def output_of(options: argparse.Namespace, *words: str) -> Folder:
     folder: Folder = options.output or NewFolder(plain_name("-".join(words)))
     return folder
-
-
-def add_file_output(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--output", type=Path, help=f"{what} (default: a new name)")
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
 
 def beside(path: Path, ending: str) -> Path:

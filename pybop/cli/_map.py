@@ -1,4 +1,4 @@
-"""Place each atom of a structure or trajectory on the map of local atomic environments."""
+"""`pybop map`."""
 
 import argparse
 from pathlib import Path
@@ -6,21 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from .._io import write_extxyz
-from .._output import panels, save_figure
+from .._output import counted, panels, save_figure
 from ..model import Floats
-from ._inputs import add_file_format, add_file_output, frames_of, new_file
-from ._output import add_json_flag, finish
+from ._inputs import frames_of, new_file
+from ._output import finish
 
 _COLUMNS = "map_a1", "map_b2"
 _MOST_POINTS = 50000
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("structure", type=Path, help="a file of one structure or many")
-    add_file_format(parser)
-    parser.add_argument("--shells", choices=("d", "sp"), default="d", help="the canonical model")
-    add_file_output(parser, "the extended XYZ file; the picture goes beside it")
-    add_json_flag(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -28,7 +20,7 @@ def run(options: argparse.Namespace) -> int:
 
     frames = frames_of(options, needs_elements=False)
     path = new_file(options, f"{options.structure.name.split('.')[0]}-map.extxyz", ".png")
-    descriptors = [map_descriptors(atoms, options.shells) for atoms in frames]
+    descriptors = [map_descriptors(atoms, options.shells) for atoms in counted(frames, "frames")]
     for atoms, values in zip(frames, descriptors, strict=True):
         atoms.arrays.update(zip(_COLUMNS, values.T, strict=True))
     write_extxyz(path, frames)

@@ -8,10 +8,6 @@ from pathlib import Path
 from typing import Any
 
 
-def add_json_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
-
-
 def print_json(report: object) -> None:
     print(json.dumps(report, indent=2, allow_nan=False))
 

@@ -1,10 +1,10 @@
-"""List the shipped potentials."""
+"""`pybop potentials`."""
 
 import argparse
 import textwrap
 
 from ..model import Model, read_model, shipped_folder, shipped_potentials
-from ._output import add_json_flag, print_json, print_table
+from ._output import print_json, print_table
 
 # By material. Where we have no fit of our own, it is the only published one.
 RECOMMENDED = {
@@ -21,10 +21,6 @@ RECOMMENDED = {
     "Cr": "Cr_Lin2014",
     "Re": "Re_Jenke2018",
 }
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_json_flag(parser)
 
 
 def run(options: argparse.Namespace) -> int:

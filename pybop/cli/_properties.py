@@ -1,27 +1,10 @@
-"""Lattice, elastic constants, defects and more of one crystal, with an HTML report."""
+"""`pybop properties`."""
 
 import argparse
 
 from .._output import numbered
-from ._inputs import add_crystal, add_output, add_potential, crystal_of, output_of
+from ._inputs import crystal_of, output_of
 from ._output import finish
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_potential(parser)
-    parser.add_argument(
-        "others", nargs="*", default=[], help="further potentials, to set side by side"
-    )
-    add_crystal(parser)
-    parser.add_argument("--all", action="store_true", help="all that need no dynamics")
-    parser.add_argument(
-        "--also",
-        nargs="+",
-        default=[],
-        metavar="NAME",
-        help="further ones by name, such as phonons, expansion_300K, melting_point or C11_300K",
-    )
-    add_output(parser)
 
 
 def run(options: argparse.Namespace) -> int:

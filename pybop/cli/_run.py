@@ -1,4 +1,4 @@
-"""Run a BOPfox folder, or evaluate, relax or move a structure with a potential."""
+"""`pybop run`."""
 
 import argparse
 from dataclasses import astuple, fields, replace
@@ -7,10 +7,6 @@ from typing import Any
 
 from .._output import open_journal, progress
 from ._inputs import (
-    add_file_format,
-    add_magmom,
-    add_output,
-    add_potential,
     last_frame_of,
     model_of,
     output_of,
@@ -20,27 +16,6 @@ from ._inputs import (
 from ._output import finish
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_potential(parser, nargs="?")
-    add = parser.add_argument
-    add("structure", nargs="?", help="a structure file; without one, infox.bx is run")
-    add_file_format(parser)
-    add_magmom(parser)
-    add("--task", dest="name", choices=("energy", "force", "relax", "md"), help="default: force")
-    add(
-        "--relax",
-        dest="freedom",
-        choices=("atomic", "cell", "full"),
-        help="what a relaxation moves",
-    )
-    add("--fmax", type=float, help="its force tolerance in eV/A (default: 0.01)")
-    add("--steps", type=int, help="of dynamics, or at most of a relaxation (default: 1000)")
-    add("--timestep", type=float, help="in fs (default: 1)")
-    add("--temperature", type=float, help="of new starting velocities, in K")
-    add("--every", type=int, help="steps between the frames of a trajectory")
-    add_output(parser)
 
 
 def _from_options(options: argparse.Namespace) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import CalculationFailed
 
-from .._output import progress
+from .._output import counted, progress
 from ..calculator import BOP
 from ..model import Model
 from ._local import LocalElectrons
@@ -46,5 +46,7 @@ def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[st
     return {
         **report,
         "exact_energy": exact.get_potential_energy(atoms) / len(atoms),
-        "bop_energy": {n: energy(n) for n in range(_LEAST_MOMENTS, most_moments + 1)},
+        "bop_energy": {
+            n: energy(n) for n in counted(range(_LEAST_MOMENTS, most_moments + 1), "orders")
+        },
     }

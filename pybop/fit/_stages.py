@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
-from .._output import Journal, progress
+from .._output import Countdown, Journal, progress
 from ..calculator import BOP, unwarned
 from ..materials import relax
 from ..model import Model
@@ -90,7 +90,9 @@ def run_stage(recipe: Recipe, stage: Stage, model: Model, name: str, journal: Jo
     def improved(point: Point, steps: int) -> None:
         journal.save(name, _record(point, rows, before + steps))
         progress.info("  step %d: loss %.6g", before + steps, point.loss)
+        countdown.reach(before + steps)
 
-    Problem(rows, stage, start, recipe.model).minimise(stage.steps - before, improved)
+    with Countdown(stage.steps, "steps at most") as countdown:
+        Problem(rows, stage, start, recipe.model).minimise(stage.steps - before, improved)
     journal.save(name, {**journal.get(name), "done": True})
     return _outcome(model, stage, journal.get(name))

@@ -9,7 +9,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from .._output import Journal, progress, replacing
+from .._output import Countdown, Journal, progress, replacing
 from ..model import Floats, LearnedTerms, Model
 from ._basis import choose_inputs
 from ._design import PORTION, Designer, Named, portions_of
@@ -55,13 +55,15 @@ def sum_data(equations: Equations, samples: list[Weighted], name: str, journal: 
     every = portions(samples, lambda item: len(item.sample.atoms), PORTION)
     total, done = _saved_sums(name, journal) or (equations.of_data([]), 0)
     saved_at = time.monotonic()
-    for sums in in_threads(equations.of_data, every[done:]):
-        total += sums
-        done += 1
-        if done == len(every) or time.monotonic() - saved_at > _SAVED_EVERY:
-            _save_sums(total, done, name, journal)
-            saved_at = time.monotonic()
-            progress.info("  %d of %d structures", sum(map(len, every[:done])), len(samples))
+    with Countdown(len(samples), "structures") as countdown:
+        for sums in in_threads(equations.of_data, every[done:]):
+            total += sums
+            done += 1
+            countdown.reach(summed := sum(map(len, every[:done])))
+            if done == len(every) or time.monotonic() - saved_at > _SAVED_EVERY:
+                _save_sums(total, done, name, journal)
+                saved_at = time.monotonic()
+                progress.info("  %d of %d structures are summed", summed, len(samples))
     return total
 
 

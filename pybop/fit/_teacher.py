@@ -9,7 +9,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 from ase.calculators.singlepoint import SinglePointCalculator
 
 from .._io import write_extxyz
-from .._output import Journal, progress
+from .._output import Journal, counted, progress
 from ._candidates import bare
 from ._equations import Weighted
 from ._labels import labelled
@@ -47,7 +47,7 @@ class Teacher:
     def label(self, cells: Sequence[Atoms]) -> int:
         """Returns how many it could. Each label is saved at once."""
         before = len(self.cells)
-        for cell in cells:
+        for cell in counted(cells, "cells"):
             self._asked += 1
             atoms = bare(cell)
             name = f"labelling cell {self._asked}"

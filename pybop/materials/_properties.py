@@ -8,7 +8,7 @@ from typing import Any
 
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
-from .._output import Folder, numbered, open_journal, plain_name, progress, write_json
+from .._output import Folder, counted, numbered, open_journal, plain_name, progress, write_json
 from ._crystal import Crystal
 from ._dynamics.inputs import PairStyle
 from ._marks import marks
@@ -64,9 +64,9 @@ def compute_properties(
     for name in [*(journal.get(_DYNAMIC) or ()), *dynamic]:
         every[name] = dynamic_measurement(name, journal)
     found = Properties(folder=journal.folder)
-    for name, measure in every.items():
-        if name not in wanted and journal.get(name) is None:  # an earlier run's results stay
-            continue
+    # An earlier run's results stay.
+    shown = {n: m for n, m in every.items() if n in wanted or journal.get(n) is not None}
+    for name, measure in counted(shown.items(), "properties"):
         try:
             result = journal.once(name, partial(measure, crystal, calculator))
         except CalculationFailed as error:

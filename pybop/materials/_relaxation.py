@@ -12,7 +12,7 @@ from ase.filters import UnitCellFilter
 from ase.mep import NEB
 from ase.optimize import BFGS, FIRE, LBFGS
 
-from .._output import Journal, progress
+from .._output import ForceCountdown, Journal, progress
 from ..model import Floats
 
 FORCE_TOLERANCE = 2e-3  # eV/A
@@ -78,12 +78,14 @@ def relax_resumably(
     under_way = so_far(name)
 
     def save(step: int, moving: Atoms) -> None:
+        countdown.fall_to(force := _largest_force(moving))
         if step % _SAVED_EVERY == 0:
             journal.save(under_way, moving.copy())
-            progress.info("  step %d: largest force %.4f eV/A", step, _largest_force(moving))
+            progress.info("  step %d: largest force %.4f eV/A", step, force)
 
     start = wrapped_like(journal.get(under_way) or atoms, atoms)
-    relaxed: Atoms = journal.once(name, lambda: relax(start, calculator, fmax, each_step=save)[0])
+    with ForceCountdown(fmax) as countdown:
+        relaxed = journal.once(name, lambda: relax(start, calculator, fmax, each_step=save)[0])
     return wrapped_like(relaxed, atoms)
 
 
@@ -131,10 +133,10 @@ def climb(
     band: list[Atoms],
     calculator: BaseCalculator,
     fmax: float,
-    each_step: Callable[[], None] | None = None,
+    each_step: Callable[[float], None] | None = None,
 ) -> tuple[Floats, Floats]:
     """Relax a nudged elastic band in place. Returns the share of its length at each image, and
-    the energies above the first."""
+    the energies above the first. `each_step` hears the largest force."""
     for image in band:
         image.calc = _Remembering(image, calculator)
     neb = NEB(band, k=_SPRING, climb=True, method="improvedtangent")
@@ -158,6 +160,6 @@ def climb(
             elif force > 20 * least:
                 break
             if each_step:
-                each_step()
+                each_step(force)
         neb.set_positions(best)
     raise NoResult(f"the elastic band did not converge: a force of {least:.2g} eV/A is left")

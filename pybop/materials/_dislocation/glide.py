@@ -138,7 +138,8 @@ def _run(folder: Path, time: float, atoms: int) -> tuple[Atoms, Floats]:
     progress.info("%s about %d atoms", "going on with" if resume else "building", atoms)
     # Under a name of its own, so that a user's run of the same input does not replace it.
     arguments = ["-var", "name", "glide", "-var", "resume", str(int(resume))]
-    run_lammps(folder / "glide.lmp", atoms, Countdown(time, "ps").reach, arguments)
+    with Countdown(time, "ps") as countdown:
+        run_lammps(folder / "glide.lmp", atoms, countdown.reach, arguments)
     last: Any = read(folder / "glide.dump", format="lammps-dump-text")
     return last, read_record(folder / "glide.txt")
 

@@ -59,11 +59,11 @@ def kink_pair(
     small = _straight(geometry, calculator, max(_SMALLER * radius, LEAST_RADIUS * geometry.size))
     lines = (small, round(_SMALLER * length)), (large, length)
     sizes = [layers * len(core.atoms) for core, layers in lines for _ in _DIRECTIONS]
-    countdown = Countdown(sum(sizes), "atoms relaxed")
     kinks: list[tuple[str, Any]] = []
-    for (core, layers), name in product(lines, _DIRECTIONS):
-        countdown.reach(sum(sizes[: len(kinks)]))
-        kinks.append((name, _kink(core, name, layers, string["width"], journal)))
+    with Countdown(sum(sizes), "atoms relaxed") as countdown:
+        for (core, layers), name in product(lines, _DIRECTIONS):
+            countdown.reach(sum(sizes[: len(kinks)]))
+            kinks.append((name, _kink(core, name, layers, string["width"], journal)))
     before, found = dict(kinks[:2]), dict(kinks[2:])
     energy, smaller = (sum(kink["energy"] for kink in pair.values()) for pair in (found, before))
     return {

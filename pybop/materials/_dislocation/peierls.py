@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms, units
 
-from ..._output import Journal, progress
+from ..._output import ForceCountdown, Journal, progress
 from ...model import Floats
 from .._relaxation import (
     FORCE_TOLERANCE,
@@ -57,10 +57,12 @@ def barrier(cell: Cell, core: RelaxedCore, journal: Journal) -> dict[str, Any]:
     for image, saved in zip(band, journal.get("band") or band, strict=True):
         image.positions = wrapped_like(saved, image).positions
 
-    def save() -> None:
+    def save(force: float) -> None:
+        countdown.fall_to(force)
         journal.save("band", [image.copy() for image in band])
 
-    shares, energies = climb(band, cell, _BAND_TOLERANCE, save)
+    with ForceCountdown(_BAND_TOLERANCE) as countdown:
+        shares, energies = climb(band, cell, _BAND_TOLERANCE, save)
     energies *= cell.geometry.size / cell.geometry.period / len(cell.cores)
     # The two valleys are alike; any difference between them is the boundary's.
     profile = energies - shares * energies[-1]

@@ -8,7 +8,7 @@ from ase.calculators.calculator import BaseCalculator
 from ase.constraints import FixAtoms
 from ase.data import atomic_numbers
 
-from ..._output import Countdown, Journal
+from ..._output import Journal, counted
 from ...calculator import ModelCalculator
 from .._crystal import Crystal
 from .._relaxation import NoResult, relax, so_far
@@ -105,9 +105,7 @@ def binding_map(core: RelaxedCore, name: str, journal: Journal) -> dict[str, Any
     layers = int(np.ceil(SPACING / geometry.period))
     binding, under_way = _Binding(core, name, layers), so_far(f"binding of {name}")
     energies: list[float | None] = journal.get(under_way) or []
-    countdown = Countdown(len(sites), "sites")
-    for site in sites[len(energies) :]:
-        countdown.reach(len(energies))
+    for site in counted(sites[len(energies) :], "sites"):
         energies.append(binding.at(site))
         journal.save(under_way, energies)
     stayed = {site: e for site, e in zip(sites, energies, strict=True) if e is not None}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
-from ..._output import Folder, Journal, open_journal, progress, write_json
+from ..._output import Folder, Journal, counted, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
 from .._marks import marks
 from .._relaxation import relax_resumably, so_far
@@ -127,7 +127,7 @@ def _add_stresses(
     found: Dislocation, journal: Journal, resting: RelaxedCore, angles: Sequence[float]
 ) -> None:
     cell = resting.cell
-    for angle in sorted({*map(float, angles), *(journal.get("angles") or ())}):
+    for angle in counted(sorted({*map(float, angles), *(journal.get("angles") or ())}), "angles"):
         work = partial(critical_stress, cell, resting.atoms[cell.free], angle)
         if stress := _attempt(found, journal, f"Peierls stress at {angle:g} degrees", work):
             found.values.setdefault("peierls_stress", {})[f"{angle:g}"] = stress

@@ -56,13 +56,13 @@ class Dynamics:
 
     def __init__(self, pair_style: PairStyle, journal: Journal, name: str, planned: float) -> None:
         self._pair_style, self._journal, self._name = pair_style, journal, name
-        self._countdown, self._elapsed = Countdown(planned, "ps"), 0.0
+        self._planned, self._elapsed = planned, 0.0
 
     def run(self, name: str, atoms: Atoms, commands: str, picoseconds: float) -> Stage:
         """`commands` set up the integration, and may use ${seed}. The cell must be in the form of
         LAMMPS, with its first vector along x and its second in the plane of x and y."""
         name = f"{self._name}: {name}"
-        self._countdown.total = max(self._countdown.total, self._elapsed + picoseconds)
+        self._planned = max(self._planned, self._elapsed + picoseconds)
         saved = self._journal.once(name, lambda: self._run(name, atoms, commands, picoseconds))
         self._elapsed += picoseconds
         samples = np.array(saved["samples"])
@@ -84,13 +84,13 @@ class Dynamics:
                 steps=every * round(picoseconds / SAMPLE_TIME),
             )
             write_text(folder / "stage.lmp", script)
-            run_lammps(folder / "stage.lmp", len(atoms), self._show)
+            with Countdown(self._planned, "ps") as countdown:
+                run_lammps(
+                    folder / "stage.lmp", len(atoms), lambda t: countdown.reach(self._elapsed + t)
+                )
             samples = np.loadtxt(folder / "samples.txt", ndmin=2)[:, 1:]
             last: Any = read(folder / "end.dump", format="lammps-dump-text")
         moved = atoms.copy()
         moved.cell, moved.positions = last.cell, last.positions
         moved.set_velocities(last.get_velocities())
         return {"atoms": moved, "samples": samples.tolist()}
-
-    def _show(self, time: float) -> None:
-        self._countdown.reach(self._elapsed + time)
