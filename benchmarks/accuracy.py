@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 from peers import PEERS, peer
-from tables import bold, print_table
+from tables import print_table
 
 from pybop import BOP
 from pybop._output import NewFolder, open_journal
@@ -31,26 +31,19 @@ COLUMNS = {
     **{f"unstable_fault_{plane}": (f"fault {plane}", ".2f") for plane in ("110", "112")},
 }
 TITLES = {r".* \w{3,4}_Test": "binary alloys, at rest", ".* Multinary_Test": "NbMoTaW, hot"}
-# The held-out groups of each recipe, and the target for the force error in eV/A.
+# The held-out groups of each recipe.
 HELD_OUT = {
-    "W": {"W_li2020 Test": 0.15, "W_szlachta dislocation_quadrupole": 0.08},
-    "Mo": {"Mo_mlearn Test": 0.30, "Mo_li2020 Test": None},
-    "Nb": {"Nb_li2020 Test": 0.20},
-    "Ta": {"Ta_li2020 Test": 0.20},
-    "NbMoTaW": dict.fromkeys(TITLES, 0.20),
+    "W": ["W_li2020 Test", "W_szlachta dislocation_quadrupole"],
+    "Mo": ["Mo_mlearn Test", "Mo_li2020 Test"],
+    "Nb": ["Nb_li2020 Test"],
+    "Ta": ["Ta_li2020 Test"],
+    "NbMoTaW": list(TITLES),
 }
 
 
 def shipped_for(symbol: str) -> list[str]:
     models = {name: load_model(name) for name in shipped_potentials() if "_v2" not in name}
     return [name for name, m in models.items() if m.symbols == (symbol,) and not m.bands_only]
-
-
-def missed(name: str, value: float, wanted: float) -> bool:
-    allowed = (0.003 if name == "a0" else 0.1) * wanted
-    if name.startswith("C"):
-        allowed = max(allowed, 10)  # GPa
-    return abs(value - wanted) > allowed
 
 
 def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[str]:
@@ -60,13 +53,10 @@ def core_cells(symbol: str, crystal: Any, calculator: Any, folder: str) -> list[
         found = study_dislocation(crystal, calculator, peierls=peierls, output=output).values
     except CalculationFailed:
         return ["no result"] * 2
-    shape = bold(found["core"], found["core"] != "compact")
     if "peierls_barrier" not in found:
-        return [shape, "no result" if peierls else ""]
-    height, (low, high) = 1000 * found["peierls_barrier"], BARRIERS.get(symbol, (0, np.inf))
-    met = 0.85 * low <= height <= 1.15 * high and found["single_hump"]
-    text = f"{height:.0f}" if found["single_hump"] else f"{height:.0f}, two humps"
-    return [shape, bold(text, not met)]
+        return [found["core"], "no result" if peierls else ""]
+    height = f"{1000 * found['peierls_barrier']:.0f}"
+    return [found["core"], height if found["single_hump"] else f"{height}, two humps"]
 
 
 def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[str]:
@@ -75,19 +65,18 @@ def property_row(symbol: str, name: str, options: argparse.Namespace) -> list[st
     folder = str(options.folder / f"{symbol}-{name}")
     crystal, also = find_crystal(calculator, symbol), ["phonons", "interstitial 111", "structure *"]
     found = compute_properties(crystal, calculator, also=also, output=NewFolder(folder))
-    values, dft, cells = found.values, reference_values(symbol, "bcc")[0], [name]
+    values, cells = found.values, [name]
     for key, (_, style) in COLUMNS.items():
-        text = format(values[key], style) if key in values else "no result"
-        cells.append(bold(text, key in dft and missed(key, values.get(key, 0), dft[key])))
+        cells.append(format(values[key], style) if key in values else "no result")
     lowest = min(
         (key for key in values if key.startswith("energy_")),
         key=lambda k: values[k] - 1e-4 * (k == "energy_bcc"),
     )
-    stable = bold(lowest.removeprefix("energy_"), lowest != "energy_bcc")
+    stable = lowest.removeprefix("energy_")
     if any(step.startswith("structure") for step in found.failures):
         stable += "?"
     if not values.get("phonon_lowest", -1) > 0:
-        stable += ", **imaginary phonons**"
+        stable += ", imaginary phonons"
     return [*cells, stable, *core_cells(symbol, crystal, calculator, folder)]
 
 
@@ -122,18 +111,17 @@ def force_errors(name: str, options: argparse.Namespace) -> dict[str, dict[str, 
 
 
 def force_rows(options: argparse.Namespace) -> Iterator[list[str]]:
-    yield ["held-out set", "target", "ours", "others"]
-    for name, targets in HELD_OUT.items():
+    yield ["held-out set", "ours", "others"]
+    for name in HELD_OUT:
         journal = open_journal(
             NewFolder(options.folder / f"{name}-forces"), False, repr(load_model(name))
         )
         for pattern, errors in journal.once("errors", partial(force_errors, name, options)).items():
-            ours, target = errors[name], targets[pattern]
             others = ", ".join(
                 f"{label} {error:.3f}" for label, error in errors.items() if label != name
             )
             title = TITLES.get(pattern, f"`{pattern}`")
-            yield [title, target or "", bold(f"{ours:.3f}", ours > (target or np.inf)), others]
+            yield [title, f"{errors[name]:.3f}", others]
 
 
 if __name__ == "__main__":

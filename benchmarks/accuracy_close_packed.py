@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tables import bold, print_table
+from tables import print_table
 
 from pybop import BOP
 from pybop.materials import (
@@ -45,23 +45,17 @@ def measured(name: str, crystal: Crystal, calculator: BOP) -> float:
     return {"a": a, "c_over_a": c / a, "cohesive_energy": -crystal.energy}[name]
 
 
-def missed(name: str, value: float, target: float) -> bool:
-    """Lattices are to be within 1 %, elastic constants within 20 %, and energies positive."""
-    allowed = 0.01 if name in ("a", "c_over_a") else 0.2 if name.startswith("C") else None
-    return abs(value / target - 1) > allowed if allowed else value <= 0
-
-
 def compound(phase: dict[str, Any]) -> Iterator[list[object]]:
     calculator = BOP("TiAl")
     crystal = find_crystal(calculator, build_crystal(phase["structure"], ("Ti", "Al"), 16.5))
     targets = {name: phase[name] for name in ("a", "c_over_a")}
     targets |= {name: value for name, (value, _) in phase["targets"].items()}
-    yield [phase["structure"], "target", "TiAl"]
+    yield [phase["structure"], "fitted to", "TiAl"]
     for name, target in targets.items():
         value = measured(name, crystal, calculator)
-        yield [f"`{name}`", target, bold(f"{value:.4g}", missed(name, value, target))]
+        yield [f"`{name}`", target, f"{value:.4g}"]
     lowest = phonons(crystal, calculator)["phonon_lowest"]
-    yield ["imaginary phonons", "none", bold("some" if lowest < 0 else "none", lowest < 0)]
+    yield ["imaginary phonons", "none", "some" if lowest < 0 else "none"]
 
 
 if __name__ == "__main__":

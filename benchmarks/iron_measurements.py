@@ -32,7 +32,7 @@ region box block 0 {cells} 0 {cells} 0 {cells}
 create_box 1 box
 create_atoms 1 box
 mass 1 55.845
-pair_style bop/analytic mode {mode} magmom 2.3 scftol 1e-4
+pair_style bop/analytic mode fast magmom 2.3 scftol 1e-4
 pair_coeff * * Fe_v2_spin Fe
 neigh_modify delay 0
 timestep 0.002
@@ -156,7 +156,7 @@ def canting(name: str) -> Found:
 def dynamics(run: str) -> Found:
     """On two ranks."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in").write_text(_INPUT.format(mode="fast", **_RUNS[run]))
+        Path(folder, "in").write_text(_INPUT.format(**_RUNS[run]))
         command = [BIN / "mpiexec", "-n", "2", BIN / "lmp", "-in", "in", "-screen", "none"]
         environment = {**os.environ, "OMP_NUM_THREADS": "1"}
         subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL)

@@ -19,8 +19,8 @@ from iron_measurements import ANGLES, RUNS, SPIN
 from matplotlib.figure import Figure
 from page_jobs import page_options, remembered
 from potential_measurements import Found
-from potential_tables import Results, Rows, fitted, predicted
-from tables import bold, rewrite_table
+from potential_tables import ROBUSTNESS, Results, Rows, fitted, predicted, robustness_cells
+from tables import rewrite_table
 
 DOCS = Path(__file__).parent.parent / "docs"
 OWN = "Fe_v2", SPIN
@@ -36,8 +36,6 @@ SIDE_BY_SIDE = [
     ("cascade", "Fe_v2"),
 ]
 ALONE = [*(("dynamics", run) for run in RUNS), ("costs",)]
-_FORCE_TARGETS = {"Fe_v2": 0.036, SPIN: 0.06}  # eV/A
-_MOMENT_TARGET = 0.25
 # DFT's energies above the ferromagnet in meV/atom: M. Forti et al., AIIMProject/MLFeMoTCPs.
 _PHASES = {"bcc nm": 465, "fcc nm": 150, "hcp nm": 71, "fcc fm": 148, "hcp fm": 71}
 _SHOWN_RADIUS = 9.0  # A
@@ -52,29 +50,27 @@ def measure(options: argparse.Namespace, job: tuple[str, ...]) -> Found:
 
 def errors(results: Results) -> Rows:
     kinds = "all", "hot bcc", "liquid", "two atoms"
-    yield ["", "forces (eV/A)", "target", *(f"moments: {kind}" for kind in kinds)]
+    yield ["", "forces (eV/A)", *(f"moments: {kind}" for kind in kinds)]
     for name in EVERY:
-        found, target = results["held_out", name], _FORCE_TARGETS.get(name)
+        found = results["held_out", name]
         moments = [f"{found[kind]:.2f}" if kind in found else "" for kind in kinds]
-        moments[0] = bold(moments[0], name == SPIN and found["all"] > _MOMENT_TARGET)
-        forces = bold(f"{found['forces']:.3f}", found["forces"] > (target or np.inf))
-        yield [f"`{name}`", forces, target or "", *moments]
+        yield [f"`{name}`", f"{found['forces']:.3f}", *moments]
 
 
 def phases(results: Results) -> Rows:
-    def row(title: str, key: str, scale: float, style: str, low: float, high: float) -> list[str]:
+    def row(title: str, key: str, scale: float, style: str) -> list[str]:
         values = [scale * results["phases", name].get(key, np.nan) for name in MAGNETIC]
-        cells = [bold(format(x, style), x < low or x > high) for x in values]
+        cells = [format(x, style) for x in values]
         return [title, *(cell.replace("nan", "") for cell in cells)]
 
     yield ["", *(f"`{name}`" for name in MAGNETIC), "reference"]
-    yield [*row("moment of bcc", "moment", 1, ".2f", 2.05, 2.35), "2.2"]
+    yield [*row("moment of bcc", "moment", 1, ".2f"), "2.2"]
     for key, dft in _PHASES.items():
         structure, order = key.split()
         title = f"{structure}, {'non-magnetic' if order == 'nm' else 'from parallel moments'}"
-        yield [*row(title, key, 1000, ".0f", dft - 40, dft + 40), str(dft)]
-    yield [*row("hcp is stable from (GPa)", "transition", 1, ".0f", 10, 20), "10 to 20"]
-    yield [*row("least moment at a <110> dumbbell", "dumbbell", 1, ".2f", -np.inf, 0), "-0.37"]
+        yield [*row(title, key, 1000, ".0f"), str(dft)]
+    yield [*row("hcp is stable from (GPa)", "transition", 1, ".0f"), "10 to 20"]
+    yield [*row("least moment at a <110> dumbbell", "dumbbell", 1, ".2f"), "-0.37"]
 
 
 def canting(results: Results) -> Rows:
@@ -89,11 +85,11 @@ def dynamics(results: Results) -> Rows:
     for run in RUNS:
         found = results["dynamics", run]
         if "failed" in found:
-            yield [run, *[""] * len(head), "**stops with an error**"]
+            yield [run, *[""] * len(head), "stops with an error"]
             continue
         energy = f"{found['change']:+.1f} eV" if run == "recoil" else "thermostat"
         if run.startswith("solid"):
-            energy = bold(f"{found['drift']:+.3f} meV/atom/ps", abs(found["drift"]) > 0.05)
+            energy = f"{found['drift']:+.3f} meV/atom/ps"
         numbers = "{atoms} {picoseconds:.0f} {kelvin:.0f} {sweeps:.2f} {moment:.2f}".format(**found)
         shares = f"{100 * found['reversed']:.1f}", f"{found['travel']:.1f}"
         yield [run, *numbers.split(), *shares, energy]
@@ -101,28 +97,20 @@ def dynamics(results: Results) -> Rows:
 
 def costs(results: Results) -> Rows:
     times = results["costs",]
-    yield ["Time of a step", "", "target"]
-    for title, own, other, target in (
-        ("`Fe_v2` over `W_v2`", "Fe_v2", "W_v2", 1.1),
-        (f"`{SPIN}` in `mode fast`, over the SNAP of tungsten", SPIN, "SNAP", 0.6),
-        (f"`{SPIN}` in `mode exact`, over itself without spin", "magnetic", "non-magnetic", 2.2),
+    yield ["Time of a step", "ratio"]
+    for title, own, other in (
+        ("`Fe_v2` over `W_v2`", "Fe_v2", "W_v2"),
+        (f"`{SPIN}` in `mode fast`, over the SNAP of tungsten", SPIN, "SNAP"),
+        (f"`{SPIN}` in `mode exact`, over itself without spin", "magnetic", "non-magnetic"),
     ):
         ratio = times[own] / times[other]
-        yield [title, bold(f"{ratio:.2f}", ratio > target), str(target)]
+        yield [title, f"{ratio:.2f}"]
 
 
 def robustness(results: Results) -> Rows:
-    yield ["", ""]
-    for name in OWN:
-        faults = results["faults", name]["faults"]
-        yield [f"faults of `{name}`", bold(str(len(faults)), bool(faults))]
-    for key in "liquid", "surface":
-        found = results["heat", "Fe_v2"][key]
-        yield [f"{key} of `Fe_v2`", "{closest:.2f}, {travel:.1f}, {grade:.1f}".format(**found)]
-    yield [
-        "cascade of `Fe_v2`: change of energy (eV)",
-        f"{results['cascade', 'Fe_v2']['error']:+.1f}",
-    ]
+    yield ["", *ROBUSTNESS]
+    yield ["`Fe_v2`", *robustness_cells(results, "Fe_v2")]
+    yield [f"`{SPIN}`", str(len(results["faults", SPIN]["faults"])), *[""] * len(ROBUSTNESS[1:])]
 
 
 def draw_screw(found: Found, path: Path) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 
-Row = tuple[str, float, str]  # what, the value, its target
+Row = tuple[str, float]  # what was measured, and its value
 BIN = Path(sysconfig.get_path("scripts"))
 PEER_FOLDER = resources.files("lammps") / "share" / "lammps" / "potentials"
 DISPLACEMENT = 0.05  # A rms per coordinate

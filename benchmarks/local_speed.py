@@ -13,11 +13,6 @@ from lammps_timing import SNAP_CASE, Case, Row, bop, fastest
 from pybop.kernel import available_instruction_sets
 
 STEPS = {"W_v2_light": 60, "W_v2": 30}  # so that each takes about as long as SNAP's run
-STEP_TARGETS = {
-    "W_v2_light": {"avx512": 0.055, "avx2": 0.09},
-    "W_v2": {"avx512": 0.13, "avx2": 0.2},
-}
-KILOBYTES = {"W_v2_light": 3, "W_v2": 4}
 _CENTROID = """
 compute centroid all centroid/stress/atom NULL virial
 fix every_step all ave/atom 1 1 1 c_centroid[1]
@@ -40,15 +35,14 @@ def local_steps(options: argparse.Namespace) -> Iterator[Row]:
         flux = replace(case_of(name), steps=STEPS[name] // 10)
         cases[f"{name}, centroid"] = replace(flux, style=flux.style + _CENTROID)
     times = fastest(cases, options.rounds)
-    yield "SNAP W step (microseconds per atom)", times["SNAP"], ""
+    yield "SNAP W step (microseconds per atom)", times["SNAP"]
     for name in STEPS:
         for used in reversed(sets):
-            target = f"<= {STEP_TARGETS[name][used]}" if used in STEP_TARGETS[name] else ""
-            yield f"{name}, {used} / SNAP W", times[f"{name}, {used}"] / times["SNAP"], target
+            yield f"{name}, {used} / SNAP W", times[f"{name}, {used}"] / times["SNAP"]
         ratio = times[f"{name}, exact"] / times[f"{name}, {sets[-1]}"]
-        yield f"{name}, mode exact / mode fast", ratio, "<= 2"
+        yield f"{name}, mode exact / mode fast", ratio
         ratio = times[f"{name}, centroid"] / times[f"{name}, {sets[-1]}"]
-        yield f"{name}, step with centroid stress / without", ratio, ""
+        yield f"{name}, step with centroid stress / without", ratio
 
 
 def local_scaling(options: argparse.Namespace) -> Iterator[Row]:
@@ -61,16 +55,16 @@ def local_scaling(options: argparse.Namespace) -> Iterator[Row]:
         }
         times = fastest(cases, options.rounds)
         for way in "2 threads", "2 ranks":
-            yield f"{name}, speed-up on {way}, 16,000 atoms", times["serial"] / times[way], ">= 1.9"
+            yield f"{name}, speed-up on {way}, 16,000 atoms", times["serial"] / times[way]
 
         # No run this long is free of noise, so it is set against the mean of long small ones.
         small = replace(case_of(name), steps=4 * STEPS[name])
         before = small.run().microseconds
         large = replace(small, cells=(80, 80, 80), steps=1).run()
         ratio = 2 * large.microseconds / (before + small.run().microseconds)
-        yield f"{name}, time per atom, 1,024,000 / 2,000 atoms", ratio, "<= 1"
+        yield f"{name}, time per atom, 1,024,000 / 2,000 atoms", ratio
         memory = large.peak_bytes / large.atoms / 1e3
-        yield f"{name}, memory there (KB per atom)", memory, f"<= {KILOBYTES[name]}"
+        yield f"{name}, memory there (KB per atom)", memory
 
 
 def _samples(case: Case) -> tuple[int, int]:
@@ -103,4 +97,4 @@ def local_ranks(options: argparse.Namespace) -> Iterator[Row]:
                 _samples(replace(case, ranks=ranks, steps=n)) for n in (case.steps + 1, 1)
             )
             shares.append((run[0] - start[0]) / (run[1] - start[1]))
-        yield f"{name}, work of 8 ranks of 686 atoms / 1 rank", shares[1] / shares[0], "<= 1.1"
+        yield f"{name}, work of 8 ranks of 686 atoms / 1 rank", shares[1] / shares[0]

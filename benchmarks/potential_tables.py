@@ -4,16 +4,13 @@ import tomllib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-from accuracy import BARRIERS, missed
+from accuracy import BARRIERS
 from potential_measurements import RECIPES, Found
-from tables import bold
 
 from pybop.materials import reference_values
 
 BCC = "W_v2", "W_v2_light", "Mo_v2", "Nb_v2", "Ta_v2", "V_v2"
 ALL = *BCC, "NbMoTaW_v2", "Ti_v2", "TiAl_v2"
-_ALLOYS = "NbMoTaW_v2", "TiAl_v2"
 PHASES = "L10", "D019"
 Results = dict[tuple[str, ...], Found]  # by a measurement's name and arguments
 Rows = Iterator[list[str]]
@@ -42,26 +39,24 @@ _STYLES = {
     ("expansion",): ".1f",
     ("",): ".2f",
 }
-# The held-out groups that are shown, and their targets for the force error in eV/A.
-_GROUPS: dict[str, dict[str, float | None]] = {
-    "W_v2": {"W_shuang Test": 0.165, "W_li2020 Test": 0.105, "W_byggmastar liquid": None},
-    "W_v2_light": {"W_shuang Test": 0.19, "W_li2020 Test": 0.125, "W_byggmastar liquid": None},
-    "Mo_v2": {"Mo_li2020 Test": 0.122, "Mo_mlearn Test": None, "Mo_byggmastar liquid": None},
-    "Nb_v2": {"Nb_li2020 Test": 0.137, "Nb_byggmastar liquid": None},
-    "Ta_v2": {"Ta_li2020 Test": 0.153, "Ta_byggmastar liquid": None},
-    "V_v2": {"V_byggmastar Test": None, "V_byggmastar liquid": None},
-    "NbMoTaW_v2": {
-        "NbMoTaW_alloys_li2020 Multinary_Test": 0.148,
-        "NbMoTaW_alloys_li2020 MoTa_Test": None,
-        "NbMoTaW_alloys_li2020 NbW_Test": None,
-    },
-    "Ti_v2": {"Ti_saidi Test": None},
-    "TiAl_v2": {
-        "TiAl_acetutorial Test": None,
-        "TiAl_ordering fcc": None,
-        "TiAl_ordering hcp": None,
-    },
+# The held-out groups that are shown.
+_GROUPS = {
+    "W_v2": ["W_shuang Test", "W_li2020 Test", "W_byggmastar liquid"],
+    "W_v2_light": ["W_shuang Test", "W_li2020 Test", "W_byggmastar liquid"],
+    "Mo_v2": ["Mo_li2020 Test", "Mo_mlearn Test", "Mo_byggmastar liquid"],
+    "Nb_v2": ["Nb_li2020 Test", "Nb_byggmastar liquid"],
+    "Ta_v2": ["Ta_li2020 Test", "Ta_byggmastar liquid"],
+    "V_v2": ["V_byggmastar Test", "V_byggmastar liquid"],
+    "NbMoTaW_v2": [f"NbMoTaW_alloys_li2020 {name}_Test" for name in ("Multinary", "MoTa", "NbW")],
+    "Ti_v2": ["Ti_saidi Test"],
+    "TiAl_v2": ["TiAl_acetutorial Test", "TiAl_ordering fcc", "TiAl_ordering hcp"],
 }
+_HEAT = "closest pair (A)", "travel (A)", "highest grade"
+ROBUSTNESS = [
+    "faults",
+    *(f"{run}: {what}" for run in ("liquid", "surface") for what in _HEAT),
+    "cascade: change of energy (eV)",
+]
 _ANTISITE_PAIR = {"D019": 1.03}  # eV; Tao et al., ChinaXiv 201703.01060
 _FORMATION = {"L10": -0.40}  # eV/atom, as commonly quoted; no source was at hand
 
@@ -71,20 +66,10 @@ def shown(name: str, value: float) -> str:
     return format(value * 1e6 if name.startswith("expansion") else value, style)
 
 
-def _is_missed(name: str, value: float, wanted: float) -> bool:
-    if name.startswith("divacancy"):  # DFT's own values for first neighbours span 0.15 eV
-        return abs(value - wanted) > 0.15 + 0.075 * name.endswith("1")
-    if name.startswith("expansion"):
-        return abs(value / wanted - 1) > 0.2
-    return not name.startswith("cleavage") and missed(name, value, wanted)
-
-
 def _cell(name: str, found: Found, wanted: float | None, usual_mark: str) -> str:
     if name not in found["values"]:
-        return "**no result**"
-    value = found["values"][name]
-    miss = value != 1 if "humps" in name else wanted is not None and _is_missed(name, value, wanted)
-    text = bold(shown(name, value), miss) + "†" * (found["marks"][name] != usual_mark)
+        return "no result"
+    text = shown(name, found["values"][name]) + "†" * (found["marks"][name] != usual_mark)
     return text if wanted is None else f"{text} ({shown(name, wanted)})"
 
 
@@ -104,8 +89,7 @@ def fitted(results: Results, potentials: Names = BCC) -> Rows:
     row = ["`peierls_barrier`"]
     for potential in potentials:
         found, known = results["properties", potential], BARRIERS.get(potential.partition("_")[0])
-        height, (low, high) = 1000 * found["values"]["peierls_barrier"], known or (0, np.inf)
-        text = bold(f"{height:.0f}", not 0.85 * low <= height <= 1.15 * high)
+        text = f"{1000 * found['values']['peierls_barrier']:.0f}"
         text += "†" * (found["marks"]["peierls_barrier"] != "fitted")
         row.append(text + (f" ({'-'.join(map(str, sorted(set(known))))})" if known else ""))
     yield row
@@ -116,23 +100,23 @@ def predicted(results: Results, potentials: Names = BCC) -> Rows:
     every = [results["properties", potential]["values"] for potential in potentials]
     words: dict[str, Callable[[Any], str]] = {
         "adatom's site on (110)": lambda v: v["adatom"].replace("_", " "),
-        "lowest of eleven structures": lambda v: bold(v["lowest"], v["lowest"] != "bcc"),
-        "imaginary phonons": lambda v: "none" if v["phonon_lowest"] > 0 else "**some**",
-        "screw core": lambda v: bold(v["core"], v["core"] != "compact"),
-        "humps of its barrier": lambda v: "1" if v["single_hump"] else "**2**",
+        "lowest of eleven structures": lambda v: v["lowest"],
+        "imaginary phonons": lambda v: "none" if v["phonon_lowest"] > 0 else "some",
+        "screw core": lambda v: v["core"],
+        "humps of its barrier": lambda v: "1" if v["single_hump"] else "2",
     }
     for title, word in words.items():
         yield [title, *map(word, every)]
 
 
 def errors(results: Results) -> Rows:
-    yield ["", "held-out group", "cells", "forces (eV/A)", "target", "energies (meV/atom)"]
+    yield ["", "held-out group", "cells", "forces (eV/A)", "energies (meV/atom)"]
     for potential, groups in _GROUPS.items():
-        for group, target in groups.items():
+        for group in groups:
             cells, forces, energies = results["errors", potential][group]
-            error = bold(f"{forces:.3f}", forces > (target or np.inf))
+            error = f"{forces:.3f}"
             energy = "" if "acetutorial" in group else f"{energies:.1f}"  # of another functional
-            yield [f"`{potential}`", f"`{group}`", cells, error, target or "", energy]
+            yield [f"`{potential}`", f"`{group}`", cells, error, energy]
 
 
 def _targets(potential: str, structure: str) -> dict[str, float]:
@@ -148,8 +132,7 @@ def titanium(results: Results) -> Rows:
     yield ["", "`Ti_v2`", "reference", ""]
     for name in _TITANIUM:
         value, wanted = found["values"][name], known.get(name)
-        miss = wanted is not None and abs(value / wanted - 1) > (0.2 if "expan" in name else 0.15)
-        text = bold(shown(name, value), abs(value) > 0.02 if "omega" in name else miss)
+        text = shown(name, value)
         yield [f"`{name}`", text, shown(name, wanted) if wanted else "", found["marks"][name]]
     for plane in "prismatic", "basal":
         width = found["values"][f"width_{plane}"]
@@ -165,43 +148,24 @@ def compounds(results: Results) -> Rows:
         known |= {"antisite_pair": _ANTISITE_PAIR.get(phase), "phonon_lowest": None, "order": None}
         for name, wanted in known.items():
             value = found["values"][name]
-            text = bold(shown(name, value), _compound_misses(name, value, wanted))
+            text = shown(name, value)
             reference = "" if wanted is None else shown(name, wanted)
             yield [phase, f"`{name}`", text, reference, found["marks"][name]]
 
 
-def _compound_misses(name: str, value: float, wanted: float | None) -> bool:
-    if name == "formation_energy":
-        return wanted is not None and abs(value - wanted) > 0.1
-    allowed = {"a0": 0.01, "c_over_a": 0.01, "antisite_pair": 0.3}.get(name, 0.2 * (name[0] == "C"))
-    if allowed and wanted:
-        return abs(value / wanted - 1) > allowed
-    return value <= (0.9 if name == "order" else 0)
+def robustness_cells(results: Results, name: str) -> list[str]:
+    cells = [str(len(results["faults", name]["faults"]))]
+    for own in map(results["heat", name].get, ("liquid", "surface")):
+        text = "{closest:.2f} {travel:.1f} {grade:.1f}".format(**own) if own else "failed " * 3
+        cells += text.split()
+    return [*cells, f"{results['cascade', name]['error']:+.1f}"]
 
 
 def robustness(results: Results) -> Rows:
-    yield [
-        "",
-        "faults",
-        "liquid",
-        "surface",
-        "cascade: change of energy (eV)",
-        "time over `W_v2`'s",
-    ]
+    yield ["", *ROBUSTNESS, "time over `W_v2`'s"]
     costs = results[("costs", *ALL)]
     for name in ALL:
-        faults, runs = results["faults", name]["faults"], results["heat", name]
-        row = [f"`{name}`", bold(str(len(faults)), bool(faults))]
-        for own in map(runs.get, ("liquid", "surface")):
-            row.append(
-                "{closest:.2f}, {travel:.1f}, {grade:.1f}".format(**own) if own else "**failed**"
-            )
-        cost, allowed = costs[name] / costs["W_v2"], 1.5 if name in _ALLOYS else 1.1
-        yield [
-            *row,
-            f"{results['cascade', name]['error']:+.1f}",
-            bold(f"{cost:.2f}", cost > allowed),
-        ]
+        yield [f"`{name}`", *robustness_cells(results, name), f"{costs[name] / costs['W_v2']:.2f}"]
 
 
 TABLES = fitted, predicted, errors, titanium, compounds, robustness

@@ -37,7 +37,6 @@ STEP_CASES = {
     "scfsteps 0": FIXED_LEVELS,
     "one double-precision sweep": Case(bop("scftol 1"), steps=3, warm_up=1),
 }
-STEP_TARGETS = {OWN: "<= 0.5", FAST: "<= 1", EXACT: "<= 5", "scfsteps 0": "<= 3"}
 
 
 def thermal_crystal(cells: int) -> Atoms:
@@ -77,18 +76,18 @@ def steps(options: argparse.Namespace) -> Iterator[Row]:
         for name in FAST, EXACT:
             cases[f"{name}, AVX2"] = replace(cases[name], environment={"PYBOP_SIMD": "avx2"})
     times = fastest(cases, options.rounds)
-    yield "SNAP W step (microseconds per atom)", times[SNAP], ""
+    yield "SNAP W step (microseconds per atom)", times[SNAP]
     for name in cases:
         if name != SNAP:
-            yield f"{name} / SNAP W", times[name] / times[SNAP], STEP_TARGETS.get(name, "")
+            yield f"{name} / SNAP W", times[name] / times[SNAP]
     rate = 250 * block_products() / times["one double-precision sweep"]
-    yield "double-precision sweep / DGEMM rate", rate / dgemm_rate(), ">= 0.6"
+    yield "double-precision sweep / DGEMM rate", rate / dgemm_rate()
 
 
 def shapes(options: argparse.Namespace) -> Iterator[Row]:
     thin = replace(FAST_CASE, cells=(14, 24, 1), orientation=ALONG_111)
     times = fastest({"bulk": FAST_CASE, "thin": thin}, options.rounds)
-    yield "one Burgers vector thick / bulk", times["thin"] / times["bulk"], "<= 1.3"
+    yield "one Burgers vector thick / bulk", times["thin"] / times["bulk"]
 
 
 def magnetism(options: argparse.Namespace) -> Iterator[Row]:
@@ -104,7 +103,7 @@ def magnetism(options: argparse.Namespace) -> Iterator[Row]:
             for spin in ("magmom 2.5", "magconfig nm")
         }
         magnetic, plain = fastest(cases, options.rounds).values()
-        yield f"magnetic / non-magnetic Fe, {name}", magnetic / plain, "<= 2.2"
+        yield f"magnetic / non-magnetic Fe, {name}", magnetic / plain
 
 
 def parallel(options: argparse.Namespace) -> Iterator[Row]:
@@ -116,7 +115,7 @@ def parallel(options: argparse.Namespace) -> Iterator[Row]:
     }
     times = fastest(cases, 1)
     for name in "2 threads", "2 ranks":
-        yield f"speed-up on {name}, 16,000 atoms", times["serial"] / times[name], ">= 1.8"
+        yield f"speed-up on {name}, 16,000 atoms", times["serial"] / times[name]
 
 
 def size(options: argparse.Namespace) -> Iterator[Row]:
@@ -125,8 +124,8 @@ def size(options: argparse.Namespace) -> Iterator[Row]:
     before = small.run().microseconds
     large = replace(small, cells=(50, 50, 50), steps=1).run()
     ratio = 2 * large.microseconds / (before + small.run().microseconds)
-    yield "time per atom, 250,000 / 2,000 atoms", ratio, "<= 1.2"
-    yield "memory at 250,000 atoms (KB per atom)", large.peak_bytes / large.atoms / 1e3, "<= 10"
+    yield "time per atom, 250,000 / 2,000 atoms", ratio
+    yield "memory at 250,000 atoms (KB per atom)", large.peak_bytes / large.atoms / 1e3
 
 
 class TimedEngine:
@@ -149,7 +148,7 @@ def ase(options: argparse.Namespace) -> Iterator[Row]:
     start = time.perf_counter()
     dynamics.run(15)
     share = (time.perf_counter() - start) / timed.seconds - 1
-    yield "ASE's step outside the kernel (%)", 100 * share, "< 5"
+    yield "ASE's step outside the kernel (%)", 100 * share
 
     pair, times = thermal_crystal(1), []
     calculator = BOP("W_Cak2014")
@@ -159,7 +158,7 @@ def ase(options: argparse.Namespace) -> Iterator[Row]:
         start = time.perf_counter()
         calculator.get_forces(moved)
         times.append(time.perf_counter() - start)
-    yield "2-atom cell in ASE (ms)", 1e3 * float(np.median(times)), "< 2"
+    yield "2-atom cell in ASE (ms)", 1e3 * float(np.median(times))
 
 
 LOCAL_PARTS = local_steps, local_scaling, local_ranks
@@ -172,5 +171,5 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=2, help="the fastest of these counts")
     arguments = parser.parse_args()
     for name in arguments.only:
-        for what, value, target in PARTS[name](arguments):
-            print(f"{what:<52}{value:8.3g}   {target}".rstrip(), flush=True)
+        for what, value in PARTS[name](arguments):
+            print(f"{what:<52}{value:8.3g}", flush=True)

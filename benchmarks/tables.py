@@ -7,10 +7,6 @@ from pathlib import Path
 Table = Iterable[Sequence[object]]
 
 
-def bold(text: str, missed: bool) -> str:
-    return f"**{text}**" if missed else text
-
-
 def _lines(rows: Table) -> Iterator[str]:
     for index, row in enumerate(rows):
         yield "| " + " | ".join(map(str, row)).replace("<", "\\<") + " |"

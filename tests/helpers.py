@@ -39,6 +39,8 @@ WITH_ENERGIES = [
     name for name in shipped_potentials() if not read_model(find_potential(name)).bands_only
 ]
 
+DATA = ROOT.parent / "shared" / "dft"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the DFT data is not in ../shared/dft")
 needs_reference = pytest.mark.skipif(
     not REFERENCE.is_dir(), reason="the reference runs are not in ../shared/reference"
 )

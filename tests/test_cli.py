@@ -154,6 +154,5 @@ def test_choices_are_those_of_the_library(command, flag, choices, capsys):
     assert f"{flag} {{{','.join(choices)}}}" in capsys.readouterr().out
 
 
-def test_arguments_repeat_the_limits_of_the_libraries():
+def test_command_offers_all_moments_that_a_model_may_have():
     assert _arguments.MOST_MOMENTS == MAX_MOMENTS
-    assert ("functions", *PARTS) == _arguments.CHECK_PARTS

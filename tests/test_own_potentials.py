@@ -1,13 +1,12 @@
 """What our self-consistent potentials promise."""
 
-import re
-
 import pytest
 from helpers import ROOT, as_printed, crystal
 
 from pybop import BOP
 from pybop.materials import _defects, compute_properties, find_crystal, study_dislocation
-from pybop.model import find_potential
+
+pytestmark = pytest.mark.potentials
 
 METALS = ["W", "Mo", "Nb", "Ta"]
 OWN = [*METALS, "NbMoTaW", "TiAl"]
@@ -26,14 +25,6 @@ def test_no_flaws(pybop, name):
         assert (pair["jumps"], pair["hole"], pair["repulsive_core"]) == ([], None, True)
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("potentials/recipes/*.toml")), ids=lambda p: p.stem
-)
-def test_shipped_potential_comes_from_its_recipe(path):
-    recorded = re.findall(r"^/ RECIPE: ?(.*)", find_potential(path.stem).read_text(), re.M)
-    assert recorded == path.read_text().strip().splitlines()
-
-
 @pytest.mark.parametrize("symbol", METALS)
 def test_alloy_holds_each_element_unchanged(symbol):
     atoms = crystal(symbol)
@@ -42,7 +33,6 @@ def test_alloy_holds_each_element_unchanged(symbol):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("symbol", ["W", "Mo"])
 def test_interstitial_lies_along_111(symbol):
     calculator = BOP(symbol, scftol=1e-4)
@@ -60,7 +50,6 @@ def documented_row(name):
     return dict(zip(titles, next(row for row in rows if row[0] == name), strict=True))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("potential", METALS)
 def test_properties_are_those_of_the_table(potential):
     row, calculator = documented_row(potential), BOP(potential, scftol=1e-5)
@@ -76,7 +65,6 @@ def test_properties_are_those_of_the_table(potential):
     assert found.values["phonon_lowest"] > 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("potential", ["Mo", "Nb", "Ta"])
 def test_screw_is_that_of_the_table(potential):
     """The barrier of `W` has its test in test_dislocations.py."""

@@ -112,6 +112,42 @@ def test_shipped_parameters_are_the_published_ones(folder, author, symbols):
         assert shipped.settings == published.settings
 
 
+def test_forces_of_a_public_bopfox_run():
+    """BOPfox 0.15 with Lin's tungsten, in a test file of github.com/nomad-coe/atomistic-parsers.
+    It stopped its self-consistency at 1e-3."""
+    atoms = bulk("W", "fcc", a=4.08, cubic=True)
+    atoms.positions[0, 0] = 0.204
+    atoms = attach(atoms, "W_Lin2014")
+    forces = np.outer([-2.1070675, -1.1123425, 1.6097046, 1.6097047], (1, 0, 0))
+    assert atoms.get_potential_energy() == pytest.approx(-32.8136292127, abs=2e-7)
+    assert atoms.get_forces() == pytest.approx(forces, abs=1e-3)
+
+
+def test_forces_and_stress_of_a_separate_program():
+    """It shares no code with pybop, and follows Drautz et al., Modelling Simul. Mater. Sci. Eng.
+    23, 074004 (2015). It is unpublished, and reproduces BOPfox's bcc tungsten to 1e-9 eV/atom."""
+    cell = [
+        (-5.180976256314405, 4.867680520790926, 4.86820497572585),
+        (1.8068340862424292, -1.708635849228261, 1.781349159244148),
+        (1.6161383036616612, 1.7116315791557581, -1.6553998438578656),
+    ]
+    positions = [
+        (0.00404494, 0.03999611, -0.07967271),
+        (-1.67150420, 1.58909605, 1.49596881),
+        (-3.50580071, 3.29300636, 3.27204999),
+    ]
+    forces = [
+        (-0.02202330, -0.16358927, 0.19383045),
+        (-0.16768679, 0.49425685, 0.62666517),
+        (0.18971009, -0.33066758, -0.82049562),
+    ]
+    stress = [0.09071883, 0.07350936, 0.08736050, -0.01175955, 0.02145195, -0.00943748]
+    atoms = attach(Atoms("Ta3", positions, cell=cell, pbc=True), "Ta_Cak2014", scftol=1e-9)
+    assert atoms.get_potential_energy() == pytest.approx(-23.97500501, abs=3e-7)
+    assert atoms.get_forces() == pytest.approx(np.array(forces), abs=1e-5)
+    assert atoms.get_stress() == pytest.approx(stress, abs=1e-6)
+
+
 def distorted_fcc():
     positions = [(0.15, -0.08, 0.05), (0, 1.75, 1.75), (1.70, 0.10, 1.77), (1.75, 1.75, 0)]
     return Atoms("W4", positions, cell=[3.5] * 3, pbc=True)

@@ -111,6 +111,30 @@ def other_packings(rng: np.random.Generator) -> Iterator[tuple[str, Atoms, float
         yield "compressed" if pressure else "packings", atoms, pressure
 
 
+def strained(rng: np.random.Generator) -> Iterator[tuple[str, Atoms]]:
+    """Both compounds under strains as large as those round a dislocation, with atoms off their
+    sites, and L10 on its way to B2. Without them, a shear would turn L10 into another crystal."""
+    sides = np.cbrt(4 * VOLUME) * np.array([0.5**0.5, 0.5**0.5, 1])
+    primitive = Atoms("TiAl", [np.zeros(3), sides / 2], cell=sides, pbc=True)
+    # Its (111) planes can shuffle in turn, which leads to B19.
+    two_planes = make_supercell(primitive, [(1, 0, 1), (0, 1, 0), (-1, 0, 1)])
+    for perfect, count, width in (
+        (two_planes, 90, 0.1),
+        (l10().repeat(2), 12, 0.06),
+        (d019(), 30, 0.08),
+    ):
+        for _ in range(count):
+            atoms, strain = perfect.copy(), rng.normal(0, rng.uniform(0.01, 0.04), (3, 3))
+            strain -= 0.7 * np.eye(3) * strain.trace() / 3
+            atoms.set_cell(atoms.cell @ (np.eye(3) + (strain + strain.T) / 2), scale_atoms=True)
+            atoms.rattle(width, rng=rng)
+            yield "strained", atoms
+    for ratio in np.linspace(0.68, 1.1, 11):  # c / a; B2 has 0.71
+        atoms = primitive.copy()
+        atoms.set_cell(atoms.cell * (1, 1, ratio) / np.cbrt(ratio), scale_atoms=True)
+        yield "strained", atoms
+
+
 def relax(atoms: Atoms, pressure: float = 0.0) -> None:
     stiffening = 2 * len(atoms) ** 0.5
     system = UnitCellFilter(atoms, cell_factor=stiffening, scalar_pressure=pressure * units.GPa)
@@ -141,5 +165,8 @@ if __name__ == "__main__":
         relax(atoms, pressure)
         if atoms.get_volume() > 0.55 * VOLUME * len(atoms):  # or it fell into a hole of SevenNet
             frames.append(snapshot(atoms, group))
+    for group, atoms in strained(np.random.default_rng(4)):
+        atoms.calc = calculator
+        frames.append(snapshot(atoms, group))
     with lzma.open(Path(__file__).with_suffix(".extxyz.xz"), "wt") as file:
         write(file, frames, format="extxyz")

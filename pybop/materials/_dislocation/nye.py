@@ -12,6 +12,7 @@ from .cells import Cell
 _NEAREST = 1.2  # times the nearest distance: the first shell, and bcc's second
 _LARGEST_TURN = np.radians(27)  # of a bond; half the least angle between two bonds of bcc
 _PEAK = 0.5  # of the highest density; the atoms above it belong to a partial
+_SEARCHED = 0.6  # of the radius
 
 
 def bond_cutoff(cell: Cell) -> float:
@@ -53,14 +54,20 @@ def nye_tensor(cell: Cell, atoms: Atoms) -> Floats:
     return density
 
 
+def peak_atoms(cell: Cell, atoms: Atoms, place: Floats) -> Atoms:
+    """Those round `place` that hold most of the Burgers vector."""
+    distances, reach = cell.distances(place), _SEARCHED * cell.radius
+    around = distances < reach + 2 * bond_cutoff(cell)  # the tensor needs two shells
+    density = abs(nye_tensor(cell, atoms[around]) @ cell.geometry.burgers)
+    density[distances[around] > reach] = 0
+    peaks: Atoms = atoms[around][density > _PEAK * density.max()]
+    return peaks
+
+
 def count_partials(cell: Cell, atoms: Atoms, place: Floats) -> int:
     """The separate peaks of the density along b, on whichever planes they lie."""
-    cutoff, distances = bond_cutoff(cell), cell.distances(place)
-    around = distances < 0.6 * cell.radius + 2 * cutoff  # the tensor needs two shells
-    density = abs(nye_tensor(cell, atoms[around]) @ cell.geometry.burgers)
-    density[distances[around] > 0.6 * cell.radius] = 0
-    peaks = atoms[around][density > _PEAK * density.max()]
-    first, second = neighbor_list("ij", boxed(peaks), cutoff)
+    peaks = peak_atoms(cell, atoms, place)
+    first, second = neighbor_list("ij", boxed(peaks), bond_cutoff(cell))
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(peaks), len(peaks)))
     return int(connected_components(graph)[0])
 

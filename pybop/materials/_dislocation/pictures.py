@@ -10,7 +10,7 @@ from ase.neighborlist import neighbor_list
 from ..._output import panels, save_figure
 from ...model import Floats
 from .._orientation import indices_text
-from .nye import bond_cutoff, boxed, nye_tensor
+from .nye import bond_cutoff, boxed, nye_tensor, peak_atoms
 from .relaxed_core import RelaxedCore
 
 _MARGIN = 1.0  # A, between the outermost atoms and the frame
@@ -26,6 +26,10 @@ class View:
         self.cell, self.geometry, self.place = core.cell, core.cell.geometry, place
         self.lattice, self.atoms = map(_with_images, (core.cell.lattice, core.atoms))
         self.half = np.array([half_width, min(half_width, 3 * self.geometry.size)])
+        peaks = peak_atoms(core.cell, core.atoms, place).positions[
+            :, :2
+        ]  # of partials off the plane
+        self.half = np.maximum(self.half, abs(peaks - place).max(axis=0) + 1.5 * self.geometry.size)
         self.shown = self.within(0.0)
 
     def within(self, beyond: float) -> Any:
@@ -72,13 +76,16 @@ def _marker_area(axes: Any, diameter: float) -> float:
 
 
 def _draw_atoms(axes: Any, view: View) -> None:
-    """By element, or else by the height along the line."""
+    """By the elements of each column, or else by the height along the line."""
     from matplotlib import colormaps
 
     atoms, kinds = view.lattice[view.shown], {}
     heights = ((atoms.positions[:, 2] / view.geometry.period + 0.002) % 1 - 0.002).round(3)
     if len(set(atoms.symbols)) > 1:
-        kinds = {symbol: atoms.symbols == symbol for symbol in dict.fromkeys(atoms.symbols)}
+        sites, symbols = atoms.positions[:, :2], np.array(atoms.symbols)
+        columns = [symbols[np.linalg.norm(sites - site, axis=1) < 0.1] for site in sites]
+        names = np.array([" and ".join(sorted(set(column))) for column in columns])
+        kinds = {name: names == name for name in sorted(set(names), key=len)}
     elif 1 < len(layers := np.unique(heights)) <= _MOST_LAYERS:
         kinds = {f"layer {k}": heights == height for k, height in enumerate(layers, 1)}
     kinds = kinds or {atoms[0].symbol: np.ones(len(atoms), dtype=bool)}
