@@ -95,7 +95,11 @@ def _vectors(head: Entry, rows: list[Entry], atoms: int) -> Floats:
 
 
 def read_bopfox(file: str | os.PathLike[str]) -> Atoms:
-    """With fixed coordinates as constraints, starting moments, and velocities."""
+    """Read a structure of BOPfox, with its fixed coordinates, starting moments and velocities.
+
+    Args:
+        file: The path of the `.bx` file.
+    """
     keys, rows = _split(Path(file))
     cell = _numbers(keys["alat"], 1)[0] * np.array([_numbers(keys[k], 3) for k in _CELL_KEYS[1:]])
     if np.linalg.matrix_rank(cell) < 3:
@@ -127,6 +131,12 @@ def read_bopfox(file: str | os.PathLike[str]) -> Atoms:
 
 
 def write_bopfox(file: str | os.PathLike[str], atoms: Atoms) -> None:
+    """Write a structure for BOPfox.
+
+    Args:
+        file: The path of the `.bx` file.
+        atoms: The structure.
+    """
     if atoms.cell.rank < 3:
         raise ValueError("a BOPfox structure needs a cell; give one with atoms.center(vacuum=10)")
     if not atoms.pbc.all():

@@ -49,13 +49,22 @@ def unwarned() -> Iterator[None]:
 
 
 class BOP(ModelCalculator):
-    """The analytic bond-order potential.
+    """The analytic bond-order potential, as an ASE calculator.
 
-    `potential` is a shipped name, the path of a `.bx` file, or a `Model`. `model` chooses among
-    the models of a file. `mode` is "exact", or "fast" for molecular dynamics. With
-    `follow_moments`, each evaluation goes on from the magnetic state of the last, as it always does
-    in dynamics; otherwise it starts from the atoms' initial moments. Any other keyword overrides
-    the global `.bx` key of that name, such as `scftol` or `moments`.
+    It gives ASE's `energy`, `free_energy`, `energies`, `forces`, `stress`, `stresses`, `charges`,
+    `magmom` and `magmoms`, in eV, Angstrom, elementary charges and Bohr magnetons.
+
+    Args:
+        potential: The name of a shipped potential, the path of a `.bx` file, or a `Model`.
+        model: The name of a model, if the file holds several.
+        mode: "exact", or "fast" for molecular dynamics.
+        atoms: A structure to attach the calculator to.
+        follow_moments: Whether each evaluation goes on from the magnetic state of the last one, as
+            it always does in dynamics. Otherwise it starts from the atoms' initial moments.
+        **settings: Global keys of the `.bx` file to override, such as `scftol` or `moments`.
+
+    Raises:
+        ModelError: If the potential or a setting cannot be read or used.
     """
 
     implemented_properties = [  # noqa: RUF012
@@ -115,29 +124,58 @@ class BOP(ModelCalculator):
         self._memory = np.pad(self._memory, [(0, 0), (0, narrower_by)])
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
-        """The energy by term in eV: bond, promotion, ionic, magnetic, pair, embedding,
-        environment and learned."""
+        """The energy, split into its terms.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+
+        Returns:
+            In eV, by the names bond, promotion, ionic, magnetic, pair, embedding, environment and
+            learned.
+        """
         self.get_property("energy", atoms)
         return dict(self._details["terms"])
 
     def get_fermi_level(self, atoms: Atoms | None = None) -> float:
-        """In eV, on the scale where the levels' mean shift from the free atoms' is zero. A local
-        model gives the mean of its atoms' own Fermi levels."""
+        """The Fermi level in eV.
+
+        Its scale is the one on which the levels' mean shift from the free atoms' is zero. A local
+        model gives the mean of its atoms' own Fermi levels.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+        """
         self.get_property("energy", atoms)
         return float(self._details["fermi_level"])
 
     def get_levels(self, atoms: Atoms | None = None) -> Floats:
-        """Each atom's on-site level in eV, averaged over its orbitals and spins."""
+        """Each atom's on-site level in eV, averaged over its orbitals and spins.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+        """
         self.get_property("energy", atoms)
         return np.array(self._details["level"])
 
     def get_convergence(self, atoms: Atoms | None = None) -> dict[str, float]:
-        """The `residual`, max |dU/dE_i| in electrons, and the `sweeps` that the result took."""
+        """How well the levels are converged, and what that cost.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+
+        Returns:
+            The largest derivative of the energy by a level as `residual`, in electrons, and the
+            number of `sweeps` that the result took.
+        """
         self.get_property("energy", atoms)
         return {key: self._details[key] for key in ("residual", "sweeps")}
 
     def get_extrapolation_grades(self, atoms: Atoms | None = None) -> Floats:
-        """How far each atom is from the data of the learned terms. That data ends at 1."""
+        """How far each atom is from the data of the learned terms. That data ends at a grade of 1.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+        """
         if self.model.learned is None:
             raise PropertyNotImplementedError(
                 f"model '{self.model.name}' has no learned terms, and so no extrapolation grade"

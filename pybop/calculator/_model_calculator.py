@@ -40,7 +40,14 @@ class ModelCalculator(Calculator):
         return self._model
 
     def set(self, **parameters: Any) -> dict[str, Any]:
-        """Change keywords of the constructor. A refused change leaves the calculator as it was."""
+        """Change keywords of the constructor. A refused change leaves the calculator as it was.
+
+        Args:
+            **parameters: The keywords and their new values.
+
+        Returns:
+            Those that have changed.
+        """
         given = {key.lower(): value for key, value in parameters.items()}
         if not given:
             return {}
@@ -72,17 +79,29 @@ class ModelCalculator(Calculator):
         return plain
 
     def get_magnetic_torques(self, atoms: Atoms | None = None) -> Floats:
-        """-e x dU/de for each atom's axis e, (atoms, 3) in eV. Collinear spin has none."""
+        """The torque -e x dU/de on each atom's spin axis e. Collinear spin has none.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+
+        Returns:
+            An array of shape (atoms, 3), in eV.
+        """
         self.get_property("free_energy", atoms)
         if self._axes_and_torques is None:
             return np.zeros((len(self.results["charges"]), 3))
         return self._axes_and_torques[1].copy()
 
     def relax_magnetic_axes(self, atoms: Atoms, tolerance: float = 1e-3, steps: int = 500) -> None:
-        """Turn the starting moments of `atoms` until no torque exceeds `tolerance`, in eV.
+        """Turn the starting moments until the torques on them vanish.
 
         They keep their lengths, and the atoms stay where they are. An atom without a starting
         moment is not turned by itself: it takes its axis from its neighbours.
+
+        Args:
+            atoms: The structure, whose initial magnetic moments are changed in place.
+            tolerance: The largest torque that may be left, in eV.
+            steps: The most steps to take.
         """
         if not tolerance > 0:
             raise ValueError(f"tolerance: {tolerance} is not positive")

@@ -29,11 +29,22 @@ _DEPENDENT = 1e-8  # eV; a smaller coupling leads to no new state
 
 
 class EmbeddedRegion:
-    """The atoms `region`, solved by tight binding at the Fermi level of their host.
+    """A few atoms, solved by tight binding inside a host that a bond-order potential describes.
 
-    The host's levels are those of the atoms' `BOP`, or of `calculator`, and it enters through
-    `levels` steps of a recursion. If the model is self-consistent, so are the region's own levels.
-    `smearing` is the kT of the Fermi function in eV. Arrays follow the order of `region`.
+    If the model is self-consistent, so are the region's own levels. Arrays follow the order of
+    `region`.
+
+    Args:
+        atoms: The whole structure.
+        region: The indices of the atoms to solve.
+        calculator: Gives the host's levels. By default it is the `BOP` that the atoms have.
+        levels: The steps of the recursion through which the host enters.
+        smearing: The kT of the Fermi function, in eV.
+        fermi_level: In eV; by default the host's.
+
+    Attributes:
+        charges: The electrons that each atom has lost.
+        magnetic_moments: Of each atom, in Bohr magnetons.
     """
 
     def __init__(
@@ -72,12 +83,17 @@ class EmbeddedRegion:
         self.magnetic_moments: Floats = moments
 
     def dos(self, energies: ArrayLike, width: float = 0.15) -> Floats:
-        """States per eV, (region, spins, energies), in Gaussians of standard deviation `width`."""
+        """The density of states per eV, of shape (region, spins, energies).
+
+        Args:
+            energies: In eV, on the host's scale.
+            width: The standard deviation of the Gaussian that each state gets, in eV.
+        """
         return self._solver.dos(self._filling, np.asarray(energies, dtype=float), width)
 
     @cached_property
     def forces(self) -> Floats:
-        """From the bond orders and the repulsion. They are the gradient of no energy."""
+        """In eV/A, from the bond orders and the repulsion. They are the gradient of no energy."""
         model = self._host.model
         if obstacle := why_no_energy(model):
             raise PropertyNotImplementedError(f"model '{model.name}' gives no forces: {obstacle}")

@@ -25,10 +25,17 @@ def kpm_dos(
     calculator: BOP | None = None,
     order: int = ORDER,
 ) -> Floats:
-    """States per eV of the `chosen` atoms, (chosen, spins, energies), in a cell of any size.
+    """The density of states of a few atoms in a cell of any size, by the kernel polynomial method.
 
-    The levels and the scale of `energies` are those of the atoms' `BOP`, or of `calculator`. The
-    resolution is pi times half the band's width, over `order`.
+    Args:
+        atoms: The whole structure.
+        chosen: The indices of those atoms.
+        energies: In eV, on the scale of the calculator's Fermi level.
+        calculator: Gives the levels. By default it is the `BOP` that the atoms have.
+        order: Of the expansion. The resolution is pi times half the band's width, over `order`.
+
+    Returns:
+        States per eV, of shape (chosen, spins, energies).
     """
     check_order(order)
     return _ChosenSpectra(Host(atoms, chosen, calculator), order).dos(np.asarray(energies, float))

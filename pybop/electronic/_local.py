@@ -12,21 +12,43 @@ from ..model import INTEGRALS, Floats
 
 @dataclass(frozen=True)
 class BondOrders:
-    """Every bond once. The first letter of an integral's name is the shell on `first`."""
+    """The bond orders of a structure, with every bond once.
+
+    Args:
+        first: The index of one atom of each bond.
+        second: That of the other.
+        vectors: From the first atom to the second, in A.
+        orders: By integral, such as "ddPi", whose first letter is the shell on the first atom. They
+            are summed over both spins, and over the two orbitals of a pi or delta bond. A bond's
+            energy is the sum of 2 * order * integral.
+    """
 
     first: NDArray[np.int32]
     second: NDArray[np.int32]
-    vectors: Floats  # from first to second
-    # By integral, such as "ddPi": both spins, and summed over the two orbitals of a pi or delta
-    # bond. The bond's energy is the sum of 2 * order * integral.
+    vectors: Floats
     orders: dict[str, Floats]
 
 
 class LocalElectrons:
-    """The electronic structure of `atoms`, by their own `BOP` calculator or by `calculator`.
+    """What the bond-order potential knows of each atom's electrons.
 
     Arrays start with the axes (atoms, spins, shells). Shells are counted in the order s, p, d among
     those that an atom has; one with fewer shells than another is padded with zeros.
+
+    Args:
+        atoms: The structure.
+        calculator: By default, the `BOP` that the atoms have.
+
+    Attributes:
+        a: The recursion coefficients a_0, a_1 and so on, in eV.
+        b: The recursion coefficients b_0 = 0, b_1 and so on, in eV.
+        a_inf: The centre of the band that continues each chain, in eV.
+        b_inf: A quarter of that band's width, in eV.
+        states: The number of states of each shell and spin.
+        fermi_level: In eV.
+        charges: The electrons that each atom has lost.
+        magnetic_moments: Of each atom, in Bohr magnetons.
+        bond_orders: A `BondOrders`.
     """
 
     def __init__(self, atoms: Atoms, calculator: BOP | None = None) -> None:
@@ -65,7 +87,7 @@ class LocalElectrons:
 
     @property
     def moments(self) -> Floats:
-        """mu_0 ... mu_N per orbital, about the zero of energy."""
+        """The moments mu_0 to mu_N per orbital, about the zero of energy. mu_n is in eV^n."""
         a = np.zeros_like(self.b)
         a[..., : self.a.shape[-1]] = self.a
         wave = np.zeros_like(self.b)
@@ -78,7 +100,11 @@ class LocalElectrons:
         return np.stack(moments, axis=-1)
 
     def dos(self, energies: ArrayLike) -> Floats:
-        """States per eV, (atoms, spins, shells, energies)."""
+        """The density of states per eV, of shape (atoms, spins, shells, energies).
+
+        Args:
+            energies: In eV, on the scale of `fermi_level`.
+        """
         hopping = np.where(self.states > 0, self.b_inf, 1)[..., None]
         offset = np.asarray(energies, dtype=float) - self.a_inf[..., None]
         angle = np.arccos(np.clip(offset / (2 * hopping), -1, 1))

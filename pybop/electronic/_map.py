@@ -22,10 +22,15 @@ _LARGEST_SPACING = 30.0  # A
 
 
 def map_descriptors(atoms: Atoms, shells: str = "d") -> Floats:
-    """The recursion coefficients a_1 and b_2 of each atom, (atoms, 2).
+    """Each atom's place on the map of local atomic environments (J. Jenke's thesis, chapter 4).
 
-    They belong to the canonical "d" or "sp" model, scaled for each atom to a second moment of 1.
-    They are NaN for an atom that is isolated: about twice as far from the others as is typical.
+    Args:
+        atoms: The structure. Its elements and its scale do not matter.
+        shells: The canonical model to use, "d" or "sp".
+
+    Returns:
+        The recursion coefficients a_1 and b_2 at a second moment of 1, of shape (atoms, 2). They
+        are NaN for an isolated atom, which is about twice as far from the others as is typical.
     """
     if shells not in _CANONICAL:
         raise ValueError(f"shells must be one of {', '.join(_CANONICAL)}, not '{shells}'")

@@ -30,13 +30,21 @@ _ENERGIES = {"energy", "free_energy", "forces", "stress"}
 
 
 class TightBinding(ModelCalculator):
-    """The model that the bond-order potential approximates, solved exactly.
+    """The model that the bond-order potential approximates, solved exactly, as an ASE calculator.
 
-    `kpts` is a Monkhorst-Pack mesh of three numbers; by default it follows from the cell.
-    `smearing` is the kT of the Fermi function in eV: by default the model's `kt`, or else 0.05.
-    `solver` is "diagonalisation", or "fermi" for the Fermi operator expansion. That takes an
-    `order`, and a `radius` in A beyond which the density matrix is cut off.
-    The other arguments are those of `BOP`.
+    Models with overlap or crystal fields, local models and those with learned terms give bands, but
+    no energy.
+
+    Args:
+        potential: The name of a shipped potential, the path of a `.bx` file, or a `Model`.
+        model: The name of a model, if the file holds several.
+        kpts: The three sizes of a Monkhorst-Pack mesh; by default they follow from the cell.
+        smearing: The kT of the Fermi function in eV; by default the model's `kt`, or else 0.05.
+        atoms: A structure to attach the calculator to.
+        solver: "diagonalisation", or "fermi" for the Fermi operator expansion.
+        order: The order of that expansion; by default it follows from the smearing.
+        radius: The distance in A beyond which that expansion cuts the density matrix off.
+        **settings: Global keys of the `.bx` file to override.
     """
 
     implemented_properties = [*_ENERGIES, "charges", "magmom", "magmoms"]  # noqa: RUF012
@@ -156,11 +164,16 @@ class TightBinding(ModelCalculator):
         return self._bands
 
     def get_fermi_level(self, atoms: Atoms | None = None) -> float:
+        """The Fermi level in eV.
+
+        Args:
+            atoms: The structure; by default the one that was computed last.
+        """
         self._solve(atoms)
         return float(self._filling.fermi_level)
 
     def get_number_of_spins(self) -> int:
-        """Of sets of bands, so 1 for non-collinear spin."""
+        """The number of sets of bands, which is 1 for non-collinear spin."""
         self._solve(None)
         return len(self._filling.shifts) if self._axes is None else 1
 
@@ -170,26 +183,45 @@ class TightBinding(ModelCalculator):
         return self._kpts.copy()
 
     def get_k_point_weights(self) -> Floats:
+        """The weight of each k-point. They sum to 1."""
         self._solve(None)
         weights: Floats = self._bands.weights[:, 0] / self._bands.weights.sum()
         return weights
 
     def get_eigenvalues(self, kpt: int = 0, spin: int = 0) -> Floats:
+        """The energies of the states at one k-point, in eV.
+
+        Args:
+            kpt: The index of the k-point.
+            spin: The index of the spin.
+        """
         self._diagonalised(None)
         return np.array(self._filling.eigenvalues[spin, kpt])
 
     def get_dos(
         self, energies: ArrayLike, atoms: Atoms | None = None, width: float = 0.15
     ) -> Floats:
-        """States per eV, (atoms, spins, energies), in Gaussians of standard deviation `width`.
-        Non-collinear spins are those along and against each atom's axis."""
+        """The density of states per eV, of shape (atoms, spins, energies).
+
+        Non-collinear spins are those along and against each atom's axis.
+
+        Args:
+            energies: In eV.
+            atoms: The structure; by default the one that was computed last.
+            width: The standard deviation of the Gaussian that each state gets, in eV.
+        """
         self._solve(atoms)
         return self._bands.dos(self._filling, np.asarray(energies, dtype=float), width)
 
     def band_structure(
         self, path: BandPath | None = None, atoms: Atoms | None = None
     ) -> BandStructure:
-        """The bands along `path`, at the levels and the Fermi level of the mesh."""
+        """The bands in eV, at the levels and the Fermi level of the mesh.
+
+        Args:
+            path: The k-points; by default ASE's usual path for the cell.
+            atoms: The structure; by default the one that was computed last.
+        """
         bands = self._diagonalised(atoms)
         assert self.atoms is not None
         path = path or self.atoms.cell.bandpath(pbc=self.atoms.pbc, density=20)

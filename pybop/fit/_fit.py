@@ -28,8 +28,14 @@ _WANTED_FILE = "to_label.extxyz"
 
 @dataclass(frozen=True)
 class Fit:
-    """`report` has the loss, what was read, the errors by group, the targets, the faults that
-    are left, and any front."""
+    """A finished fit.
+
+    Args:
+        model: The fitted potential.
+        report: The content of fit.json. It has the loss, what was read, the errors by group, the
+            targets, the faults that are left, and any Pareto front.
+        folder: Where the results were written, if anywhere.
+    """
 
     model: Model
     report: dict[str, Any]
@@ -44,10 +50,17 @@ def fit_potential(
     overwrite: bool = False,
     calculator: BaseCalculator | None = None,
 ) -> Fit:
-    """Run a recipe. `data` is a folder to search for its data files. `calculator` labels the cells
-    that learned terms most need, and the fit goes on with them.
+    """Fit a potential as a recipe says.
 
-    The folder `output` gets the potential, fit.json, report.html and a checkpoint to resume from.
+    Args:
+        recipe: The path of the TOML file.
+        data: A folder to search for the recipe's data files.
+        output: A folder for the potential, fit.json, report.html and a checkpoint to resume from.
+        overwrite: Start again in that folder, even if it holds other work.
+        calculator: Labels the cells that learned terms most need; the fit then goes on with them.
+
+    Raises:
+        RecipeError: If the recipe or its data cannot be read or used.
     """
     # Threads of BLAS would spin beside those that evaluate the structures.
     with threadpool_limits(1, "blas"):

@@ -27,19 +27,26 @@ _VOIGT_PAIRS = list(product(range(6), repeat=2))
 
 @dataclass(frozen=True)
 class Crystal:
-    """`cell` is the conventional one, to which crystal indices refer."""
+    """A relaxed crystal, as `find_crystal` gives it.
+
+    Args:
+        cell: The conventional cell, to which crystal indices refer.
+        structure: "bcc", "fcc", "hcp" or "other".
+        energy: In eV per atom.
+    """
 
     cell: Atoms
-    structure: str  # "bcc", "fcc", "hcp", or "other"
-    energy: float  # eV per atom
+    structure: str
+    energy: float
 
     @cached_property
     def primitive(self) -> Atoms:
+        """The primitive cell."""
         return primitive_cell(self.cell)
 
     @property
     def volume(self) -> float:
-        """Per atom."""
+        """In A^3 per atom."""
         return float(self.cell.get_volume() / len(self.cell))
 
     @property
@@ -89,9 +96,14 @@ def find_crystal(
     structure: str | None = None,
     magmom: float | None = None,
 ) -> Crystal:
-    """Relax an element's crystal, or the periodic cell given.
+    """Relax a crystal's atoms and its cell.
 
-    `structure` and `magmom` are by default those of the element in ASE's tables.
+    Args:
+        calculator: Any ASE calculator that gives a stress.
+        material: A chemical symbol, or a periodic cell.
+        structure: For a symbol, "bcc", "fcc" or "hcp"; by default the element's in ASE's tables.
+        magmom: The starting moment of every atom in Bohr magnetons; by default the element's in
+            ASE's tables, or the cell's own.
     """
     if isinstance(material, Atoms):
         if not material.pbc.all() or material.cell.rank < 3 or not len(material):
@@ -160,7 +172,12 @@ def strained(atoms: Atoms, component: int, size: float) -> Atoms:
 
 
 def elastic_constants(crystal: Crystal, calculator: BaseCalculator) -> Floats:
-    """The 6 by 6 matrix in GPa, with the atoms relaxed in each strained cell."""
+    """The 6 by 6 matrix of elastic constants in GPa, with the atoms relaxed in each strained cell.
+
+    Args:
+        crystal: The relaxed crystal, from `find_crystal`.
+        calculator: The ASE calculator that it was relaxed with.
+    """
 
     def stress(component: int, size: float) -> Any:
         atoms, _ = relax(strained(crystal.primitive, component, size), calculator, 1e-4)

@@ -23,16 +23,26 @@ _DYNAMIC = "measured by dynamics"  # the checkpoint's list of those that are don
 
 @dataclass
 class Properties:
-    """docs/properties.md has the names, their units and their methods."""
+    """What was measured on one crystal.
+
+    Args:
+        values: By the names, and in the units, of the manual's page on properties.
+        curves: The lists of numbers behind the report's charts.
+        failures: The cause for each part that has no value.
+        folder: Where the results were written, if anywhere.
+        marks: "fitted" or "predicted" for each value, where the potential states its targets.
+        provenance: The version of pybop, the potential's checksum, and any overridden keys.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     curves: dict[str, dict[str, Any]] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)  # these have no value
+    failures: dict[str, str] = field(default_factory=dict)
     folder: Path | None = None
-    marks: dict[str, str] = field(default_factory=dict)  # "fitted" or "predicted", where known
-    provenance: dict[str, Any] = field(default_factory=dict)  # version, checksum and overrides
+    marks: dict[str, str] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
+        """Everything, as in the JSON file."""
         return {
             **self.values,
             "marks": self.marks,
@@ -51,10 +61,16 @@ def compute_properties(
     overwrite: bool = False,
     title: str = "",
 ) -> Properties:
-    """Measure the default set of properties, and those that match a name or pattern of `also`.
+    """Measure the lattice, the elastic constants and the common defects of a crystal.
 
-    "*" is all that need no dynamics; "melting_point" and "C11_300K" are asked for by name. The
-    folder `output` gets properties.json, report.html and a checkpoint to resume from.
+    Args:
+        crystal: The relaxed crystal, from `find_crystal`.
+        calculator: The ASE calculator that it was relaxed with.
+        also: Names or patterns of further properties. "*" is all that need no dynamics;
+            "melting_point" and "C11_300K" are asked for by name.
+        output: A folder for properties.json, report.html and a checkpoint to resume from.
+        overwrite: Start again in that folder, even if it holds other work.
+        title: What the report calls the potential.
     """
     every, wanted = dict(measurements(crystal, True)), selected(crystal, also)
     if dynamic := [name for name in wanted if name not in every]:
@@ -92,9 +108,17 @@ def compare_properties(
     output: Folder = None,
     overwrite: bool = False,
 ) -> dict[str, Properties]:
-    """Measure one material with several calculators. `cases` has each one's crystal, by its title.
+    """Measure one material with several calculators.
 
-    The folder `output` gets a report with them side by side, and a folder for each.
+    Args:
+        cases: Each calculator's crystal and the calculator itself, by the title that it is to have.
+        also: Names or patterns of further properties. "*" is all that need no dynamics;
+            "melting_point" and "C11_300K" are asked for by name.
+        output: A folder for a report with them side by side, and for a folder of each one's own.
+        overwrite: Start again in that folder, even if it holds other work.
+
+    Returns:
+        The properties, by title.
     """
     crystals = [crystal for crystal, _ in cases.values()]
     if len(materials := {crystal._material for crystal in crystals}) != 1:

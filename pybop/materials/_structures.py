@@ -71,9 +71,13 @@ def structure_name(name: str) -> str:
 
 
 def build_crystal(name: str, symbols: str | Sequence[str], volume: float = 16.0) -> Atoms:
-    """The conventional cell of a structure, with ideal ratios and `volume` per atom.
+    """The conventional cell of a structure, with ideal ratios of its axes.
 
-    A compound takes two symbols, the more plentiful first.
+    Args:
+        name: bcc, fcc, hcp, dhcp, omega, sc, diamond, A15, C14, C15, sigma or chi; or for a
+            compound B2, L10, B19, L12, D019, D022 or D024.
+        symbols: One chemical symbol, or for a compound two, the more plentiful first.
+        volume: In A^3 per atom.
     """
     group, (b, c), sites, minority = _PROTOTYPES[structure_name(name)]
     elements = [symbols] if isinstance(symbols, str) else list(symbols)
@@ -101,7 +105,15 @@ def at_volume(atoms: Atoms, volume: float) -> Atoms:
 
 
 def transformation_path(name: str, symbol: str, p: float, volume: float = 16.0) -> Atoms:
-    """The cell at parameter `p` of a path that is bcc at p = 1 (J. Jenke's thesis, 4.1.2)."""
+    """A cell on a path from bcc to another structure (J. Jenke's thesis, 4.1.2).
+
+    Args:
+        name: "tetragonal", "trigonal", "hexagonal" or "orthorhombic".
+        symbol: The chemical symbol.
+        p: The place on the path. bcc is at 1; fcc is at the root of 2 on the tetragonal path and at
+            4 on the trigonal one, and hcp at the root of 2 on the hexagonal one.
+        volume: In A^3 per atom.
+    """
     if name not in PATHS:
         raise ValueError(f"unknown path '{name}'; choose from {', '.join(PATHS)}")
     if name == "hexagonal":

@@ -42,7 +42,12 @@ _COUNTS = {"cosine": (0,), "step": (0,), "augmentative": (0,), "binomial": (2, 3
 
 @dataclass(frozen=True)
 class Cutoff:
-    """The value of `cutoffversion` or `cutoff2version`."""
+    """The shape of a cut-off, as in the keys `cutoffversion` and `cutoff2version`.
+
+    Args:
+        name: The shape, such as "cosine".
+        parameters: Its numbers, if it takes any.
+    """
 
     name: str = "cosine"
     parameters: tuple[float, ...] = ()
@@ -66,7 +71,14 @@ class Cutoff:
     def apply(
         self, function: Callable[[Floats], Floats], r: Floats, end: float, width: float
     ) -> Floats:
-        """`function` at the distances `r`, taken to zero between end - width and end."""
+        """The values of a function, with this cut-off.
+
+        Args:
+            function: Gives the uncut values at an array of distances.
+            r: The distances, in A.
+            end: The distance from which the result is zero, in A.
+            width: The width before `end` over which it is taken to zero, in A.
+        """
         start = end - width
         if width == 0 or self.name == "step":
             return np.where(r < end, function(r), 0.0)

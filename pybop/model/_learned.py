@@ -38,8 +38,13 @@ BLOCK_KEYS = {
 
 @dataclass(frozen=True)
 class RadialBasis:
-    """`size` functions of a distance, which vanish at `cutoff`. They resolve distances best near
-    `midpoint`. Lengths are in Angstrom."""
+    """A set of smooth functions of a distance.
+
+    Args:
+        cutoff: The distance at which they vanish, in A.
+        midpoint: The distance near which they resolve distances best, in A.
+        size: How many there are.
+    """
 
     cutoff: float
     midpoint: float
@@ -62,8 +67,19 @@ class RadialBasis:
 
 @dataclass(frozen=True, kw_only=True)
 class LearnedElement:
-    """The coefficients for the atoms of one element. Arrays are kept flat, row after row;
-    `LearnedTerms.arrays` gives them their shapes."""
+    """The learned coefficients for the atoms of one element.
+
+    Arrays are kept flat, row after row; `LearnedTerms.arrays` gives them their shapes.
+
+    Args:
+        symbol: The chemical symbol.
+        channel_weights: How the radial functions mix into channels, by the neighbour's element.
+        input_weights: How the descriptors mix into inputs.
+        input_biases: What is added to each input.
+        linear: The energy per unit of each descriptor, in eV.
+        polynomial: The coefficients of the inputs' monomials, in eV.
+        grade_matrix: The lower triangle of the matrix that gives the extrapolation grade.
+    """
 
     symbol: str
     channel_weights: tuple[float, ...]
@@ -71,7 +87,7 @@ class LearnedElement:
     input_biases: tuple[float, ...]
     linear: tuple[float, ...]
     polynomial: tuple[float, ...]
-    grade_matrix: tuple[float, ...]  # its lower triangle
+    grade_matrix: tuple[float, ...]
 
     def __post_init__(self) -> None:
         for name, key in BLOCK_KEYS.items():
@@ -103,6 +119,18 @@ class LearnedTerms:
     An atom's descriptors are, in this order: `moments` - 1 of its chain; `radial.size` sums over
     the neighbours of each element in turn; and for each l up to `degree`, the power spectrum of
     each pair n <= n' of `channels`.
+
+    Args:
+        moments: The model's number of moments.
+        radial: The functions that are summed over neighbours.
+        angular: The functions of the power spectrum.
+        degree: The highest Legendre polynomial of the power spectrum.
+        channels: The number of mixtures of the `angular` functions.
+        inputs: The number of mixtures of descriptors that the polynomial takes.
+        cubic_inputs: How many of the first inputs have cubic terms.
+        graded_inputs: How many of the first inputs enter the extrapolation grade.
+        fade: The grades at which the terms start to fade, and are gone.
+        elements: The coefficients of each element, in the model's order.
     """
 
     moments: int
@@ -113,8 +141,8 @@ class LearnedTerms:
     inputs: int
     cubic_inputs: int
     graded_inputs: int
-    fade: tuple[float, float]  # the grades at which the terms start to fade, and are gone
-    elements: tuple[LearnedElement, ...]  # in the model's order
+    fade: tuple[float, float]
+    elements: tuple[LearnedElement, ...]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))
@@ -151,13 +179,20 @@ class LearnedTerms:
 
     @property
     def symbols(self) -> tuple[str, ...]:
+        """The chemical symbols, in the model's order."""
         return tuple(element.symbol for element in self.elements)
 
     @property
     def cutoff(self) -> float:
+        """The larger of the two bases' cut-offs, in A."""
         return max(self.radial.cutoff, self.angular.cutoff)
 
     def arrays(self, symbol: str) -> LearnedArrays:
+        """The coefficients of one element, as arrays with their shapes.
+
+        Args:
+            symbol: Its chemical symbol.
+        """
         element = self.elements[self.symbols.index(symbol)]
         shapes = self._shapes(len(self.elements))
         arrays = {name: np.reshape(getattr(element, name), shapes[name]) for name in shapes}

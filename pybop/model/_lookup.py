@@ -24,7 +24,12 @@ def shipped_potentials() -> list[str]:
 
 
 def find_potential(name: str | os.PathLike[str]) -> Path:
-    """Look for `name`, with or without `.bx`: as a path, in LAMMPS_POTENTIALS, then as shipped."""
+    """The path of a potential's file.
+
+    Args:
+        name: With or without `.bx`. It is tried as a path, then in the folders of
+            LAMMPS_POTENTIALS, then among the shipped potentials.
+    """
     given = Path(name).expanduser()
     folders = [Path()]
     # A wrong path must not fall back on another file of the same name.
@@ -43,7 +48,13 @@ def find_potential(name: str | os.PathLike[str]) -> Path:
 
 
 def load_model(potential: Potential, /, model: str | None = None, **overrides: object) -> Model:
-    """A model from a shipped name or a path, with global `.bx` keys overridden."""
+    """Find a potential, and read it.
+
+    Args:
+        potential: The name of a shipped potential, the path of a `.bx` file, or a `Model`.
+        model: The name of a model, if the file holds several.
+        **overrides: Global keys of the file to override, such as `moments=7`.
+    """
     if not isinstance(potential, Model):
         potential = read_model(find_potential(potential), model)
         if warning := potential.scope.warning:

@@ -36,7 +36,12 @@ SCREENING_INTEGRALS = "sdSigma", "dsSigma"  # to an s orbital that only screens
 
 @dataclass(frozen=True)
 class Function:
-    """A named functional form with its parameters, as on one line of a file."""
+    """A functional form with its parameters, as on one line of a file.
+
+    Args:
+        name: The form, such as "powerlaw".
+        parameters: Its numbers, in eV and Angstrom.
+    """
 
     name: str
     parameters: tuple[float, ...]
@@ -75,7 +80,7 @@ class Function:
         return Function(form.name, parameters)
 
     def __call__(self, r: ArrayLike) -> Floats:
-        """Values at the distances `r`, without the cut-off; one row per part if it has several."""
+        """Values at the distances `r` in A, without the cut-off; one row for each part."""
         code = self._form.radial.__code__
         # Files carry surplus parameters, which the form's check has passed.
         used = None if code.co_flags & inspect.CO_VARARGS else code.co_argcount - 1
@@ -86,14 +91,24 @@ class Function:
 
 @dataclass(frozen=True, kw_only=True)
 class Element:
-    """One `atom` block. Energies are in eV."""
+    """The electrons of one element, as in one `atom` block of a file.
+
+    Args:
+        symbol: The chemical symbol.
+        shells: The valence shells, such as "d" or "sp".
+        electrons: The valence electrons of the free atom.
+        levels: The free atom's level of each shell, in eV.
+        mass: In atomic mass units. Only `pybop run` uses it.
+        jii: The cost of charging the atom, in eV. None means 2 eV, or 8 eV with spin.
+        stoner: Stoner's exchange integral, in eV.
+    """
 
     symbol: str
     shells: str
     electrons: float
-    levels: tuple[float, ...]  # one per shell
+    levels: tuple[float, ...]
     mass: float | None = None
-    jii: float | None = None  # None: 2 eV, or 8 eV in a magnetic calculation
+    jii: float | None = None
     stoner: float = 0.0
 
     def __post_init__(self) -> None:
@@ -113,20 +128,36 @@ class Element:
 
     @property
     def angular_momenta(self) -> tuple[int, ...]:
+        """The l of each shell."""
         return tuple(map(SHELL_LETTERS.index, self.shells))
 
     @property
     def orbitals(self) -> int:
+        """The number of valence orbitals."""
         return sum(2 * momentum + 1 for momentum in self.angular_momenta)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bond:
-    """One `bond` block. Lengths are in Angstrom."""
+    """The interactions of two elements, as in one `bond` block of a file.
+
+    Args:
+        symbols: The two elements.
+        integrals: Pairs of a name, such as "ddSigma", and its function in eV.
+        repulsions: Pairs of the N of a key `repN` and its function.
+        rcut: The distance at which the integrals end, in A.
+        dcut: The width over which they are taken to zero, in A.
+        r2cut: The distance at which the repulsions end, in A.
+        d2cut: The width over which those are taken to zero, in A.
+        cutoffversion: The shape of the integrals' cut-off.
+        cutoff2version: The shape of the repulsions' cut-off.
+        overlaps: The overlap integrals, in the form of `integrals`.
+        crystal_fields: The crystal-field integrals in eV, in the same form.
+    """
 
     symbols: tuple[str, str]
-    integrals: tuple[tuple[str, Function], ...] = ()  # (name such as "ddSigma", function)
-    repulsions: tuple[tuple[int, Function], ...] = ()  # (N of repN, function)
+    integrals: tuple[tuple[str, Function], ...] = ()
+    repulsions: tuple[tuple[int, Function], ...] = ()
     rcut: float = 0.0
     dcut: float = 0.0
     r2cut: float = 0.0
@@ -249,7 +280,18 @@ def check_integrals(bond: Bond, first: Element, second: Element, screened: bool 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """One `model` of a `.bx` file."""
+    """A whole potential, as in one `model` of a `.bx` file.
+
+    Args:
+        name: What reports and files call it.
+        elements: One description for each element.
+        bonds: One description for each pair of elements.
+        settings: The global keys.
+        citation: What to cite for it.
+        validity: What it is good for.
+        learned: Its learned terms, if it has any.
+        scope: Where it holds, and what it was fitted to.
+    """
 
     name: str
     elements: tuple[Element, ...]
@@ -296,6 +338,7 @@ class Model:
 
     @property
     def symbols(self) -> tuple[str, ...]:
+        """The chemical symbols, in the file's order."""
         return tuple(element.symbol for element in self.elements)
 
     @property
@@ -314,19 +357,34 @@ class Model:
         return replace(self, bonds=bonds, settings=settings)
 
     def element(self, symbol: str) -> Element:
+        """The description of an element.
+
+        Args:
+            symbol: Its chemical symbol.
+        """
         if symbol not in self.symbols:
             known = ", ".join(self.symbols)
             raise ModelError(f"model '{self.name}' has no element {symbol}; it has {known}")
         return self.elements[self.symbols.index(symbol)]
 
     def bond(self, first: str, second: str) -> Bond:
+        """The description of a pair of elements.
+
+        Args:
+            first: The chemical symbol of one.
+            second: That of the other.
+        """
         for bond in self.bonds:
             if set(bond.symbols) == {first, second}:
                 return bond
         raise ModelError(f"model '{self.name}' has no bond for the pair {first}-{second}")
 
     def subset(self, symbols: Iterable[str]) -> "Model":
-        """The model of these elements alone, in the file's order. Every pair must be present."""
+        """The model of some elements alone, in the file's order.
+
+        Args:
+            symbols: Those elements. The model must have a bond for each pair of them.
+        """
         wanted = {self.element(symbol) for symbol in symbols}
         elements = tuple(element for element in self.elements if element in wanted)
         pairs = combinations_with_replacement(elements, 2)
@@ -336,5 +394,9 @@ class Model:
         return replace(self, elements=elements, bonds=bonds, learned=learned)
 
     def with_settings(self, **overrides: object) -> "Model":
-        """A copy with global `.bx` keys changed."""
+        """A copy with other settings.
+
+        Args:
+            **overrides: Global keys of the `.bx` file, such as `moments=7`.
+        """
         return replace(self, settings=self.settings.updated(overrides))

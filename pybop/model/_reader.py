@@ -29,12 +29,21 @@ from ._values import integer, number
 
 
 def read_models(path: str | os.PathLike[str]) -> list[Model]:
-    """All models of a file."""
+    """Read all models of a file.
+
+    Args:
+        path: The `.bx` file.
+    """
     return [_model(section) for section in read_sections(Path(path))]
 
 
 def read_model(path: str | os.PathLike[str], name: str | None = None) -> Model:
-    """The model `name` of a file, or its only one. Other models may hold unsupported keys."""
+    """Read one model of a file. The file's other models may hold unsupported keys.
+
+    Args:
+        path: The `.bx` file.
+        name: The model; it may be left out if the file holds only one.
+    """
     sections = read_sections(Path(path))
     chosen = [s for s in sections if name is None or s.name.lower() == str(name).lower()]
     if len(chosen) == 1:

@@ -19,13 +19,20 @@ _NOTHING = "nothing"
 
 @dataclass(frozen=True, kw_only=True)
 class Scope:
-    """Whatever is empty or None is not stated."""
+    """Where a potential holds, and what it was fitted to. Whatever is empty or None is not stated.
 
-    compositions: tuple[tuple[str, float, float], ...] = ()  # an element's least and greatest share
-    pressures: tuple[float, float] | None = None  # GPa
+    Args:
+        compositions: For each element, its symbol and its least and greatest share of the atoms.
+        pressures: The least and the greatest, in GPa.
+        fitted: The properties that were targets of the fit, by crystal.
+        warning: A text that is shown whenever the potential is loaded.
+    """
+
+    compositions: tuple[tuple[str, float, float], ...] = ()
+    pressures: tuple[float, float] | None = None
     # The targets of the fit, each as elements, structure and property: "Ti-Al L10 C11".
     fitted: tuple[str, ...] | None = None
-    warning: str = ""  # given whenever the potential is loaded
+    warning: str = ""
 
     def __post_init__(self) -> None:
         for symbol, least, most in self.compositions:

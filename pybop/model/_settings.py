@@ -174,7 +174,27 @@ def repr_without_defaults(item: Any, *later: str) -> str:
 class Settings:
     """How the electronic energy of a model is expanded and converged.
 
-    The defaults are BOPfox's, except that self-consistency is tighter.
+    These are the global keys of a file. The defaults are BOPfox's, except that self-consistency is
+    tighter.
+
+    Args:
+        moments: How many moments of each density of states are computed.
+        nexpmoments: The order of the expansion. None means 100, or `moments` without damping.
+        terminator: How the chain is continued, "constantabn" or "weighted".
+        bandwidth: The name of the estimate of the band's centre and width.
+        bopkernel: The damping of the expansion, "jackson" or "none".
+        magconfig: "nm", "cm" or "ncm". None means spin exactly when starting moments are given.
+        scfsteps: The most steps towards self-consistency. 0 or 1 keeps the starting levels.
+        scftol: The largest derivative of the energy by a level, in electrons.
+        rmin: The closest approach allowed, in A. None means the edge of any hole.
+        method: "analytic", or "numerical" for the continued fraction.
+        kt: The electronic temperature of the numerical method, in eV.
+        chargeneutrality: Whether every atom is held neutral.
+        filling: "global", or "local" for fixed levels and atoms that keep their own electrons.
+        stonerwindow: By how much a splitting may stray from I m at no cost, in eV.
+        screening: "none", or "s" for bonds that the other atoms screen.
+        jijversion: The Coulomb energy between atoms; "diagonal" for none, "gamma" or "ewald".
+        jijcut: The range of "gamma", in A.
     """
 
     moments: int = 9
@@ -182,18 +202,18 @@ class Settings:
     terminator: str = "constantabn"
     bandwidth: str = "gershgorin"
     bopkernel: str = "jackson"
-    magconfig: str | None = None  # None: spin exactly when starting moments are given
+    magconfig: str | None = None
     scfsteps: int = 500
     scftol: float = 1e-6
-    rmin: float | None = None  # closest approach allowed; None: the edge of any hole
+    rmin: float | None = None
     method: str = "analytic"
-    kt: float | None = None  # electronic temperature of the numerical method, in eV
+    kt: float | None = None
     chargeneutrality: bool = False
-    filling: str = "global"  # "local": fixed levels, and each atom keeps its own electrons
-    stonerwindow: float = 0.5  # eV, by which a splitting may stray from I m at no cost
+    filling: str = "global"
+    stonerwindow: float = 0.5
     screening: str = "none"
     jijversion: str = "diagonal"
-    jijcut: float | None = None  # A
+    jijcut: float | None = None
 
     def __repr__(self) -> str:
         return repr_without_defaults(self, *_LATER_KEYS)
@@ -266,7 +286,11 @@ class Settings:
         return self.moments if self.bopkernel == "none" else 100
 
     def updated(self, overrides: Mapping[str, object]) -> "Settings":
-        """A copy with global `.bx` keys changed."""
+        """A copy with other values.
+
+        Args:
+            overrides: The values by their keys, as numbers or as the text of a file.
+        """
         changes: dict[str, Any] = {}
         for key, value in overrides.items():
             changes |= parse_setting(key, value)

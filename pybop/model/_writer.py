@@ -29,7 +29,12 @@ _LEFT_OUT_AT_DEFAULT = (
 
 
 def write_models(path: str | os.PathLike[str], models: Model | Iterable[Model]) -> None:
-    """Write one model or several to a file that `read_models` reads back equal."""
+    """Write a file that `read_models` reads back equal, to every digit.
+
+    Args:
+        path: The `.bx` file to write.
+        models: One model or several.
+    """
     models = [models] if isinstance(models, Model) else list(models)
     version = max(map(_format_of, models), default=1)
     lines = [f"/ UNITS: metal PYBOP-FORMAT: {version}"]

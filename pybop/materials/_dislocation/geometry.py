@@ -17,7 +17,13 @@ from .elasticity import Volterra, power_modes
 
 @dataclass(frozen=True)
 class SlipSystem:
-    """In indices of the conventional cell, as numbers or as text such as "1/2[111]"."""
+    """A dislocation by its indices in the conventional cell, as numbers or as text.
+
+    Args:
+        burgers: The Burgers vector, such as "1/2[111]".
+        line: The direction of the line, such as "[11-2]".
+        plane: The glide plane, such as "(1-10)".
+    """
 
     burgers: Indices
     line: Indices

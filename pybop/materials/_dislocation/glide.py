@@ -60,9 +60,19 @@ def glide_dislocation(
 ) -> Dislocation:
     """Drive a dislocation through a periodic cell in LAMMPS, and measure its velocity in m/s.
 
-    `stress` is in GPa, `temperature` in K and `time` in ps. `size` is the cell's in A: along the
-    glide, across the glide plane, and along the line. The calculator is a `BOP` or a `LAMMPSlib`.
-    With `write_only`, the folder `output` gets the input, and it is not run.
+    Args:
+        crystal: The relaxed crystal, from `find_crystal`.
+        calculator: The `BOP` or the `LAMMPSlib` that it was relaxed with.
+        kind: "screw" or "edge"; for hcp "basal" or "prismatic", with "-edge" or not; or a
+            `SlipSystem`.
+        stress: The shear stress, in GPa.
+        temperature: In K.
+        time: The length of the run, in ps.
+        size: Of the cell in A; along the glide, across the glide plane, and along the line.
+        seed: Of the starting velocities.
+        write_only: Write the input into `output`, and do not run it.
+        output: A folder for the input, the results and a checkpoint to resume from.
+        overwrite: Start again in that folder, even if it holds other work.
     """
     system, style = slip_system(crystal, kind), PairStyle(calculator, crystal.cell)
     geometry = Geometry(crystal, system, elastic_constants(crystal, calculator))

@@ -9,13 +9,22 @@ from ase import Atoms
 
 @dataclass
 class Dislocation:
-    """docs/dislocations.md has the names of the values and their units."""
+    """What was measured on one dislocation.
 
-    atoms: Atoms  # relaxed, as in dislocation.extxyz, or at the end of a glide
+    Args:
+        atoms: The relaxed atoms, or those at the end of a glide.
+        values: By the names, and in the units, of the manual's page on dislocations.
+        failures: The cause for each part that has no value.
+        folder: Where the results were written, if anywhere.
+        marks: "fitted" or "predicted" for each value, where the potential states its targets.
+    """
+
+    atoms: Atoms
     values: dict[str, Any]
-    failures: dict[str, str] = field(default_factory=dict)  # these have no value
+    failures: dict[str, str] = field(default_factory=dict)
     folder: Path | None = None
-    marks: dict[str, str] = field(default_factory=dict)  # "fitted" or "predicted", where known
+    marks: dict[str, str] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
+        """All but the atoms, as in the JSON file."""
         return {**self.values, "marks": self.marks, "failures": self.failures}

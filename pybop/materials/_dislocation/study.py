@@ -50,11 +50,25 @@ def study_dislocation(
 ) -> Dislocation:
     """Build a straight dislocation, relax it and measure its core.
 
-    `radius` is that of the free atoms, and `spread` the width over which the core starts, in A.
-    `peierls` adds the barrier, and `stress_angles` the Peierls stress at each angle in degrees.
-    `kinks` adds the kinks of a bcc screw, each on a line of `kink_length` Burgers vectors.
-    `solutes` are chemical symbols, or "vacancy", whose binding to the core is mapped.
-    Raises `NoResult` if the core does not converge or does not stay.
+    Args:
+        crystal: The relaxed crystal, from `find_crystal`.
+        calculator: The ASE calculator that it was relaxed with.
+        kind: "screw" or "edge"; for hcp "basal" or "prismatic", with "-edge" or not; or a
+            `SlipSystem`.
+        boundary: What holds the cell; "flexible", "fixed" or "quadrupole".
+        radius: Of the free atoms in A; by default about five Burgers vectors, plus the spread.
+        spread: The width in A over which the core starts; by default two Burgers vectors, but none
+            for a bcc screw.
+        peierls: Whether to find the Peierls barrier.
+        stress_angles: The angles in degrees at which to find the Peierls stress.
+        kinks: Whether to relax the kinks of a bcc screw.
+        kink_length: The length of each kink's line, in Burgers vectors.
+        solutes: Chemical symbols, or "vacancy", whose binding to the core is mapped.
+        output: A folder for the results, the pictures and a checkpoint to resume from.
+        overwrite: Start again in that folder, even if it holds other work.
+
+    Raises:
+        NoResult: If the core does not converge or does not stay, or the crystal transforms.
     """
     system = slip_system(crystal, kind)
     if boundary not in BOUNDARIES:
