@@ -50,7 +50,7 @@ def measure(options: argparse.Namespace, job: tuple[str, ...]) -> Found:
 
 def errors(results: Results) -> Rows:
     kinds = "all", "hot bcc", "liquid", "two atoms"
-    yield ["", "forces (eV/A)", *(f"moments: {kind}" for kind in kinds)]
+    yield ["", "forces (eV/Å)", *(f"moments: {kind}" for kind in kinds)]
     for name in EVERY:
         found = results["held_out", name]
         moments = [f"{found[kind]:.2f}" if kind in found else "" for kind in kinds]
@@ -80,7 +80,7 @@ def canting(results: Results) -> Rows:
 
 
 def dynamics(results: Results) -> Rows:
-    head = "atoms", "ps", "K", "sweeps per step", "mean moment", "reversed (%)", "rms travel (A)"
+    head = "atoms", "ps", "K", "sweeps per step", "mean moment", "reversed (%)", "rms travel (Å)"
     yield ["", *head, "energy"]
     for run in RUNS:
         found = results["dynamics", run]

@@ -51,7 +51,7 @@ _GROUPS = {
     "Ti_v2": ["Ti_saidi Test"],
     "TiAl_v2": ["TiAl_acetutorial Test", "TiAl_ordering fcc", "TiAl_ordering hcp"],
 }
-_HEAT = "closest pair (A)", "travel (A)", "highest grade"
+_HEAT = "closest pair (Å)", "travel (Å)", "highest grade"
 ROBUSTNESS = [
     "faults",
     *(f"{run}: {what}" for run in ("liquid", "surface") for what in _HEAT),
@@ -110,7 +110,7 @@ def predicted(results: Results, potentials: Names = BCC) -> Rows:
 
 
 def errors(results: Results) -> Rows:
-    yield ["", "held-out group", "cells", "forces (eV/A)", "energies (meV/atom)"]
+    yield ["", "held-out group", "cells", "forces (eV/Å)", "energies (meV/atom)"]
     for potential, groups in _GROUPS.items():
         for group in groups:
             cells, forces, energies = results["errors", potential][group]
