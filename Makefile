@@ -3,59 +3,95 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(wildcard pybop/kernel/*/*.pyx pybop/kernel/*/*.pxd pybop/kernel/*/*.pxi)
 CPP := $(wildcard pybop/kernel/*/*.h pybop/kernel/*/*.cpp pair_bop/src/*)
-BUILD_TOOLS := import tomllib; \
-	print(*tomllib.load(open('pyproject.toml', 'rb'))['build-system']['requires'], sep='\n')
+PIP := "$(BIN)/pip" --disable-pip-version-check
+PYTEST := --numprocesses 2 --dist worksteal
+COMPILE := "$(BIN)/python" setup.py --quiet build_ext --inplace
+# Prints lists of pyproject.toml, one requirement to a line.
+requirements = "$(BIN)/python" -c \
+	"import tomllib; p = tomllib.load(open('pyproject.toml', 'rb')); print(*$(1), sep='\n')"
 
-.PHONY: demo build test lint format packages benchmark sanitize clean
+.PHONY: demo build test test-potentials lint format docs wheel packages benchmark sanitize clean
 
 demo: build
+	@echo "==> Running 1,000 steps of tungsten in LAMMPS"
 	"$(BIN)/lmp" -in examples/tungsten_md.lmp
 
 # Compiles what has changed, if anything.
 build: $(VENV)/installed
-	"$(BIN)/python" setup.py --quiet build_ext --inplace
+	@$(COMPILE)
 
-test: build
-	"$(BIN)/pytest" --numprocesses 2 --dist worksteal $(ARGS)
+test: build $(VENV)/with-test
+	"$(BIN)/pytest" $(PYTEST) -m "not potentials" $(ARGS)
 
-lint: $(VENV)/installed
+test-potentials: build $(VENV)/with-test
+	"$(BIN)/pytest" $(PYTEST) -m potentials $(ARGS)
+
+# mypy reads the libraries that pybop imports.
+lint: $(VENV)/installed $(VENV)/with-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	@PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	@"$(BIN)/clang-format" --dry-run --Werror $(CPP)
 
-format: $(VENV)/installed
+format: $(VENV)/with-lint
 	"$(BIN)/ruff" format .
 	@"$(BIN)/clang-format" -i $(CPP)
 
-packages:
+docs: build $(VENV)/with-docs
+	"$(BIN)/sphinx-build" --fail-on-warning --fresh-env --quiet $(ARGS) docs build/docs
+	@echo "==> Open build/docs/index.html"
+
+# The wheel is built from the sdist, so that a file which is missing there shows. auditwheel then
+# copies the OpenMP library into it, and refuses it if it needs any other that a system may lack.
+wheel: $(VENV)/with-wheel
+	rm -rf dist build/plain-wheel
+	"$(BIN)/python" -m build --outdir build/plain-wheel .
+	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/plain-wheel/*.whl
+	"$(BIN)/auditwheel" show dist/*.whl
+	cp build/plain-wheel/*.tar.gz dist
+
+packages: wheel
 	PYTHON="$(PYTHON)" bash .ci/packages
 
 benchmark: build
 	"$(BIN)/python" benchmarks/speed.py $(ARGS)
 
+$(VENV)/pyvenv.cfg:
+	@echo "==> Making a Python environment in $(VENV)"
+	@$(PYTHON) -m venv "$(VENV)"
+
 # The build tools stay in the environment, so that `make build` can go on from this first build.
-$(VENV)/installed: pyproject.toml
-	$(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -c "$(BUILD_TOOLS)" > "$(VENV)/build-tools.txt"
-	"$(BIN)/pip" install --quiet --requirement "$(VENV)/build-tools.txt"
-	"$(BIN)/pip" install --quiet --no-build-isolation --editable ".[test,lint]"
-	touch "$@"
+# Python compiles the modules that it needs on first use, which is far less than pip would.
+$(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "==> Installing LAMMPS, ASE and the other libraries"
+	@$(call requirements,p['build-system']['requires'] + p['project']['dependencies']) > "$@.txt"
+	@$(PIP) install --no-compile --requirement "$@.txt"
+	@echo "==> Compiling pybop"
+	@$(COMPILE)
+	@$(PIP) install --quiet --no-build-isolation --no-deps --editable .
+	@touch "$@"
+
+$(VENV)/with-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "==> Installing the tools of 'make $*'"
+	@$(call requirements,p['project']['optional-dependencies']['$*']) > "$@.txt"
+	@$(PIP) install --quiet --requirement "$@.txt"
+	@touch "$@"
 
 # The tests on a kernel and plugin built with AddressSanitizer and UBSan (GCC). Python and LAMMPS
 # never free some memory, so leaks are left to the test of memory growth.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: .venv-sanitize/installed
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 .venv-sanitize/bin/pytest -m "not slow" $(ARGS)
+	ASAN_OPTIONS=detect_leaks=0 \
+	.venv-sanitize/bin/pytest $(PYTEST) -m "not slow and not potentials" $(ARGS)
 
 .venv-sanitize/installed: setup.py pyproject.toml $(CYTHON) $(CPP) \
-		$(wildcard pybop/*.py pybop/*/*.py pair_bop/*.py potentials/*)
+		$(wildcard pybop/*.py pybop/*/*.py pybop/*/*/*.py pair_bop/*.py potentials/*)
 	$(PYTHON) -m venv .venv-sanitize
 	PYBOP_CHECKED=1 CXXFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 	.venv-sanitize/bin/pip install --quiet ".[test]"
 	touch "$@"
 
 clean:
-	rm -rf "$(VENV)" .venv-sanitize build pair_bop/lib pybop/kernel/*/*.so *.egg-info
+	rm -rf "$(VENV)" .venv-sanitize build dist pair_bop/lib pybop/kernel/*/*.so *.egg-info

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ase import Atoms
+from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
 from ase.io import read
 from ase.neighborlist import neighbor_list
@@ -203,6 +205,21 @@ def test_twinning_is_the_easier_sense():
     # By Schmid's law, the two senses would need the same stress. Each is found to 3 %.
     twinning, antitwinning = found.values["peierls_stress"].values()
     assert 1 < twinning < antitwinning / 1.1 < 6
+
+
+def test_relaxation_leaves_a_maximum():
+    """As a core must, just above its Peierls stress. Each atom here has the energy cos(x)."""
+
+    class Washboard(Calculator):
+        implemented_properties = ("energy", "forces")
+
+        def calculate(self, atoms, *_):
+            super().calculate(atoms)
+            x = atoms.positions
+            self.results = {"energy": np.cos(x).sum(), "forces": np.sin(x)}
+
+    atoms = Atoms("W60", np.full((60, 3), 0.05))
+    assert _relaxation.relax(atoms, Washboard())[1] == pytest.approx(-180, abs=1e-3)
 
 
 def test_stress_ends_when_the_second_core_of_a_dipole_moves(monkeypatch):

@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from ase import Atoms, units
 from ase.io import read, write
@@ -449,7 +450,6 @@ def test_pickle_is_never_loaded(format):
 
 
 def test_printed_lines_convert_a_pacemaker_table():
-    pandas = pytest.importorskip("pandas")
     columns = {"ase_atoms": [sample()], "energy_corrected": [ENERGY], "forces": [FORCES]}
     pandas.DataFrame(columns).to_pickle("ace.pckl.gzip", compression="gzip")
     with pytest.raises(ValueError, match="can run any code") as caught:

@@ -28,8 +28,18 @@ class NoResult(CalculationFailed):
     """A calculation ran, but did not end in the state that it was to measure."""
 
 
+class _DownhillLBFGS(LBFGS):
+    """Where the energy curves down, ASE's own would step uphill, and wander there. This one takes
+    the size of such a curvature, as ASE's BFGS does."""
+
+    def update(self, pos: Floats, forces: Floats, r0: Any, f0: Any) -> None:
+        if r0 is not None and (bend := np.vdot(pos - r0, f0 - forces)) < 0:
+            f0 = f0 - 2 * bend * (pos - r0) / np.vdot(pos - r0, pos - r0)
+        super().update(pos, forces, r0, f0)
+
+
 def optimiser(system: Any) -> Any:
-    kind = BFGS if len(system) < 60 else LBFGS
+    kind = BFGS if len(system) < 60 else _DownhillLBFGS
     return kind(system, logfile=None, alpha=_STIFFNESS, maxstep=0.15)
 
 
