@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(wildcard pybop/kernel/*/*.pyx pybop/kernel/*/*.pxd pybop/kernel/*/*.pxi)
 CPP := $(wildcard pybop/kernel/*/*.h pybop/kernel/*/*.cpp pair_bop/src/*)
-PIP := "$(BIN)/pip" --disable-pip-version-check
+PIP := "$(BIN)/python" -m pip --disable-pip-version-check
 PYTEST := --numprocesses 2 --dist worksteal
 COMPILE := "$(BIN)/python" setup.py --quiet build_ext --inplace
 # Prints lists of pyproject.toml, one requirement to a line.
@@ -62,11 +62,10 @@ $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -m venv "$(VENV)"
 
 # The build tools stay in the environment, so that `make build` can go on from this first build.
-# Python compiles the modules that it needs on first use, which is far less than pip would.
 $(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	@echo "==> Installing LAMMPS, ASE and the other libraries"
 	@$(call requirements,p['build-system']['requires'] + p['project']['dependencies']) > "$@.txt"
-	@$(PIP) install --no-compile --requirement "$@.txt"
+	@$(PIP) install --requirement "$@.txt"
 	@echo "==> Compiling pybop"
 	@$(COMPILE)
 	@$(PIP) install --quiet --no-build-isolation --no-deps --editable .

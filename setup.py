@@ -124,6 +124,7 @@ def add_plugin(plan: ninja.Writer) -> None:
         "import sys, pathlib, pair_bop._build as b; "
         "b.build_plugin(b.wheel_target(), pathlib.Path(sys.argv[1]), pin_python=False)"
     )
+    # The script reads these from the environment. As an argument, they make Ninja see a change.
     flags = " ".join(os.environ.get(name, "") for name in ("CXX", "CXXFLAGS"))
     plan.rule(
         "plugin",

@@ -13,7 +13,7 @@ from pybop import BOP
 from pybop.model import load_model
 
 STEP = 2 * units.fs
-# In smaller cells, the random walk of the energy is as large as the limit on its drift.
+# In smaller cells, the random walk of the energy hides its drift.
 CRYSTALS = {
     "W_v2": bulk("W", a=3.185, cubic=True).repeat(5),
     "W_v2_light": bulk("W", a=3.185, cubic=True).repeat(5),

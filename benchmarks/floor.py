@@ -64,7 +64,7 @@ def rows(data: Path) -> Iterator[list[str]]:
         "both": both,
     }
     groups = {group.label: group.test for group in read_recipe(FULL_RECIPE, data).groups}
-    yield ["", *models, "atoms with grades above 1"]
+    yield ["Force error, eV/Å", *models, "atoms with grades above 1"]
     for label in *TRAINED, *(f"W_byggmastar {name}" for name in LEFT_OUT):
         samples, cells = groups[label][:10], [f"`{label}`"]
         for calculator in map(BOP, models.values()):

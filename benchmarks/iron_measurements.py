@@ -159,10 +159,11 @@ def dynamics(run: str) -> Found:
         Path(folder, "in").write_text(_INPUT.format(**_RUNS[run]))
         command = [BIN / "mpiexec", "-n", "2", BIN / "lmp", "-in", "in", "-screen", "none"]
         environment = {**os.environ, "OMP_NUM_THREADS": "1"}
-        subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL)
+        done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL)
         log = Path(folder, "log.lammps").read_text()
     if error := re.search("^ERROR.*", log, re.M):
         return {"failed": error[0]}
+    done.check_returncode()
     rows = re.findall(r"^ *(?:[-\d.e]+ +){6}\d+ *$", log.rpartition("c_msd[4]")[2], re.M)
     time, energy, kelvin, moment, reversed_share, msd, atoms = np.loadtxt(rows).T
     return {

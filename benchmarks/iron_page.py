@@ -45,7 +45,8 @@ def measure(options: argparse.Namespace, job: tuple[str, ...]) -> Found:
     kind, *arguments = job
     function = getattr(iron_measurements, kind, None) or getattr(potential_measurements, kind)
     work = partial(function, *arguments, *[options.data] * (kind == "held_out"))
-    return remembered(options, job, [name for name in arguments if name in EVERY] or [SPIN], work)
+    used = [*OWN, "W_v2"] if kind == "costs" else [name for name in arguments if name in EVERY]
+    return remembered(options, job, used or [SPIN], work)
 
 
 def errors(results: Results) -> Rows:
@@ -103,8 +104,7 @@ def costs(results: Results) -> Rows:
         (f"`{SPIN}` in `mode fast`, over the SNAP of tungsten", SPIN, "SNAP"),
         (f"`{SPIN}` in `mode exact`, over itself without spin", "magnetic", "non-magnetic"),
     ):
-        ratio = times[own] / times[other]
-        yield [title, f"{ratio:.2f}"]
+        yield [title, f"{times[own] / times[other]:.2f}"]
 
 
 def robustness(results: Results) -> Rows:

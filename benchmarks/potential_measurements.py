@@ -39,6 +39,8 @@ def properties(name: str) -> Found:
     values = found.values | _screw(crystal, calculator)
     structures = {key: values[key] for key in values if key.startswith("energy_")}
     values["lowest"] = min(structures, key=structures.get).removeprefix("energy_")
+    if any(step.startswith("structure") for step in found.failures):
+        values["lowest"] += "?"
     sites = {key: values[key] for key in values if key.startswith("adatom_")}
     values["adatom"] = min(sites, key=sites.get, default="").removeprefix("adatom_")
     return {"values": values, "marks": marks(crystal, calculator, values), "failed": found.failures}

@@ -29,8 +29,9 @@ _PREDICTED = (
 )
 _TITANIUM = (
     *("a0", "c_over_a", "volume", "C11", "C12", "C13", "C33", "C44"),
-    *("energy_omega", "energy_fcc", "energy_bcc", "vacancy", "fault_intrinsic", "fault_prism"),
-    *("surface_0001", "surface_10-10", "surface_11-20", "vacancy_migration", "expansion_300K"),
+    *("energy_omega", "energy_fcc", "energy_bcc", "vacancy", "fault_I2", "fault_prism"),
+    *("surface_0001", "surface_10-10", "surface_11-20"),
+    *("fault_intrinsic", "vacancy_migration", "expansion_300K"),
 )
 # By the start of a name; the first that fits counts.
 _STYLES = {
@@ -58,7 +59,7 @@ ROBUSTNESS = [
     "cascade: change of energy (eV)",
 ]
 _ANTISITE_PAIR = {"D019": 1.03}  # eV; Tao et al., ChinaXiv 201703.01060
-_FORMATION = {"L10": -0.40}  # eV/atom, as commonly quoted; no source was at hand
+_FORMATION = {"L10": -0.40}  # eV/atom, as commonly quoted, and not checked against a source
 
 
 def shown(name: str, value: float) -> str:
@@ -114,9 +115,8 @@ def errors(results: Results) -> Rows:
     for potential, groups in _GROUPS.items():
         for group in groups:
             cells, forces, energies = results["errors", potential][group]
-            error = f"{forces:.3f}"
             energy = "" if "acetutorial" in group else f"{energies:.1f}"  # of another functional
-            yield [f"`{potential}`", f"`{group}`", cells, error, energy]
+            yield [f"`{potential}`", f"`{group}`", cells, f"{forces:.3f}", energy]
 
 
 def _targets(potential: str, structure: str) -> dict[str, float]:

@@ -99,6 +99,7 @@ def magnetism(options: argparse.Namespace) -> Iterator[Row]:
                 warm_up=7,
                 cells=(6, 6, 6),
                 lattice=2.85,
+                mass=55.845,
             )
             for spin in ("magmom 2.5", "magconfig nm")
         }
@@ -113,7 +114,7 @@ def parallel(options: argparse.Namespace) -> Iterator[Row]:
         "2 threads": replace(serial, environment={"OMP_NUM_THREADS": "2"}),
         "2 ranks": replace(serial, ranks=2),
     }
-    times = fastest(cases, 1)
+    times = fastest(cases, options.rounds)
     for name in "2 threads", "2 ranks":
         yield f"speed-up on {name}, 16,000 atoms", times["serial"] / times[name]
 

@@ -132,9 +132,7 @@ def cascade(name: str, picoseconds: float = 0.4) -> dict[str, float]:
         velocity recoil set {speed} {3 * speed} {5 * speed} units box
         fix integrate all nve
         fix step all dt/reset 1 1e-5 0.002 0.05 units box
-        compute kinetic all ke/atom
-        compute fastest all reduce max c_kinetic
-        thermo_style custom etotal c_fastest
+        thermo_style custom etotal
         run 0 post no
     """)
     start = lmp.get_thermo("etotal")
@@ -143,10 +141,7 @@ def cascade(name: str, picoseconds: float = 0.4) -> dict[str, float]:
         fix stop all halt 10 v_time > {picoseconds} error continue
         run 100000 post no
     """)
-    return {
-        "error": lmp.get_thermo("etotal") - start,
-        "fastest": lmp.extract_compute("fastest", 0, 0),
-    }
+    return {"error": lmp.get_thermo("etotal") - start}
 
 
 def order_after_swaps(name: str, crystal: Atoms, kelvin: float = 1000) -> dict[str, float]:
@@ -161,10 +156,7 @@ def order_after_swaps(name: str, crystal: Atoms, kelvin: float = 1000) -> dict[s
     """)
     own = np.array(crystal.symbols == symbols[1])
     kept = np.mean(np.array(lmp.gather_atoms("type", 0, 1))[own] == 2)
-    return {
-        "order": (kept - own.mean()) / (1 - own.mean()),
-        "swaps": lmp.extract_fix("swap", 0, 1, 1),
-    }
+    return {"order": (kept - own.mean()) / (1 - own.mean())}
 
 
 if __name__ == "__main__":

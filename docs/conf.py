@@ -14,8 +14,8 @@ highlight_language = "text"
 # The pages are plain Markdown, with the anchors and the mathematics that GitHub has too.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
+default_role = "literal"  # as in Markdown
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the units, which say more

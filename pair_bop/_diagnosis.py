@@ -7,6 +7,7 @@ from pathlib import Path
 from ._environment import lammps_command
 
 _TIME_LIMIT = 120  # s
+_SAME_ENERGY = 1e-6  # eV; the ranks converge the levels by other paths
 _INPUT = """
 units metal
 lattice bcc 3.166
@@ -29,7 +30,11 @@ def diagnose() -> dict[str, str]:
     except FileNotFoundError as error:
         return {"lammps": str(error)}
     serial, parallel = map(_energy, commands)
-    if isinstance(serial, float) and isinstance(parallel, float) and abs(serial - parallel) > 1e-6:
+    if (
+        isinstance(serial, float)
+        and isinstance(parallel, float)
+        and abs(serial - parallel) > _SAME_ENERGY
+    ):
         parallel = f"the energy is {parallel} eV, but {serial} eV on one rank"
     outcomes = {"lammps": serial, "lammps_on_two_ranks": parallel}
     return {key: value if isinstance(value, str) else "ok" for key, value in outcomes.items()}

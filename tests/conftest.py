@@ -14,6 +14,9 @@ from pybop.model import write_models
 
 # Tests that want threads ask for them; spinning threads slow the two-rank runs.
 os.environ["OMP_NUM_THREADS"] = "1"
+# Tests run side by side, so a rank that waits for another must sleep, and leave it the core.
+os.environ["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+os.environ["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "256"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -280,3 +280,11 @@ def test_memory_does_not_grow():
             start = resident_megabytes()
         calculator.get_forces(structures[count % len(structures)])
     assert resident_megabytes() - start < 5
+
+
+def test_refused_structure_leaves_the_calculator_usable():
+    calculator, atoms = BOP("W_Cak2014"), crystal()
+    energy = calculator.get_potential_energy(atoms)
+    with pytest.raises(ValueError, match="has no element Cu"):
+        calculator.get_potential_energy(bulk("Cu"))
+    assert calculator.get_potential_energy(atoms) == pytest.approx(energy, abs=1e-8)

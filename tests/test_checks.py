@@ -104,6 +104,7 @@ def test_search_finds_a_false_minimum(pressure):
     model = with_well(FLOOR, "WW", 3.5, 2.2)
     found = examine(Bench(model), ["search"], searches=8)
     assert any(f.name.endswith(f" {pressure} GPa") and "false" in f.text for f in found.faults)
+    assert found.holes
     for bounds in found.holes:
         energies = [BOP(model).get_potential_energy(atoms) for atoms in bounds.cells]
         assert bounds.matrix @ energies < bounds.least
@@ -125,7 +126,9 @@ def test_starts_have_their_sizes():
     bench, rng = Bench(twins(0)), np.random.default_rng(0)
     random = [random_start(bench, rng)[1] for _ in range(60)]
     assert {len(set(atoms.symbols)) for atoms in random} == {1, 2}
-    for name, atoms in superlattice_starts(bench):
+    superlattices = list(superlattice_starts(bench))
+    assert len(superlattices) == 18
+    for name, atoms in superlattices:
         distances = atoms.repeat(3).get_all_distances(mic=True)
         assert np.sort(distances[0])[1] == pytest.approx(2.75, abs=0.08), name
 

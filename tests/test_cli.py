@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.io import read, write
 from helpers import attach, crystal, iron
 from scipy.integrate import trapezoid
@@ -156,3 +157,14 @@ def test_choices_are_those_of_the_library(command, flag, choices, capsys):
 
 def test_command_offers_all_moments_that_a_model_may_have():
     assert _arguments.MOST_MOMENTS == MAX_MOMENTS
+
+
+def test_flags_of_another_task_are_pointed_out(pybop, caplog):
+    bulk("W").write("cell.extxyz")
+    pybop("run", "W_v2_light", "cell.extxyz", "--temperature", 300, "--fmax", 0.1)
+    assert "not acted on: --fmax, --temperature" in caplog.messages
+
+
+def test_density_of_states_skips_the_moments_that_a_terminator_refuses(pybop):
+    report = pybop("dos", "W_Cak2014", "--set", "terminator=weighted", "--moments", 5)
+    assert [energy is None for energy in report["bop_energy"].values()] == [False, True, False]

@@ -121,7 +121,8 @@ def test_stiffness_of_a_wave_of_charge(keys, stiffness):
     assert 8 + wave @ Coulomb(model, atoms, 1).matrix @ wave / 2 == pytest.approx(
         stiffness, abs=6e-3
     )
-    assert charge_stiffnesses(Bench(model))["W"] < stiffness + 0.02
+    # Another wave may be a little softer than this one.
+    assert stiffness - 0.1 < charge_stiffnesses(Bench(model))["W"] < stiffness + 0.02
 
 
 def test_check_reports_a_range_that_orders_charges(pybop):
@@ -179,3 +180,11 @@ def test_what_a_sum_cannot_take(open_lammps):
         EmbeddedRegion(alloy(1), [0], BOP(HARD, **GAMMA))
     with pytest.raises(LammpsError, match="for ASE alone"):
         open_lammps().load(four_atoms()).use("W", "jijversion ewald")
+
+
+def test_default_jii_of_a_pure_crystal_ignores_the_spin_of_other_elements():
+    plain = replace(HARD, elements=[replace(element, jii=None) for element in HARD.elements])
+    plain = plain.with_settings(jijversion="gamma")
+    elements = [e if e.symbol == "W" else replace(e, stoner=0.7) for e in plain.elements]
+    magnetic = replace(plain, elements=elements)
+    assert charge_stiffnesses(Bench(magnetic))["W"] == charge_stiffnesses(Bench(plain))["W"]

@@ -22,6 +22,7 @@ from pybop.materials import (
     Crystal,
     NoResult,
     SlipSystem,
+    _elastic_band,
     _relaxation,
     build_crystal,
     elastic_constants,
@@ -349,8 +350,8 @@ def test_unconverged_searches_are_reported(monkeypatch):
     monkeypatch.setattr(peierls, "_BAND_TOLERANCE", 0)
     monkeypatch.setattr(peierls, "_IMAGES", 3)
     monkeypatch.setattr(peierls, "_MOST_STRESS", 0.011)
-    monkeypatch.setattr(_relaxation, "_QUICK_STEPS", 1)
-    monkeypatch.setattr(_relaxation, "MAX_STEPS", 40)
+    monkeypatch.setattr(_elastic_band, "_QUICK_STEPS", 1)
+    monkeypatch.setattr(_elastic_band, "MAX_STEPS", 40)
     found = study_dislocation(crystal, calculator, peierls=True, stress_angles=[20], **small)
     assert not {"peierls_barrier", "peierls_stress"} & set(found.values)
     assert "band did not converge" in found.failures["Peierls barrier"]

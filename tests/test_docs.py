@@ -64,6 +64,8 @@ def run_block(language, text, added):
         atoms.calc = BOP("W_Cak2014")
         atoms.get_forces()
         atoms.write("synthetic.extxyz")
+        if "[learned]" in text:  # hardening takes a minute, and has tests of its own
+            path.write_text(f"{text}[harden]\nrounds = 0\n")
         assert not fit_potential(path).report["failures"]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ase.calculators.calculator import CalculationFailed
 from ase.data import chemical_symbols
 from ase.io import write
 from helpers import ROOT, crystal
@@ -37,6 +38,7 @@ def test_niobium_agrees_with_jenke():
 def test_shipped_table_agrees_with_jenke_within_the_bonds(symbol):
     table = np.loadtxt(TABLES / f"dimer_{symbol}{symbol}_tz0_loewdin.betas")
     table = table[(table[:, 0] > 2.45) & (table[:, 0] < 3.55)]
+    assert len(table)
     for name, column in zip(DD, (4, 5, 7), strict=True):
         assert shipped_integrals(symbol)[name](table[:, 0]) == pytest.approx(
             table[:, column], rel=0.1
@@ -100,5 +102,5 @@ def test_refusals(pybop, monkeypatch):
 
 def test_curve_that_no_function_follows():
     r = np.arange(2, 6, 0.25)
-    with pytest.raises(Exception, match="no sum_exp follows ddSigma"):
+    with pytest.raises(CalculationFailed, match="no sum_exp follows ddSigma"):
         _curves.fitted_integrals({"r": r, "ddSigma": np.cos(9 * r)})

@@ -324,7 +324,7 @@ def test_text_in_a_guessed_code_page_is_pointed_out(recipe, caplog, line, encodi
         (
             'ddPi 1" = [0.5, 1.5]',
             'ddP 1" = []',
-            "17: .* did you mean 'W-W ddPi 1'".replace(" did", ".did"),
+            "17: .*did you mean 'W-W ddPi 1'",
         ),
         ("[0.5, 1.5]", "[0,5, 1,5]", "17: .* needs a list of 0 or 2 numbers"),
         ("[0.5, 1.5]", "[1.5, 0.5]", "17: .* the lower bound must come first"),

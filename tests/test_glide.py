@@ -48,6 +48,9 @@ def test_edge_glides_and_is_where_its_record_says(tmp_path):
     assert path["time"] == pytest.approx(np.arange(241) / 10)
     assert path["position"][:20] == first.values["glide_path"]["position"][:20]
     assert values["distance"] > values["length"]
+    late = 100 * (path["position"][-1] - path["position"][120]) / 12  # m/s
+    assert values["velocity"] == pytest.approx(late, rel=0.2)
+    # The units of the drag: 1 GPa times b.
     assert values["drag_coefficient"] * values["velocity"] == pytest.approx(
         1e9 * 2.75e-10, rel=0.01
     )

@@ -100,8 +100,7 @@ def test_priors_close_the_holes_and_cost_little(recipe):
     assert counts[0] == len(examine(Bench(plain.model), parts).faults) > 0
     assert examine(Bench(hardened.model), parts).faults == hardened.report["faults"] == []
     assert hardened.report["errors"][1]["forces"] < 1.2 * plain.report["errors"][1]["forces"]
-    held = any("cleavage" in name for name in hardened.report["hardening"]["held"])
-    assert ("W bcc cleavage" in hardened.model.scope.fitted) == held
+    assert "W bcc cleavage" in set(hardened.model.scope.fitted) - set(plain.model.scope.fitted)
 
 
 def test_fault_that_is_left_is_reported(recipe, caplog):

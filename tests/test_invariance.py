@@ -151,6 +151,7 @@ def test_threads_agree_and_repeat_exactly(monkeypatch):
 def test_paths_left_out_by_default_are_negligible():
     atoms = crystal("W", 3, rattle=0.05)
     default, all_paths = attach(atoms, scfsteps=0), attach(atoms, scfsteps=0, scftol=1e-30)
+    assert not np.array_equal(default.get_forces(), all_paths.get_forces()), "none was left out"
     assert default.get_forces() == pytest.approx(all_paths.get_forces(), abs=2e-8)
     assert default.get_potential_energy() == pytest.approx(
         all_paths.get_potential_energy(), abs=1e-10

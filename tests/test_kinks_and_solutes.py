@@ -67,8 +67,10 @@ def test_kinks_of_tungsten(pybop):
         report["kink_pair_energy"], rel=0.3
     )
     assert 0 < abs(report["kink_pair_energy_change"]) < 0.2
-    for width in report["kink_widths"].values():
-        assert width == pytest.approx(report["kink_width_line_tension"], rel=0.4)
+    for kink in "forward", "backward":
+        assert report["kink_widths"][kink] == pytest.approx(
+            report["kink_width_line_tension"], rel=0.4
+        )
     assert Path("W_v2_light-W-screw/kinks.png").exists()
     resumed = pybop("dislocation", "W_v2_light", *cell)
     assert resumed["kink_pair_energy"] == report["kink_pair_energy"]
@@ -157,7 +159,7 @@ def test_sites_that_move_the_core_have_no_number(monkeypatch):
         ({"kink_length": 30}, "needs the kinks to be asked for"),
         ({"solutes": ["Tungsten"]}, "neither a chemical symbol nor 'vacancy'"),
         ({"solutes": ["W"]}, "the crystal's own element"),
-        ({"solutes": ["Ta"]}, "Ta"),
+        ({"solutes": ["Ta"]}, "has no element Ta"),
     ],
 )
 def test_refusal(keywords, message):

@@ -92,7 +92,7 @@ def test_refused_setup(lmp, before, message):
 
 def test_null_needs_hybrid(lmp):
     lmp.load(crystal(), ["W", "Mo"])
-    with pytest.raises(LammpsError, match=r"NULL needs pair_style hybrid|coeffs are not set"):
+    with pytest.raises(LammpsError, match=r"coeffs are not set"):
         lmp(STYLE + "pair_coeff * * W_Cak2014 W NULL\nrun 0")
 
 
@@ -113,6 +113,27 @@ def test_bonded_atoms_need_their_pairs(lmp):
         lmp(BOTH + "run 0")
     lmp("special_bonds lj/coul 1 1 1\nrun 0")
     assert lmp.value("pe/atoms") == pytest.approx(-8.900009, abs=1e-6)
+
+
+def test_bonds_of_a_template_need_special_bonds_too(open_lammps):
+    lmp = open_lammps()
+    atoms = "Coords\n\n1 0 0 0\n2 2.6 0 0\n\nTypes\n\n1 1\n2 1\n"
+    text = f"dimer\n\n2 atoms\n1 bonds\n\n{atoms}\nBonds\n\n1 1 1 2\n"
+    text += "\nSpecial Bond Counts\n\n1 1 0 0\n2 1 0 0\n\nSpecial Bonds\n\n1 2\n2 1\n"
+    (lmp.folder / "dimer.mol").write_text(text)
+    lmp(f"""
+        units metal
+        molecule dimer "{lmp.folder / "dimer.mol"}"
+        atom_style template dimer
+        region box block 0 20 0 20 0 20
+        create_box 1 box bond/types 1
+        create_atoms 0 single 5 5 5 mol dimer 1
+        mass 1 183.84
+        bond_style zero
+        bond_coeff *
+    """)
+    with pytest.raises(LammpsError, match="special_bonds lj/coul 1 1 1"):
+        lmp(BOTH + "run 0")
 
 
 def test_multi_communication_is_refused_on_several_ranks(lmp):

@@ -152,12 +152,13 @@ def test_keywords_override_the_file(lmp):
 def test_threads(open_lammps):
     lmp = open_lammps()
     lmp.call("setenv", "OMP_NUM_THREADS", "2")
+    # Ranks share the machine's cores. Process 1 sees all of those, however a rank is bound.
+    has_room = lmp.ranks.size == 1 or len(os.sched_getaffinity(1)) >= 2 * lmp.ranks.size
     try:
         lmp.load(crystal("W", 3)).use().record()("run 0").check()
     finally:
         lmp.call("setenv", "OMP_NUM_THREADS", "1")
-    threads = min(2, max(1, os.cpu_count() // lmp.ranks.size)) if lmp.ranks.size > 1 else 2
-    assert f"{threads} thread(s) per rank" in lmp.log
+    assert f"{2 if has_room else 1} thread(s) per rank" in lmp.log
 
 
 def test_centroid_stress_is_refused(lmp):

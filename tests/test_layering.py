@@ -100,7 +100,7 @@ def test_scripts_import_only_faces():
     ids=["packages", "modules"],
 )
 def test_no_circles(graph):
-    assert set(TopologicalSorter(graph).static_order()) >= set(graph)
+    TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def test_rows_give_what_the_kernel_adds_to_the_floor(floor, atoms):
 def test_fit_improves_on_its_floor_and_reports_its_file(pybop, recipe, data):
     report = pybop("fit", recipe("[learned]", NOISELESS))
     model = read_model("recipe-fit/found.bx")
-    assert replace(model, learned=None, name=FLOOR.name).bonds == FLOOR.bonds
+    assert model.bonds == FLOOR.bonds
     assert {path.name for path in Path("recipe-fit").iterdir()} == {
         "found.bx",
         "fit.json",

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.calculators.calculator import CalculationFailed
 from helpers import (
     alloy,
@@ -42,13 +43,6 @@ def test_derivatives(case, moments):
     assert_derivatives(attach(atoms, local(potential, moments)))
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_each_atom_is_neutral_after_one_sweep(case):
-    atoms = attach(CASES[case][0], local(CASES[case][1]))
-    assert not atoms.get_charges().any()
-    assert atoms.calc.get_convergence() == {"residual": 0, "sweeps": 1}
-
-
 def test_energy_is_that_of_each_density_of_states_filled_to_its_own_count():
     model = local("W")
     atoms = attach(liquid(cells=2), model)
@@ -63,8 +57,9 @@ def test_energy_is_that_of_each_density_of_states_filled_to_its_own_count():
     assert atoms.calc.get_fermi_level() == pytest.approx(np.mean(levels), abs=1e-3)
 
 
-def test_perfect_crystal_is_as_with_one_fermi_level():
-    atoms, model = crystal(rattle=0), local("W")
+@pytest.mark.parametrize(("atoms", "potential"), [(bulk("W"), "W"), (bulk("C"), sp_model())])
+def test_perfect_crystal_is_as_with_one_fermi_level(atoms, potential):
+    model = local(potential)
     shared = attach(atoms, model, filling="global").get_potential_energy()
     assert attach(atoms, model).get_potential_energy() == pytest.approx(shared, abs=1e-9)
 
@@ -85,8 +80,11 @@ def test_energy_of_an_atom_ends_with_its_paths(moments):
 def test_tiles_give_what_the_whole_does(case, moments, threads, monkeypatch):
     unit, potential = CASES[case]
     model = local(potential, moments)
-    bonds = [replace(bond, repulsions=bond.repulsions[1:]) for bond in model.bonds]
-    atoms = attach(unit.repeat((9, 2, 1)), replace(model, bonds=bonds))  # without environments
+    bonds = [
+        replace(bond, repulsions=[(n, f) for n, f in bond.repulsions if f.name[:4] != "env_"])
+        for bond in model.bonds
+    ]
+    atoms = attach(unit.repeat((9, 2, 1)), replace(model, bonds=bonds))
     atoms.rattle(0.05, seed=4)
     whole = atoms.copy()
     whole.calc = attach(atoms, atoms.calc.model).calc

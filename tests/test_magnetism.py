@@ -145,8 +145,15 @@ def test_derivatives_of_a_parting_atom():
 
 def test_hot_dynamics_goes_on_through_flipped_spins(lmp):
     lmp.load(iron(rattle=0))("mass 1 55.845\nvelocity all create 1200 11 mom yes loop geom")
-    lmp.use(IRON, "magmom 2.5 nexpmoments 40")("timestep 0.001\nfix integrate all nve\nrun 100")
-    assert lmp.value("step") == 100 and lmp.value("temp") < 2000
+    lmp.use(IRON, "magmom 2.5 nexpmoments 40")("""
+        compute moments all bop/atom magmom
+        compute least all reduce min c_moments
+        fix least all vector 1 c_least
+        timestep 0.001
+        fix integrate all nve
+        run 100
+    """)
+    assert lmp.value("min(f_least)") < 0 and lmp.value("temp") < 2000
 
 
 def test_fast_mode():
@@ -201,3 +208,9 @@ def test_lammps_warns_without_moments(open_lammps, keywords):
 def test_missing_property_is_named(open_lammps):
     with pytest.raises(LammpsError, match="no fix property/atom defines d_start"):
         open_lammps().load(iron(1)).use(IRON, "magmom d_start")("run 0")
+
+
+def test_grand_canonical_moves_warn_of_spin(open_lammps):
+    lmp = open_lammps().load(iron()).use(IRON, "magmom 2.5")
+    lmp("fix exchange all gcmc 1000 1 0 1 1 300 -4 0.1 full_energy\nrun 0")
+    assert "fix gcmc does not keep detailed balance with spin" in lmp.log

@@ -21,8 +21,8 @@ COLUMNS = {
 
 @pytest.mark.parametrize("name", OWN)
 def test_no_flaws(pybop, name):
-    for pair in pybop("check", name, "--only", "functions")["pairs"]:
-        assert (pair["jumps"], pair["hole"], pair["repulsive_core"]) == ([], None, True)
+    pairs = pybop("check", name, "--only", "functions")["pairs"]
+    assert {(len(p["jumps"]), p["hole"], p["repulsive_core"]) for p in pairs} == {(0, None, True)}
 
 
 @pytest.mark.parametrize("symbol", METALS)
@@ -65,9 +65,8 @@ def test_properties_are_those_of_the_table(potential):
     assert found.values["phonon_lowest"] > 0
 
 
-@pytest.mark.parametrize("potential", ["Mo", "Nb", "Ta"])
+@pytest.mark.parametrize("potential", METALS)
 def test_screw_is_that_of_the_table(potential):
-    """The barrier of `W` has its test in test_dislocations.py."""
     row, calculator = documented_row(potential), BOP(potential, scftol=1e-4)
     (symbol,) = calculator.model.symbols
     found = study_dislocation(find_crystal(calculator, symbol), calculator, peierls=True).values

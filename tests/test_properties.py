@@ -30,6 +30,7 @@ from pybop.materials import (
     find_crystal,
     transformation_path,
 )
+from pybop.materials._defects import STACKINGS
 from pybop.materials._orientation import oriented_cell, parse_indices
 from pybop.materials._phonons import expansion
 from pybop.materials._selection import selected
@@ -100,7 +101,7 @@ def test_everything_with_another_calculator(copper, tmp_path, monkeypatch):
     # A twin has two faulted layers where an intrinsic fault has four.
     assert values["boundary_sigma3"] == pytest.approx(values["fault_intrinsic"] / 2, abs=2e-3)
     for name in [*values, *found.curves]:
-        assert len(selected(copper, [name])) > len(selected(copper, [])), name
+        assert len(selected(copper, [name])) == len(selected(copper, [])) + 1, name
 
 
 def test_expansion_is_the_thermal_pressure_over_the_stiffness(copper):
@@ -158,7 +159,7 @@ def test_ordered_compound(pybop):
     build_crystal("L10", ("Ti", "Al")).write("POSCAR")
     report = pybop("properties", "TiAl", "--structure", "POSCAR")
     assert report["c_over_a"] == pytest.approx(1.016, rel=0.01)
-    assert report["vacancy"] == pytest.approx((report["vacancy_Ti"] + report["vacancy_Al"]) / 2)
+    assert report["vacancy_Ti"] != report["vacancy_Al"]
     assert max(report["C12"] - report["C66"], report["C13"] - report["C44"]) < 0
 
 
@@ -292,3 +293,11 @@ def test_relaxed_sites_keep_the_plane_of_a_fault():
         aluminium.append(np.sort(cell.positions[cell.symbols == "Al", 1]))
     assert aluminium[0] == pytest.approx(aluminium[1], abs=0.1)
     assert aluminium[2] == pytest.approx(aluminium[1], abs=0.1)
+
+
+@pytest.mark.parametrize(("name", "cubic_layers"), [("intrinsic", 1), ("I2", 2), ("extrinsic", 3)])
+def test_faults_of_hcp_have_their_cubic_layers(name, cubic_layers):
+    letters, faults = STACKINGS["hcp"][name]
+    below, above = letters[-1] + letters[:-1], letters[1:] + letters[0]
+    assert all(a != b for a, b in zip(letters, above, strict=True))
+    assert sum(a != b for a, b in zip(below, above, strict=True)) == faults * cubic_layers

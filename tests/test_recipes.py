@@ -32,8 +32,9 @@ def test_potential_records_its_recipe(name):
 
 
 @needs_data
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "TiAl"])  # a script makes its
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "TiAl"])
 def test_data_is_what_the_potential_was_fitted_to(name):
+    """The data of `TiAl` is not stored; a script makes it."""
     recorded = re.findall(r"^/ DATA: (\S+) sha256 (\w+)", find_potential(name).read_text(), re.M)
     assert recorded
     for file, checksum in recorded:

@@ -35,6 +35,7 @@ BOUNDS = {
     ("Mo_v2", "Mo_li2020"): 0.122,
     ("Nb_v2", "Nb_li2020"): 0.137,
     ("Ta_v2", "Ta_li2020"): 0.153,
+    ("NbMoTaW_v2", "NbMoTaW_alloys_li2020"): 0.2,
 }
 pytestmark = [
     pytest.mark.potentials,
@@ -64,12 +65,14 @@ def measured(host, calculator, *steps):
     return {key: 1e6 * value if key == "expansion_300K" else value for key, value in found.items()}
 
 
-def assert_documented(host, calculator, documented, *steps):
+def assert_documented(host, calculator, documented, count, *steps):
     found = measured(host, calculator, *steps)
     shared = documented.keys() & found.keys()
-    assert len(shared) >= len(steps)
+    assert len(shared) == count
     assert {key: found[key] for key in shared} == {key: figure(documented[key]) for key in shared}
-    return marks(host, calculator, shared)
+    marked = marks(host, calculator, shared)
+    assert marked.keys() == shared
+    return marked
 
 
 @cache
@@ -82,7 +85,7 @@ def host_of(name):
 def test_fitted_figures(name):
     documented = column("fitted", name)
     steps = "lattice", "elastic constants", "vacancy", "surface 100", "surface 110"
-    for key, mark in assert_documented(*host_of(name), documented, *steps).items():
+    for key, mark in assert_documented(*host_of(name), documented, 7, *steps).items():
         assert (mark == "predicted") == ("†" in documented[key])
 
 
@@ -91,7 +94,8 @@ def test_predicted_figures(name):
     documented = column("predicted", name)
     steps = ["phonons", "cleavage 100", "cleavage 110"]
     steps += ["expansion", "divacancies", "vacancy migration"] * (name == "W_v2")
-    for key, mark in assert_documented(*host_of(name), documented, *steps).items():
+    count = 13 if name == "W_v2" else 9
+    for key, mark in assert_documented(*host_of(name), documented, count, *steps).items():
         assert (mark == "fitted") == ("†" in documented[key])
 
 
@@ -152,10 +156,10 @@ def test_errors_of_iron_on_the_test_cells(name, target):
 
 
 def test_titanium():
-    steps = "lattice", "elastic constants", "structure omega", "fault intrinsic", "fault prism"
+    steps = "lattice", "elastic constants", "structure omega", "fault I2", "fault prism"
     documented = column("titanium", "Ti_v2")
-    assert_documented(*host_of("Ti_v2"), documented, *steps)
-    assert float(documented["fault_prism"]) < float(documented["fault_intrinsic"])
+    assert_documented(*host_of("Ti_v2"), documented, 11, *steps)
+    assert float(documented["fault_prism"]) < float(documented["fault_I2"])
 
 
 @pytest.mark.parametrize("phase", ["L10", "D019"])
@@ -164,7 +168,7 @@ def test_titanium_aluminide(phase):
     host = find_crystal(calculator, build_crystal(phase, ("Ti", "Al"), 16.5))
     documented = {row[1]: row[2] for row in table("compounds") if row[0] == phase}
     steps = "lattice", "elastic constants", "formation energy", "antisites"
-    assert_documented(host, calculator, documented, *steps)
+    assert_documented(host, calculator, documented, 10 if phase == "L10" else 9, *steps)
 
 
 def test_l10_holds_round_a_superdislocation():
@@ -263,6 +267,6 @@ def test_errors_on_the_test_cells(name, source, group):
         )
     error = np.sqrt(np.mean(np.square(forces)))
     assert (len(frames), error) == (int(row[2]), figure(row[3]))
-    assert error < BOUNDS.get((name, source), np.inf)
+    assert error < BOUNDS[name, source]
     if source == "W_shuang":
         assert np.std(energies) < {"W_v2": 5e-3, "W_v2_light": 7e-3}[name]

@@ -11,6 +11,7 @@ from helpers import (
     assert_derivatives,
     attach,
     canonical_model,
+    four_atoms,
     needs_reference,
     pashov_model,
     sp_model,
@@ -47,7 +48,7 @@ def test_bopfox_run(name):
     atoms, log = read(RUNS / name / structure), Log(RUNS / name)
     converged = attach(atoms, RUNS / name / "models.bx")
     assert converged.get_potential_energy() == pytest.approx(log.value("U_binding_total"), abs=2e-7)
-    if name != "MoW_B2":
+    if name != "MoW_B2":  # whose log has no forces
         assert converged.get_forces() == pytest.approx(log.forces(), abs=1e-3)
 
     # BOPfox finds its Fermi level to 1e-8, which limits the digits that its log has right.
@@ -148,11 +149,6 @@ def test_forces_and_stress_of_a_separate_program():
     assert atoms.get_stress() == pytest.approx(stress, abs=1e-6)
 
 
-def distorted_fcc():
-    positions = [(0.15, -0.08, 0.05), (0, 1.75, 1.75), (1.70, 0.10, 1.77), (1.75, 1.75, 0)]
-    return Atoms("W4", positions, cell=[3.5] * 3, pbc=True)
-
-
 # BOPfox's output in eV per atom, as quoted in github.com/sebschre/bop-jax.
 @pytest.mark.parametrize(
     ("bandwidth", "energy"),
@@ -168,7 +164,7 @@ def distorted_fcc():
 )
 def test_bandwidth_energy(bandwidth, energy):
     model = canonical_model(3.3, 0.5, 4.8, {"jii": 8}, bopkernel="none", bandwidth=bandwidth)
-    assert attach(distorted_fcc(), model).get_potential_energy() / 4 == pytest.approx(
+    assert attach(four_atoms(), model).get_potential_energy() / 4 == pytest.approx(
         energy, abs=2.5e-8
     )
 
@@ -176,7 +172,7 @@ def test_bandwidth_energy(bandwidth, energy):
 def test_ferromagnetic_cell():
     element = {"jii": 3, "stoner": 1.2}
     model = canonical_model(3.3, 0.5, 7.0, element, bopkernel="none", bandwidth="averaged")
-    atoms = attach(distorted_fcc(), model)
+    atoms = attach(four_atoms(), model)
     atoms.set_initial_magnetic_moments([2] * 4)
     assert atoms.get_potential_energy() / 4 == pytest.approx(-5.618528785964, abs=2.5e-8)
     # The source cuts its digits off.

@@ -120,7 +120,7 @@ def test_overwriting_leaves_nothing_of_the_earlier_run(pybop):
     assert sorted(os.listdir("out")) == ["checkpoint.json", "final.extxyz", "run.json"]
 
 
-def test_only_other_work_loses_its_results():
+def test_overwriting_discards_results_and_resuming_keeps_them():
     open_journal("out", False, "work")
     for overwrite in False, True:
         Path("out/report.html").touch()

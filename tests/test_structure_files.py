@@ -458,3 +458,12 @@ def test_printed_lines_convert_a_pacemaker_table():
     assert_is_sample(atoms := read("ace.extxyz"))
     assert atoms.get_potential_energy() == ENERGY
     assert atoms.get_forces() == pytest.approx(FORCES)
+
+
+def test_spins_without_their_style_are_not_taken_for_charges():
+    box = "".join(f"0 3 {x}lo {x}hi\n" for x in "xyz")
+    Path("data").write_text(
+        f"title\n\n1 atoms\n1 atom types\n{box}\nAtoms\n\n1 1 0.5 1 1 0 0 1 2.2\n"
+    )
+    with pytest.raises(ValueError, match="style of 9 columns is unclear"):
+        read_structures("data", "lammps-data", ["Fe"])

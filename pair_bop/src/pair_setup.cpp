@@ -193,10 +193,13 @@ void PairBOPAnalytic::init_style() {
 
   // LAMMPS drops bonded pairs from the lists of owned atoms, but not from those of ghosts.
   bool drops_pairs = false;
-  if (atom->molecular == Atom::MOLECULAR &&
+  if (atom->molecular != Atom::ATOMIC &&
       *std::min_element(force->special_lj + 1, force->special_lj + 4) == 0)
-    for (int i = 0; i < atom->nlocal; ++i)
-      drops_pairs |= kernel.element_of_type[atom->type[i]] >= 0 && atom->nspecial[i][0] > 0;
+    for (int i = 0; i < atom->nlocal; ++i) {
+      const bool bonded =
+          atom->molecular == Atom::TEMPLATE ? atom->molindex[i] >= 0 : atom->nspecial[i][0] > 0;
+      drops_pairs |= bonded && kernel.element_of_type[atom->type[i]] >= 0;
+    }
   fail_together(drops_pairs ? "needs 'special_bonds lj/coul 1 1 1' when its atoms have bonds" : "");
 
   // One rank owns every atom, and needs ghosts only to see pairs across the boundaries.
@@ -214,9 +217,6 @@ void PairBOPAnalytic::init_style() {
 }
 
 double PairBOPAnalytic::init_one(int i, int j) {
-  if (!setflag[i][j])
-    refuse("atom types " + std::to_string(i) + " and " + std::to_string(j) +
-           " have no pair style; NULL needs pair_style hybrid");
   cutghost[i][j] = cutghost[j][i] = kernel.bond_cutoff;
   return kernel.cutoff;
 }

@@ -29,6 +29,10 @@ void PairBOPAnalytic::check_spin_fixes() {
     refuse(
         "cannot go with fix nve/spin, which takes torques from spin/* pair styles alone and would "
         "drop these; relax the axes with min_style spin, or hold them with fix nve");
+  if (spin.is_on && !modify->get_fix_by_style("^gcmc").empty())
+    warn(
+        "fix gcmc does not keep detailed balance with spin: an atom that it tries to delete keeps "
+        "the magnetic energy of a lone atom");
 }
 
 void PairBOPAnalytic::warn_if_all_zero(const double *started, const std::string &name) {

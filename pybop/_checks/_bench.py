@@ -61,9 +61,13 @@ class Bench:
         natural = (reference_states[atomic_numbers[symbol]] or {}).get("symmetry")
         return str(natural) if natural in LATTICES else None
 
+    @classmethod
+    def host_lattice(cls, symbol: str) -> str:
+        return cls.lattice_of(symbol) or "fcc"
+
     def host(self, symbol: str) -> Crystal:
         """The relaxed crystal to cleave and to approach."""
         if symbol not in self._hosts:
-            lattice, moment = self.lattice_of(symbol) or "fcc", self._moments[symbol]
+            lattice, moment = self.host_lattice(symbol), self._moments[symbol]
             self._hosts[symbol] = find_crystal(BOP(self.model), symbol, lattice, moment)
         return self._hosts[symbol]

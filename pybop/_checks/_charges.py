@@ -13,9 +13,12 @@ _REPEATS = 4  # of the conventional cell, which gives the waves at the zone's co
 def charge_stiffnesses(bench: Bench) -> dict[str, float]:
     """By element: the least d2U/dq2 of any wave of charge in its crystal, in eV. Empty for a model
     without that energy."""
-    model, found = bench.model, {}
-    for symbol in bench.symbols if model.settings._coulomb else ():
-        atoms = bench.crystal(bench.lattice_of(symbol) or "fcc", [symbol]).repeat(_REPEATS)
+    if not bench.model.settings._coulomb:
+        return {}
+    found = {}
+    for symbol in bench.symbols:
+        model = bench.model.subset([symbol])  # as in a run, which decides on spin by its elements
+        atoms = bench.crystal(bench.host_lattice(symbol), [symbol]).repeat(_REPEATS)
         spins = count_spins(model, has_moments=True)[0]
         matrix = Coulomb(model, atoms, spins).matrix
         neutral = np.linalg.svd(np.ones((1, len(atoms))))[2][1:]

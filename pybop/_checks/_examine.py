@@ -34,7 +34,9 @@ def examine(
         for curve in _curves(bench, parts, findings):
             judge(bench, curve, findings)
         orders = "compounds" in parts and len(bench.symbols) > 1
-        for pressure in PRESSURES if "search" in parts else PRESSURES[:1] if orders else ():
+        for pressure in PRESSURES:
+            if "search" not in parts and not (orders and pressure == 0):
+                continue
             check = PhaseCheck(bench, pressure, findings)
             rng = np.random.default_rng([*np.atleast_1d(seed), pressure])
             if "search" in parts:
@@ -69,7 +71,9 @@ def _curves(bench: Bench, parts: Collection[str], findings: Findings) -> Iterato
             progress.info("%s curves", part)
             yield from build(bench)
     for part, build_own in ("approach", approach_curves), ("cleavage", cleavage_curves):
-        for symbol in bench.symbols if part in parts else ():
+        if part not in parts:
+            continue
+        for symbol in bench.symbols:
             progress.info("%s curves of %s", part, symbol)
             try:
                 yield from build_own(bench, symbol)

@@ -173,8 +173,10 @@ class PhaseCheck:
         heights = {id(p): (p.volume, p.enthalpy - self._hull(p, self._usual)[1]) for p in every}
         axes = "volume (A^3/atom)", "enthalpy above the usual ones (eV/atom)"
         add(f"search at {self._pressure} GPa", axes, heights)
+        if self._pressure:
+            return
         elements = [phase for phase in self._usual if len(set(phase.atoms.symbols)) == 1]
-        for pair in combinations(symbols, 2) if self._pressure == 0 else ():
+        for pair in combinations(symbols, 2):
             formations = {
                 id(p): (p.shares(pair)[1], p.enthalpy - self._hull(p, elements)[1])
                 for p in every

@@ -53,7 +53,7 @@ def read_lammps_data(file: StructureFile) -> list[Atoms]:
 
     positions = table.numbers("x", "y", "z")
     if table.has(*_IMAGES):
-        positions += table.numbers(*_IMAGES) @ cell
+        positions += np.column_stack([table.integers(name) for name in _IMAGES]) @ cell
     types, symbols = _elements(file, table, sections)
     atoms = Atoms(symbols, positions, cell=cell, pbc=True)
     atoms.arrays |= {"id": table.integers("id"), "type": np.array(types)}
@@ -127,6 +127,10 @@ def _atom_table(section: _Section, count: int) -> Table:
     thirds = (word for row in rows for word in row.words[2:3])
     if not style and width in (6, 9) and any(re.match(r"0|-|\d*\.", word) for word in thirds):
         style = "charge"
+    # Nine columns may also be those of "spin", whose last three are no whole numbers.
+    lasts = (word for row in rows for word in row.words[6:])
+    if width == 9 and not (stated and stated[0]) and any("." in word for word in lasts):
+        style = None
     if style not in _STYLES:
         problem = f"'{style}' is not supported" if style else f"of {width} columns is unclear"
         raise head.error(

@@ -36,7 +36,7 @@ class Line(NamedTuple):
         except ModelError as error:
             raise self.error(error) from None
         if len(values) != count:
-            raise self.unexpected(f"{count} number{'s' * (count > 1)}")
+            raise self.unexpected(f"{count} numbers" if count > 1 else f"{count} number")
         return values
 
     def whole_number(self, what: str) -> int:

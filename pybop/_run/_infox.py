@@ -118,7 +118,7 @@ def _with_settings(model: Model, entries: dict[str, Entry]) -> Model:
         )
         if has_effect(entry.name) and not slack:
             del entries[entry.name]
-    settings = replace(model.settings, **changes)
+    settings = model.settings.updated(changes)
     steps = settings.scfsteps
     if settings._self_consistent:
         steps = max(steps, defaults.scfsteps)

@@ -11,7 +11,7 @@ from ase.md.verlet import VelocityVerlet
 
 from .._output import Countdown, ForceCountdown, progress
 from ..calculator import BOP
-from ..materials import optimiser
+from ..materials import largest_force, optimiser
 from ..model import Model
 from ._results import Results, without_old_results
 
@@ -73,7 +73,7 @@ def _relax(task: Task, atoms: Atoms) -> Iterator[bool]:
     search = _relaxation(task, atoms)
     with ForceCountdown(task.fmax) as countdown:
         for converged in search.irun(task.fmax, task.steps):
-            countdown.fall_to(float(np.linalg.norm(search.atoms.get_forces(), axis=1).max()))
+            countdown.fall_to(largest_force(search.atoms))
             yield converged
 
 

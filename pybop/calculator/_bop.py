@@ -247,6 +247,7 @@ class BOP(ModelCalculator):
             and (start.axes is None) == self._is_collinear
         ):
             self._memory, self._motion = np.zeros((len(atoms), MEMORY_WIDTH)), Motion()
+            self._numbers = np.zeros(0, dtype=int)  # until these atoms have been accepted
         elif self._kernel is not None:
             return self._kernel
 

@@ -12,6 +12,7 @@ from ..kernel import COINCIDENT, jii_of, look_up, tabulate
 from ..model import COULOMB, Floats, Model, cloud_decay, gamma, tapered_gamma
 
 MAX_ATOMS = 4000
+_LEAST_REACH = 15.0  # A; a shorter sum in real space would need many more waves
 _LEAST_JII = 1.0  # eV, for the Ewald sum; a softer cloud reaches too far
 # Both sums of Ewald's, and the clouds' overlap, are cut where they have fallen below about 1e-11.
 _GAUSSIAN_REACH, _CLOUD_REACH = 5.0, 32.0
@@ -66,7 +67,7 @@ class Coulomb:
             )
         if (softest := self._jii.min(initial=np.inf)) < _LEAST_JII:
             raise ValueError(f"the Ewald sum needs a Jii of at least {_LEAST_JII:g} eV")
-        reach = max(_CLOUD_REACH / cloud_decay(softest), 15)
+        reach = max(_CLOUD_REACH / cloud_decay(softest), _LEAST_REACH)
         return reach, _GAUSSIAN_REACH / reach
 
     def _pairs(self) -> Iterator[tuple[tuple[np.ndarray, ...], Floats, Floats, Floats]]:
@@ -78,7 +79,9 @@ class Coulomb:
             vectors = within + np.array(image) @ self._cell
             lengths = np.linalg.norm(vectors, axis=-1)
             near = (lengths >= COINCIDENT) & (lengths < self._reach)
-            for a, b in np.ndindex((len(self._jii),) * 2) if near.any() else ():
+            if not near.any():
+                continue
+            for a, b in np.ndindex((len(self._jii),) * 2):
                 ends = np.nonzero(near & (self._kind[:, None] == a) & (self._kind == b))
                 table = _table((self._jii[a], self._jii[b]), self._reach, self._split)
                 values, slopes = look_up(*table, lengths[ends])

@@ -50,8 +50,8 @@ def _check_options(options: argparse.Namespace) -> None:
     given = _given(options, _AT_REST if gliding else _GLIDING)
     if given.get("boundary") == "flexible":  # the default
         del given["boundary"]
-    for name in given:
-        flag = "--" + name.replace("_", "-")
+    if given:
+        flag = "--" + next(iter(given)).replace("_", "-")
         raise ValueError(f"{flag} {'does not go' if gliding else 'goes'} with --glide")
     if gliding and options.temperature is None:
         raise ValueError("--glide needs a --temperature")

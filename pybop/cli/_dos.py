@@ -60,7 +60,7 @@ def _label(axes: Any) -> None:
 
 
 def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
-    figure, axes = panels(1 + ("bop_energy" in report), size=(5, 3.6))
+    figure, axes = panels(2 if "bop_energy" in report else 1, size=(5, 3.6))
     for spin, exact in enumerate(report["exact_dos"]):
         signed = [-value if spin else value for value in exact]
         label = "exact" if spin == 0 else None

@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> int:
     crystal = cases[title][0]
     formula = crystal.cell.get_chemical_formula(empirical=True)
     keywords = {
-        "also": ["*"] * options.all + options.also,
+        "also": ["*", *options.also] if options.all else options.also,
         "output": output_of(options, *cases, formula, "properties"),
         "overwrite": options.overwrite,
     }

@@ -16,6 +16,15 @@ from ._inputs import (
 from ._output import finish
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
+# By a field of the task: its flag, and the tasks that use it.
+_FLAGS = {
+    "freedom": ("--relax", ["relax"]),
+    "fmax": ("--fmax", ["relax"]),
+    "steps": ("--steps", ["relax", "md"]),
+    "every": ("--every", ["relax", "md"]),
+    "timestep": ("--timestep", ["md"]),
+    "temperature": ("--temperature", ["md"]),
+}
 
 
 def _from_options(options: argparse.Namespace) -> Any:
@@ -43,8 +52,9 @@ def run(options: argparse.Namespace) -> int:
     flags = {field.name: getattr(options, field.name) for field in fields(given.task)}
     changes = {key: value for key, value in flags.items() if value is not None}
     task, folder = replace(given.task, **changes), None
-    if given.ignored:
-        progress.warning("not acted on: %s", ", ".join(given.ignored))
+    idle = [f for key, (f, tasks) in _FLAGS.items() if key in changes and task.name not in tasks]
+    if unused := [*given.ignored, *idle]:
+        progress.warning("not acted on: %s", ", ".join(unused))
     if task.moves or options.output:
         identity = astuple(task), repr(given.model), given.atoms
         output = output_of(options, given.model.name, task.name)

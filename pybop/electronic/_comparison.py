@@ -8,7 +8,7 @@ from ase.calculators.calculator import CalculationFailed
 
 from .._output import counted, progress
 from ..calculator import BOP
-from ..model import Model
+from ..model import Model, ModelError
 from ._local import LocalElectrons
 from ._tight_binding import TightBinding
 
@@ -39,7 +39,7 @@ def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[st
             return float(
                 BOP(model, moments=moments, **settings).get_potential_energy(atoms) / len(atoms)
             )
-        except CalculationFailed as error:
+        except (CalculationFailed, ModelError) as error:
             progress.warning("no energy with %d moments: %s", moments, error)
             return None
 

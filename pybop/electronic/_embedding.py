@@ -43,6 +43,7 @@ class EmbeddedRegion:
         fermi_level: In eV; by default the host's.
 
     Attributes:
+        fermi_level: The one in use, in eV.
         charges: The electrons that each atom has lost.
         magnetic_moments: Of each atom, in Bohr magnetons.
     """

@@ -98,7 +98,7 @@ class FermiExpansion(Solver[ExpandedFilling]):
             """Far outside the window, rounding errors would hide that no state or all are full."""
             beyond = (level - window.centre) / (window.half_width + 40 * self._kt)
             if abs(beyond) > 1:
-                return float(full * (beyond > 0))
+                return float(full) if beyond > 0 else 0.0
             return float(total @ self._occupation(window, level, order))
 
         fermi_level = self._fermi_level(

@@ -57,7 +57,9 @@ class Hamiltonian:
         self._bond_of, row, column = np.nonzero(self._used)
         self._entries = orbital[first[self._bond_of], row], orbital[second[self._bond_of], column]
         self._hoppings = self._blocks("integrals", self._vectors)[self._used]
-        self._overlaps = model.bands_only * self._blocks("overlaps", self._vectors)[self._used]
+        self._overlaps = np.zeros_like(self._hoppings)  # those of a screened model only screen
+        if model.bands_only:
+            self._overlaps = self._blocks("overlaps", self._vectors)[self._used]
         self._onsite = np.diag(self.levels) if dense else np.zeros((0, 0))
         if any(bond.crystal_fields for bond in model.bonds):
             self._add_crystal_fields()

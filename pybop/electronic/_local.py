@@ -58,8 +58,8 @@ class LocalElectrons:
         spectra, bonds = calculator._inspect(atoms)
         model = calculator.model
         self._settings, self._sigma = model.settings, spectra[3]
-        self.a: Floats = spectra[0]  # a_0, a_1, ...
-        self.b: Floats = spectra[1]  # b_0 = 0, b_1, ...
+        self.a: Floats = spectra[0]
+        self.b: Floats = spectra[1]
         self.a_inf: Floats = spectra[2][..., 0]
         self.b_inf: Floats = spectra[2][..., 1]
         self.fermi_level = calculator.get_fermi_level(atoms)
@@ -105,18 +105,16 @@ class LocalElectrons:
         Args:
             energies: In eV, on the scale of `fermi_level`.
         """
-        hopping = np.where(self.states > 0, self.b_inf, 1)[..., None]
+        b_inf = np.where(self.states > 0, self.b_inf, 1)[..., None]
         offset = np.asarray(energies, dtype=float) - self.a_inf[..., None]
-        angle = np.arccos(np.clip(offset / (2 * hopping), -1, 1))
+        angle = np.arccos(np.clip(offset / (2 * b_inf), -1, 1))
         if self._settings.method == "analytic":
             terms = np.moveaxis(self._sigma, -1, 0)[..., None]
-            density = (
-                sum(sigma * np.sin((n + 1) * angle) for n, sigma in enumerate(terms)) / hopping
-            )
+            density = sum(sigma * np.sin((n + 1) * angle) for n, sigma in enumerate(terms)) / b_inf
         else:
             diagonal = np.zeros_like(self.b)
             diagonal[..., : self.a.shape[-1]] = self.a - self.a_inf[..., None]
-            self_energy = hopping * np.exp(-1j * angle) - 1e-12j
+            self_energy = b_inf * np.exp(-1j * angle) - 1e-12j
             for k in reversed(range(self.b.shape[-1])):
                 green = 1 / (offset - diagonal[..., k, None] - self_energy)
                 self_energy = self.b[..., k, None] ** 2 * green - 1e-12j

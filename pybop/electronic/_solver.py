@@ -16,6 +16,7 @@ from ..model import Floats, Settings
 from ._hamiltonian import Hamiltonian
 
 _RESPONSE = 0.2  # electrons per orbital and eV in a metal, which scales the first steps
+_PLAIN_STEPS = 4
 _MIXED_STEPS = 20
 
 
@@ -114,8 +115,9 @@ class Solver(ABC, Generic[F]):
         change = step(shifts.ravel())
         if np.abs(change).max() > settings.scftol:
             # Plain steps lead away from an unstable non-magnetic state, which mixing would find.
-            for _ in range(4 * (len(shifts) - 1)):
-                change = step(latest[0].shifts.ravel() + change / 2)
+            if len(shifts) == 2:
+                for _ in range(_PLAIN_STEPS):
+                    change = step(latest[0].shifts.ravel() + change / 2)
             options = {"alpha": 0.5, "M": _MIXED_STEPS, "w0": 1e-4, "line_search": None}
             try:
                 start = latest[0].shifts.ravel()

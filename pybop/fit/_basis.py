@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..model import (
+    SIZE_KEYS,
     Floats,
     LearnedElement,
     LearnedTerms,
@@ -52,7 +53,8 @@ def blank_terms(section: LearnedSection, model: Model) -> LearnedTerms:
             given: Any = getattr(section, key) or usual
             bases[key] = RadialBasis(*given)
     count, functions = len(model.elements), bases["angular"].size
-    channels = section.channels or min(functions + 2 * (count - 1), functions * count, 12)
+    most = SIZE_KEYS["channels"][2]
+    channels = section.channels or min(functions + 2 * (count - 1), functions * count, most)
     if channels > functions * count:
         complaint = f"channels: the elements and 'angular' allow only {functions * count}"
         raise section.place.error(complaint, "channels")

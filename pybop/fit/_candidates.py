@@ -72,9 +72,11 @@ def _heated(
     calculator: BOP, known: Sequence[Atoms], kelvin: float, rng: np.random.Generator
 ) -> list[Atoms]:
     """Snapshots of a few training cells, while they heat up to that temperature."""
+    if not kelvin:
+        return []
     small = [atoms for atoms in known if len(atoms) <= _MOST_ATOMS]
     snapshots = []
-    for index in rng.permutation(len(small))[: _RUNS if kelvin else 0]:
+    for index in rng.permutation(len(small))[:_RUNS]:
         atoms = _boxed(small[index])
         while len(atoms) < _LEAST_ATOMS:
             atoms = atoms.repeat(1 + np.eye(3, dtype=int)[atoms.cell.lengths().argmin()])

@@ -14,10 +14,11 @@ from .._output import progress
 from ..electronic import map_descriptors
 from ..model import suggestion
 from ._files import DataFile, checksum_of
-from ._labels import LABELS, Sample, check_stress_against_volume, keys_in, labelled
+from ._labels import LABELS, Sample, keys_in, labelled
 from ._moments import moments_by_element, with_starting_moments
 from ._parameters import matches
 from ._schema import DataSection, GroupSection
+from ._stress_checks import check_stress_against_volume
 from ._toml import Place
 
 _CANDIDATES = 12  # for each structure to take

@@ -10,11 +10,13 @@ from ..model import Floats, Model
 from ._batch import Batch
 from ._data import Source
 from ._electrons import Electrons
-from ._labels import LABELS, QUANTITIES, Sample, check_stress_against_model
+from ._labels import LABELS, QUANTITIES, Sample
 from ._rows import range_of, unit_of
 from ._stream import portions
+from ._stress_checks import check_stress_against_model
 
 _PORTION = 10000  # atoms, whose pairs are held at once
+_ROUGHLY_RIGHT = 0.6  # an error of the forces, over their size
 SPLITS = ("train", "test")
 Pairs = dict[str, tuple[Floats, Floats]]  # by quantity: the data's values and the model's
 
@@ -65,7 +67,7 @@ def check_stresses(model: Model, source: Source) -> None:
             continue
         pairs = _pairs(samples, predict(model, samples), QUANTITIES)
         given, predicted = pairs["forces"]
-        if np.linalg.norm(given - predicted) < 0.6 * np.linalg.norm(given):
+        if np.linalg.norm(given - predicted) < _ROUGHLY_RIGHT * np.linalg.norm(given):
             with source.place.blamed(f"group {group.name}"):
                 check_stress_against_model(*(values.reshape(-1, 6) for values in pairs["stress"]))
 

@@ -137,7 +137,7 @@ def _with_held_curves(model: Model, hardened: Hardened) -> Model:
     fitted = list(model.scope.fitted or ())
     for symbol, part, *_ in map(str.split, hardened.held):
         if part == "cleavage":
-            fitted.append(f"{symbol} {Bench.lattice_of(symbol) or 'fcc'} cleavage")
+            fitted.append(f"{symbol} {Bench.host_lattice(symbol)} cleavage")
     return replace(model, scope=replace(model.scope, fitted=tuple(dict.fromkeys(fitted))))
 
 

@@ -28,7 +28,7 @@ def inventory(source: Source, model: Model) -> dict[str, Any]:
             quantity: dict(Counter(s.keys[quantity] for s in used if quantity in s.keys))
             for quantity in QUANTITIES
         },
-        "with_spin": has_spin * sum(sample.atoms.has("initial_magmoms") for sample in used),
+        "with_spin": sum(s.atoms.has("initial_magmoms") for s in used) if has_spin else 0,
         "unused_keys": sorted({key for sample in used for key in sample.unused_keys}),
         "groups": {g.name: {"train": len(g.train), "test": len(g.test)} for g in source.groups},
         "warnings": [*source.notes, *spin_warnings(model, used)],

@@ -32,8 +32,8 @@ def kept_terms(section: LearnedSection, floor: Model, parents: Sequence[Model]) 
     first, *others = (replace(terms, elements=()) for terms in own.values())
     if any(other != first for other in others):
         raise section.place.error("keep: the potentials differ in their learned sizes", "keep")
-    for key in set(_SIZES) & section.given:
-        raise section.place.error(f"{key}: comes from the potentials that are kept", key)
+    if keys := sorted(set(_SIZES) & section.given):
+        raise section.place.error(f"{keys[0]}: comes from the potentials that are kept", keys[0])
     most = SIZE_KEYS["channels"][2]
     channels = section.channels or min(first.channels + _CONTRASTS, most)
     if channels < first.channels:

@@ -1,12 +1,11 @@
-"""Energies, forces and stresses under their usual names, and checks of their sign and unit."""
+"""Energies, forces and stresses under their usual names."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from ase import Atoms, units
+from ase import Atoms
 from ase.stress import full_3x3_to_voigt_6_stress
 
 from ..model import Floats
@@ -24,8 +23,6 @@ _PREFIXES = ("ref_", "dft_", "qm_", "")
 # Keys that are no labels, but are acted on or are part of any structure.
 _KNOWN = {"numbers", "positions", "initial_magmoms", "magmom", "scf_converged"}
 _KNOWN |= {"config_type", "group", "split"}
-_STIFFEST = 2500 * units.GPa  # a bulk modulus beyond any solid's, even compressed
-_HINT = "they must be in eV/A^3, with tension positive, or be virials in eV under that name"
 
 
 @dataclass(frozen=True)
@@ -110,39 +107,3 @@ def _numbers(value: Any) -> Floats:
         return np.zeros(0) if isinstance(value, bool) else np.array(value, dtype=float).ravel()
     except (TypeError, ValueError):
         return np.zeros(0)
-
-
-def check_stress_against_volume(samples: Sequence[Sample]) -> None:
-    """Cells of one formula and size must be under more tension the larger they are."""
-    families: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for sample in samples:
-        if sample.stress is not None:
-            point = np.log(sample.atoms.get_volume()), sample.stress[:3].mean()
-            families[sample.atoms.get_chemical_formula()].append(point)
-    if not families:
-        return
-    x, y = np.concatenate([points - np.mean(points, axis=0) for points in families.values()]).T
-    if len(x) < 5 or x.std() < 0.003 or not y.any():
-        return
-    modulus, correlation = x @ y / (x @ x), np.corrcoef(x, y)[0, 1]
-    if correlation < -0.7:
-        raise ValueError(f"the stresses fall as cells grow, so their sign looks wrong; {_HINT}")
-    if correlation > 0.7 and not 1e-3 < modulus / _STIFFEST < 1:
-        raise ValueError(
-            f"the stresses give a bulk modulus of {modulus / units.GPa:.3g} GPa, so their unit "
-            f"looks wrong; {_HINT}"
-        )
-
-
-def check_stress_against_model(given: Floats, predicted: Floats) -> None:
-    """For (cells, 6) stresses. A model that is far off says nothing, and passes."""
-    x, y = ((values - values.mean(axis=0)).ravel() for values in (predicted, given))
-    if len(given) < 3 or min(x.std(), y.std()) < 1e-6:
-        return
-    correlation, ratio = np.corrcoef(x, y)[0, 1], y.std() / x.std()
-    if correlation < -0.7:
-        raise ValueError(f"the stresses oppose the model's, so their sign looks wrong; {_HINT}")
-    if correlation > 0.7 and not 1 / 8 < ratio < 8:
-        raise ValueError(
-            f"the stresses are {ratio:.3g} times the model's, so their unit looks wrong; {_HINT}"
-        )

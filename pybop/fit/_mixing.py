@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
+from .._output import progress
 from ..model import CUTOFF_KEYS, Bond, Function, Model
 
 
@@ -47,6 +48,12 @@ def _mean_bond(one: Bond, other: Bond) -> Bond:
             raise ValueError(f"{one.symbols[0]} and {other.symbols[0]} differ in functional form")
         return tuple((key, f._mean_with(g)) for (key, f), (_, g) in zip(*shared, strict=True))
 
+    if (one.cutoffversion, one.cutoff2version) != (other.cutoffversion, other.cutoff2version):
+        progress.warning(
+            "%s and %s differ in the shapes of their cut-offs; their bond takes the first one's",
+            one.symbols[0],
+            other.symbols[0],
+        )
     densities = tuple(
         (slot, Function(f.name, f.parameters[: f._form.own_density]))
         for slot, f in (*one.repulsions, *other.repulsions)

@@ -11,6 +11,7 @@ import numpy as np
 from ..kernel import count_spins
 from ..model import CUTOFF_KEYS, LearnedTerms, Model, check_name, read_lines
 from ._basis import blank_terms
+from ._d_band import default_floor
 from ._data import Group, Source, load_source
 from ._files import find_files, source_names
 from ._kept import kept_terms
@@ -26,7 +27,7 @@ from ._schema import (
 )
 from ._scope import scope_of
 from ._sections import keys_of
-from ._start import adjusted, chemical_symbol, default_floor, given_models, starting_model
+from ._start import adjusted, chemical_symbol, given_models, starting_model
 from ._targets import Targets
 from ._toml import Place
 

@@ -185,8 +185,8 @@ def read_recipe_file(path: Path) -> tuple[RecipeFile, str]:
         raise place.error("the recipe has no [[stage]], and no [learned]")
     if file.harden.given and "learned" not in file.given:
         raise file.harden.place.error("[harden] works on learned terms, so it needs [learned]")
-    for part in set(file.harden.skip) - set(PARTS):
-        complaint = f"skip: unknown part '{part}'; choose from {', '.join(PARTS)}"
+    if unknown := sorted(set(file.harden.skip) - set(PARTS)):
+        complaint = f"skip: unknown part '{unknown[0]}'; choose from {', '.join(PARTS)}"
         raise file.harden.place.error(complaint, "skip")
     if version < 2:
         newer: list[tuple[Section, str]] = [

@@ -13,6 +13,7 @@ from .bindings import MEMORY_WIDTH, Engine
 _STEP = 0.02  # A
 # A hole lies behind a barrier, well inside any real bond. Both sides must be this high, in eV.
 _BARRIER, _DEPTH = 0.5, 1.0
+_SCANNED = 0.75  # of the longest cut-off; the dimer's well lies inside that
 _INNER_SHARE = 0.45  # of the bond cut-off
 # The on-site terms are left out, since they mean little before the levels are converged.
 _ONSITE_TERMS = ("promotion", "ionic", "magnetic")
@@ -29,9 +30,9 @@ def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
     curves: list[tuple[Floats, Floats]] = []
     elements = product(range(len(compiled.species)), repeat=2)
     for table, ends in zip(compiled.tables, elements, strict=True):
-        outermost = max(table.bond_cutoff, table.repulsion_cutoff) * 0.75
+        outermost = max(table.bond_cutoff, table.repulsion_cutoff) * _SCANNED
         distances = _STEP * np.arange(int(outermost / _STEP), round(COINCIDENT / _STEP), -1.0)
-        energies = []
+        energies = {}
         for distance in distances:
             status, result = engine.evaluate(
                 np.array([[0, 0, 0], [0, 0, distance]], dtype=float),
@@ -40,15 +41,16 @@ def dimer_curves(compiled: CompiledModel) -> list[tuple[Floats, Floats]]:
                 pair,
                 np.zeros(2),
                 np.zeros((2, MEMORY_WIDTH)),
-                False,
+                0.0,
                 1,
             )
+            if status == Status.OUTSIDE_BAND:  # as between weakly bonded atoms of unlike levels
+                continue
             if status != Status.OK:
                 break
-            energies.append(
-                sum(u for name, u in result["terms"].items() if name not in _ONSITE_TERMS)
-            )
-        curves.append((distances[: len(energies)], np.array(energies)))
+            terms = result["terms"]
+            energies[distance] = sum(terms[name] for name in terms if name not in _ONSITE_TERMS)
+        curves.append((np.array(list(energies)), np.array(list(energies.values()))))
     return curves
 
 

@@ -20,12 +20,12 @@ from ._properties import comparison_as_dict as comparison_as_dict
 from ._relaxation import WHOLE_CELL as WHOLE_CELL
 from ._relaxation import NoResult
 from ._relaxation import keeping_symmetry as keeping_symmetry
+from ._relaxation import largest_force as largest_force
 from ._relaxation import optimiser as optimiser
 from ._relaxation import relax as relax
 from ._report.reference import reference_values as reference_values
 from ._report.tables import property_table as property_table
 from ._structures import COMPOUNDS as COMPOUNDS
-from ._structures import ELEMENTAL as ELEMENTAL
 from ._structures import PATHS as PATHS
 from ._structures import at_volume as at_volume
 from ._structures import build_crystal, transformation_path

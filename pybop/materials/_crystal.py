@@ -113,7 +113,8 @@ def find_crystal(
         structure = "other"
     else:
         atoms, structure, moments = _element_cell(material, structure)
-        moments *= _has_spin(calculator)
+        if not _has_spin(calculator):
+            moments[:] = 0
     atoms.set_initial_magnetic_moments(moments if magmom is None else [magmom] * len(atoms))
 
     volume = atoms.get_volume() / len(atoms)
@@ -136,8 +137,8 @@ def _has_spin(calculator: BaseCalculator) -> bool:
 def named_cell(name: str, symbols: Sequence[str], calculator: BaseCalculator) -> Atoms:
     """A start for `find_crystal`, with the volumes and moments of the elements' own crystals."""
     atoms, own = build_crystal(name, symbols), {s: _element_cell(s, "bcc") for s in symbols}
-    moments = [own[symbol][2][0] * _has_spin(calculator) for symbol in atoms.symbols]
-    atoms.set_initial_magnetic_moments(moments)
+    moments = [own[symbol][2][0] for symbol in atoms.symbols]
+    atoms.set_initial_magnetic_moments(moments if _has_spin(calculator) else np.zeros(len(atoms)))
     volumes = [own[symbol][0].get_volume() / len(own[symbol][0]) for symbol in atoms.symbols]
     return at_volume(atoms, float(np.mean(volumes)))
 

@@ -35,7 +35,11 @@ SLIPS = {
 # The layers of a periodic cell, and the faults in it.
 STACKINGS = {
     "fcc": {"intrinsic": ("ABC" * 4 + "AB", 1), "extrinsic": ("ABC" * 4 + "B", 1)},
-    "hcp": {"intrinsic": ("AB" * 5 + "AC" * 5, 2), "extrinsic": ("AB" * 6 + "C", 1)},
+    "hcp": {
+        "intrinsic": ("AB" * 5 + "AC" * 5, 2),  # I1, which has one cubic layer, and comes by growth
+        "I2": ("AB" * 4 + "CA" * 4 + "BC" * 4, 3),  # it has two, and comes by slip
+        "extrinsic": ("AB" * 6 + "C", 1),
+    },
 }
 # The axis of a dumbbell, or else a site, in units of the conventional cell.
 _DUMBBELLS = {"111": (1, 1, 1), "110": (1, 1, 0), "100": (1, 0, 0)}
@@ -184,8 +188,9 @@ def named_defect(crystal: Crystal, key: str) -> Defect | None:
         return surface(crystal, name)
     if kind == "interstitial" and name in INTERSTITIALS.get(crystal.structure, ()):
         return interstitial(crystal, name)
-    if kind == "fault" and name in STACKINGS.get(crystal.structure, ()):
-        return stacking_fault(crystal, name)
+    stackings = {own.lower(): own for own in STACKINGS.get(crystal.structure, ())}
+    if kind == "fault" and name.lower() in stackings:
+        return stacking_fault(crystal, stackings[name.lower()])
     if key == "fault_prism" and crystal.structure == "hcp":
         return prism_fault(crystal)
     if kind == "unstable_fault" and name in SLIPS.get(crystal.structure, ()):

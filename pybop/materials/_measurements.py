@@ -21,9 +21,10 @@ from ._crystal import (
     named_constants,
     primitive_cell,
 )
+from ._elastic_band import climb, straight_band
 from ._orientation import oriented_cell
 from ._phonons import expansion, phonons
-from ._relaxation import WHOLE_CELL, NoResult, climb, keeping_symmetry, relax, straight_band
+from ._relaxation import WHOLE_CELL, NoResult, keeping_symmetry, relax
 from ._strength import TENSIONS, shear_strength, tensile_strength
 from ._structures import ELEMENTAL, PATHS, at_volume, build_crystal, transformation_path
 from ._surfaces import CLEAVAGES, adatoms, cleavage

@@ -69,7 +69,7 @@ def indices_text(crystal: Crystal, vector: Floats, plane: bool = False) -> str:
     if crystal._hexagonal:
         indices = [h, k, -h - k, m] if plane else [2 * h - k, 2 * k - h, -h - k, 3 * m]
     lowest = np.array(indices) // np.gcd.reduce(indices)
-    words = ["".join(digit + "\u0305" * bool(n < 0) for digit in str(abs(n))) for n in lowest]
+    words = ["".join(f"{digit}\u0305" for digit in str(-n)) if n < 0 else str(n) for n in lowest]
     text = (" " if abs(lowest).max() > 9 else "").join(words)
     return ("" if cosines[best] > 1 - 1e-7 else "≈") + (f"({text})" if plane else f"[{text}]")
 

@@ -24,13 +24,12 @@ class Scope:
     Args:
         compositions: For each element, its symbol and its least and greatest share of the atoms.
         pressures: The least and the greatest, in GPa.
-        fitted: The properties that were targets of the fit, by crystal.
+        fitted: The targets of the fit, each as elements, structure and property: "Ti-Al L10 C11".
         warning: A text that is shown whenever the potential is loaded.
     """
 
     compositions: tuple[tuple[str, float, float], ...] = ()
     pressures: tuple[float, float] | None = None
-    # The targets of the fit, each as elements, structure and property: "Ti-Al L10 C11".
     fitted: tuple[str, ...] | None = None
     warning: str = ""
 

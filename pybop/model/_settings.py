@@ -185,7 +185,8 @@ class Settings:
         bopkernel: The damping of the expansion, "jackson" or "none".
         magconfig: "nm", "cm" or "ncm". None means spin exactly when starting moments are given.
         scfsteps: The most steps towards self-consistency. 0 or 1 keeps the starting levels.
-        scftol: The largest derivative of the energy by a level, in electrons.
+        scftol: The largest derivative of the energy by a level, in electrons. In `TightBinding`
+            and `EmbeddedRegion` it is the largest step of a level, in eV.
         rmin: The closest approach allowed, in A. None means the edge of any hole.
         method: "analytic", or "numerical" for the continued fraction.
         kt: The electronic temperature of the numerical method, in eV.
@@ -194,7 +195,7 @@ class Settings:
         stonerwindow: By how much a splitting may stray from I m at no cost, in eV.
         screening: "none", or "s" for bonds that the other atoms screen.
         jijversion: The Coulomb energy between atoms; "diagonal" for none, "gamma" or "ewald".
-        jijcut: The range of "gamma", in A.
+        jijcut: The range of "gamma", in A. None means 10.
     """
 
     moments: int = 9

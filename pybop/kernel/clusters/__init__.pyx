@@ -8,7 +8,7 @@ from ..core cimport (
 )
 from ..geometry cimport Pair, bond_of, home_key, is_home, site_of, species_of
 from ..hamiltonian cimport blocks_per_bond
-from ..simd cimport EDGE_PADDING, LANES, OUTSIDE, Graph
+from ..simd cimport EDGE_PADDING, LANES, OUTSIDE, Graph, marks_per_member
 
 # Beyond these limits the input is almost surely wrong, as with lengths in nanometres, and memory
 # would run out before anyone noticed.

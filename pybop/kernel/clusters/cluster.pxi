@@ -61,14 +61,14 @@ cdef void reach_all_neighbours(
     cdef int32_t* touched = search.touched.data()
     cdef int32_t* member_of = search.member_of.data()
     cdef const int32_t* others = domain.others.data()
-    cdef int index, node, edge, known, members = search.members.size(), count = 0
+    cdef int index, node, other, edge, known, members = search.members.size(), count = 0
     for index in range(first, members):
         node = search.members[index]
         for edge in range(domain.starts[node], domain.starts[node + 1]):
-            node = others[edge]
-            known = member_of[node]
-            touched[count] = node  # kept only if it is new, as above
-            member_of[node] = min(known, members + count)
+            other = others[edge]
+            known = member_of[other]
+            touched[count] = other  # kept only if it is new, as above
+            member_of[other] = min(known, members + count)
             count += known == OUTSIDE
     for index in range(count):
         search.members.push_back(touched[index])
@@ -90,7 +90,7 @@ cdef void link_members(
     for index in range(search.members.size()):
         edges += domain.starts[search.members[index] + 1] - domain.starts[search.members[index]]
     cluster.nodes = search.members.data()
-    cluster.marks = at_least(search.marks, search.members.size() * (cluster.depth + 4))
+    cluster.marks = at_least(search.marks, search.members.size() * marks_per_member(cluster.depth))
     cluster.others = at_least(search.others, edges + EDGE_PADDING)
     cluster.blocks = at_least(search.blocks, edges + EDGE_PADDING)
     graph.starts = domain.starts.data()

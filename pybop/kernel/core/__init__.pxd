@@ -80,7 +80,8 @@ cdef extern from "core/kernel.h" nogil:
 
 
 # ---- The potential: numbers for each element, and tables for each pair of elements.
-# bindings/loading.pxi writes it once, and no evaluation changes it.
+# bindings/loading.pxi writes it once, and no evaluation changes it. Only bindings/jacobians.pxi
+# lowers its moments for a while.
 
 cdef enum:
     MAX_SPINS = 2
@@ -193,7 +194,7 @@ cdef struct TablePlace:
 
 
 cdef inline void find_place(const Table* table, double distance, TablePlace* out) noexcept nogil:
-    """For closest <= distance < cutoff."""
+    """From `closest` up to the longer cut-off of the bond and the repulsion."""
     cdef int power, interval = table.first_interval[<int>(distance * table.bins_per_length)]
     while distance >= table.knots[interval + 1]:
         interval += 1

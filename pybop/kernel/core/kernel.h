@@ -102,9 +102,9 @@ typedef struct {
   double *forces;    // (sites, 3)
   double *energies;  // (owned), or null
   double *virials;   // (sites, 6), or null
-  // (sites, 9), or null; for local models without environment terms. An entry ab of site k is the
-  // sum over the atoms i of (r_k - r_i)_a times the force along b that U_i exerts on k, in the
-  // order xx yy zz xy xz yz yx zx zy.
+  // (sites, 9), or null; for local models without environment terms or screening. An entry ab of
+  // site k is the sum over the atoms i of (r_k - r_i)_a times the force along b that U_i exerts on
+  // k, in the order xx yy zz xy xz yz yx zx zy.
   double *centroid_virials;
   double *properties;  // (owned, PYBOP_PROPERTIES)
   // (owned, 3) each, and set if the system has axes: the axes e as used, and -e x dU/de.

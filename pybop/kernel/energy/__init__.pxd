@@ -16,9 +16,8 @@ cdef cppclass Levels:
     vector[double] shifts  # (sites, spins): the levels minus the free atom's, eV
     vector[double] constraints  # (owned): the Lagrange multipliers of charge neutrality, eV
     vector[double] potentials  # (sites), eV: from the other atoms' charges; empty without that term
-    # Derivatives are taken at those, and at these two.
-    # The chemical potential is dU/dN, the Lagrange multiplier
-    # of the number of electrons. It differs from the Fermi level because the moments are few.
+    # The chemical potential is dU/dN, the Lagrange multiplier of the number of electrons. It
+    # differs from the Fermi level because the moments are few. Derivatives hold both fixed.
     double fermi_level, chemical_potential
 
 

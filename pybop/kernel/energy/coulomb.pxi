@@ -28,7 +28,9 @@ cdef void find_potentials(const Geometry* geometry, Coulomb* out) noexcept nogil
         pair = &geometry.pairs[index]
         out.potentials[pair.first] += out.couplings[index] * out.excesses[pair.second]
         out.potentials[pair.second] += out.couplings[index] * out.excesses[pair.first]
-    for index in range(owned if out.matrix else 0):
+    if not out.matrix:
+        return
+    for index in range(owned):
         for other in range(owned):
             out.potentials[index] += out.matrix[index * owned + other] * out.excesses[other]
 

@@ -105,7 +105,7 @@ cdef void add_pairs_and_embeddings(
             out.by_density[start + 1 + k] = embedded.slope
 
 
-cdef void add_screened_pair(
+cdef void add_environment_pair(
     const Geometry* geometry, size_t index, const TablePlace* place, int column, Repulsion* out,
     Failure* failure,
 ) noexcept nogil:
@@ -148,7 +148,7 @@ cdef void add_environment(
     copy_to_ghosts(host, out.decays.data(), 1)
     for index in range(geometry.pairs.size()):
         if find_repulsion_place(potential, geometry, &geometry.pairs[index], &place):
-            add_screened_pair(geometry, index, &place, column, out, failure)
+            add_environment_pair(geometry, index, &place, column, out, failure)
     for atom in range(geometry.owned):
         out.by_density[atom * width + column] *= out.by_decay[atom]
 

@@ -7,7 +7,7 @@ from libc.string cimport memset
 from ..core cimport (
     MAX_CHAINS, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start, sum_over_ranks,
 )
-from ..simd cimport DescriptorJob
+from ..simd cimport ROW_PADDING, DescriptorJob
 from ..spectrum cimport MOMENT_SIZE, NO_DERIVATIVES, Request
 
 include "neighbours.pxi"

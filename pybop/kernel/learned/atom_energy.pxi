@@ -8,7 +8,7 @@ cdef LearnedAtom learned_energy(
     cdef const LearnedTerms* terms = &potential.learned
     cdef const LearnedSpecies* species = &terms.species[element]
     cdef double descriptors[MOMENT_SIZE]
-    cdef double by_descriptor[MOMENT_SIZE + 8]  # with room for the padding
+    cdef double by_descriptor[MOMENT_SIZE + ROW_PADDING]
     cdef double inputs[INPUT_SIZE]
     cdef int k, count = potential.moments - 1, width = terms.sizes.projections
     describe_chains(potential, &potential.species[element], chains, descriptors)

@@ -1,9 +1,9 @@
 # From an atom's inputs to its energy, its grade, and the factor that fades the energy out.
 
 cdef enum:  # with room for the padding
-    INPUT_SIZE = MAX_INPUTS + 8
+    INPUT_SIZE = MAX_INPUTS + ROW_PADDING
     PAIR_SIZE = MAX_CUBIC_INPUTS * (MAX_CUBIC_INPUTS + 1) // 2
-    FEATURE_SIZE = (MAX_GRADED_INPUTS + 1) * (MAX_GRADED_INPUTS + 2) // 2 + 8
+    FEATURE_SIZE = (MAX_GRADED_INPUTS + 1) * (MAX_GRADED_INPUTS + 2) // 2 + ROW_PADDING
 
 
 cdef inline void multiply(
@@ -27,8 +27,8 @@ cdef double polynomial(
     const LearnedTerms* terms, const LearnedSpecies* species, const double* inputs, double* by_input
 ) noexcept nogil:
     """The matrices give the gradient of each degree. The value follows by Euler's theorem: a term
-    of degree n is t . gradient / n."""
-    cdef double t[INPUT_SIZE]
+    of degree n is y . gradient / n."""
+    cdef double y[INPUT_SIZE]
     cdef double roots[INPUT_SIZE]
     cdef double quadratic[INPUT_SIZE]
     cdef double cubic[INPUT_SIZE]
@@ -38,13 +38,13 @@ cdef double polynomial(
     cdef int k, count = terms.inputs
     for k in range(count):
         roots[k] = 1 / sqrt(1 + inputs[k] * inputs[k])
-        t[k] = inputs[k] * roots[k]
+        y[k] = inputs[k] * roots[k]
         cubic[k] = 0
-    multiply(terms, t, &species.quadratic, count, count, False, quadratic)
-    cdef int pairs = list_products(t, terms.cubic_inputs, products)
+    multiply(terms, y, &species.quadratic, count, count, False, quadratic)
+    cdef int pairs = list_products(y, terms.cubic_inputs, products)
     multiply(terms, products, &species.cubic, pairs, terms.cubic_inputs, False, cubic)
     for k in range(count):
-        energy += t[k] * (linear[k] + quadratic[k] / 2 + cubic[k] * (1.0 / 3))
+        energy += y[k] * (linear[k] + quadratic[k] / 2 + cubic[k] * (1.0 / 3))
         by_input[k] = (linear[k] + quadratic[k] + cubic[k]) * roots[k] * roots[k] * roots[k]
     return energy
 
@@ -91,16 +91,16 @@ cdef LearnedAtom faded_energy(
     """After the inputs comes the linear energy."""
     cdef double whitened[FEATURE_SIZE]
     cdef double grade = grade_of(terms, species, inputs, whitened)
-    cdef double width = terms.fade_end - terms.fade_start, y = (grade - terms.fade_start) / width
+    cdef double width = terms.fade_end - terms.fade_start, t = (grade - terms.fade_start) / width
     cdef int k
-    if y >= 1:
+    if t >= 1:
         return LearnedAtom(0, grade)
     cdef double energy = polynomial(terms, species, inputs, by_input) + inputs[terms.inputs]
     by_input[terms.inputs] = 1
-    if y <= 0:
+    if t <= 0:
         return LearnedAtom(energy, grade)
-    cdef double factor = (1 - y) * (1 - y) * (1 - y) * (1 + y * (3 + 6 * y))
-    cdef double slope = -30 * y * y * (1 - y) * (1 - y) / width
+    cdef double factor = (1 - t) * (1 - t) * (1 - t) * (1 + t * (3 + 6 * t))
+    cdef double slope = -30 * t * t * (1 - t) * (1 - t) / width
     for k in range(terms.inputs + 1):
         by_input[k] *= factor
     grade_adjoint(terms, species, inputs, whitened, energy * slope / grade, by_input)

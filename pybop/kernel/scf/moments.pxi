@@ -54,7 +54,9 @@ cdef const double* find_axes(
 
 cdef void record_axes(const Problem* problem, double* memory) noexcept nogil:
     cdef int atom
-    for atom in range(problem.geometry.owned if problem.axes else 0):
+    if not problem.axes:
+        return
+    for atom in range(problem.geometry.owned):
         memcpy(&row_of(memory, atom)[AXIS], &problem.axes[3 * atom], 3 * sizeof(double))
 
 
@@ -70,7 +72,9 @@ cdef double measure_move(const Problem* problem, const Drive* drive, double* mem
         if row[LABEL] != label_of(problem, atom):
             move = INFINITY
         move = max(move, fabs(drive.widths[0][atom] - row[WIDTH]))
-        for x in range(3 if problem.axes else 0):
+        if not problem.axes:
+            continue
+        for x in range(3):
             move = max(move, fabs(problem.axes[3 * atom + x] - row[AXIS + x]))
     max_over_ranks(problem.host, &move, 1)
     return move

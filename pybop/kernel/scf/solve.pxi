@@ -59,8 +59,10 @@ cdef bint choose_start(
 cdef bint converge_patiently(
     const Problem* problem, bint warming_up, Solver* solver, Electrons* electrons, Failure* failure
 ) noexcept nogil:
-    cdef int _search
-    for _search in range(1 + (MAX_RESUMPTIONS if problem.potential.spins == 2 else 0)):
+    cdef int _search, searches = 1
+    if problem.potential.spins == 2:
+        searches += MAX_RESUMPTIONS
+    for _search in range(searches):
         solver.shortfall = INFINITY
         if converge(problem, warming_up, solver, electrons, failure):
             return True

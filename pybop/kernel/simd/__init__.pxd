@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 cdef extern from "simd/blocks.h" namespace "pybop" nogil:
     enum:
         LANES, MAX_DEPTH, MAX_TERMS, OUTSIDE, EDGE_PADDING
+    int marks_per_member(int depth) noexcept
 
     enum InstructionSet:
         PORTABLE, AVX2, AVX512

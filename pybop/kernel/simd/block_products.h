@@ -96,7 +96,7 @@ static void link(Cluster &cluster, const Graph &graph) {
     const int runs = hops < depth || cluster.turns ? 3 + depth - hops : 1;
     for (; member < cluster.within[hops]; ++member) {
       const int node = cluster.nodes[member];
-      int32_t *marks = cluster.marks + member * (depth + 4);
+      int32_t *marks = cluster.marks + member * marks_per_member(depth);
       bounds[2] = member;
       marks[0] = end;
 #if VECTOR_BYTES >= 32
@@ -172,7 +172,7 @@ struct Products {
     for (int64_t edge = first; edge < last; ++edge) {
       const T *block = hamiltonian + int64_t(cluster.blocks[edge]) * STRIDE;
       const Vector *x = in + int64_t(cluster.others[edge]) * PER_MEMBER;
-      prefetch(hamiltonian + int64_t(cluster.blocks[edge + 12]) * STRIDE);
+      prefetch(hamiltonian + int64_t(cluster.blocks[edge + PREFETCH_AHEAD]) * STRIDE);
       // An address in one register keeps a load and its product a single operation.
       asm("" : "+r"(block));
       UNROLLED for (int n = 0; n < ROWS; ++n) {
@@ -198,7 +198,7 @@ struct Products {
       const bool inside = in && hops <= job.in_hops;
       const int last_mark = !in ? 0 : inside ? 3 + job.in_hops - hops : 1;
       for (; member < cluster.within[hops]; ++member) {
-        const int32_t *marks = cluster.marks + member * (cluster.depth + 4);
+        const int32_t *marks = cluster.marks + member * marks_per_member(cluster.depth);
         for (int part = 0; part < PER_ROW; part += CHUNK) {
           const int64_t here = int64_t(member) * PER_MEMBER + part;
           Vector sum[ROWS][CHUNK];
@@ -317,7 +317,7 @@ struct Products {
     for (int hops = 0, member = 0; hops <= depth; ++hops) {
       for (; member < cluster.within[hops]; ++member) {
         const int64_t here = int64_t(member) * PER_MEMBER;
-        const int32_t *marks = cluster.marks + member * (depth + 4);
+        const int32_t *marks = cluster.marks + member * marks_per_member(depth);
         T *blocks = static_cast<T *>(gradient);
         for (int edge = marks[0]; edge < marks[2]; ++edge)
           prefetch(blocks + int64_t(slots[cluster.blocks[edge]]) * STRIDE);

@@ -13,7 +13,11 @@ constexpr int LANES = 16;
 constexpr int MAX_DEPTH = 10;
 constexpr int MAX_TERMS = 5;
 constexpr int32_t OUTSIDE = INT32_MAX;
-constexpr int EDGE_PADDING = 32;  // vector stores and prefetches run past the last edge
+constexpr int EDGE_PADDING = 32;    // vector stores and prefetches run past the last edge
+constexpr int PREFETCH_AHEAD = 12;  // edges
+static_assert(PREFETCH_AHEAD < EDGE_PADDING);
+
+constexpr int marks_per_member(int depth) { return depth + 4; }
 
 enum InstructionSet { PORTABLE, AVX2, AVX512 };
 
@@ -26,7 +30,7 @@ struct Cluster {
   // A member m hops out has its edges in runs that end at marks[member, 1...]: to fewer hops, to
   // earlier members at m, to later ones at m, then to m + 1 ... depth. marks[member, 0] starts
   // them.
-  int32_t *marks;  // (members, depth + 4)
+  int32_t *marks;  // (members, marks_per_member)
   int32_t *others, *blocks;
 };
 

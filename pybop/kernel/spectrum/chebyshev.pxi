@@ -1,4 +1,4 @@
-# The dos of states of a chain in Chebyshev polynomials of the second kind, and its integrals
+# The density of states of a chain in Chebyshev polynomials of the second kind, and its integrals
 # (Drautz, Hammerschmidt, Cak and Pettifor, Modelling Simul. Mater. Sci. Eng. 23, 074004, sec. 5).
 #
 # With h = (H - a_inf) / (2 b_inf), u_n = U_n(h)|0> is a wave on the chain, and s_n = <0|u_n>. What

@@ -43,7 +43,7 @@ def look_up(engine, double distance):
     """The values and slopes of all columns of the first table."""
     cdef const Table* table = &kernel_of(engine).potential.tables[0]
     cdef vector[double] values, slopes
-    if not table.closest <= distance < table.cutoff:
+    if not table.closest <= distance < max(table.bond_cutoff, table.repulsion_cutoff):
         raise ValueError(f"the table does not reach {distance}")
     values.resize(table.columns)
     slopes.resize(table.columns)

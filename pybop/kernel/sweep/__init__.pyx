@@ -13,7 +13,7 @@ from ..core cimport (
 )
 from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
 from ..hamiltonian cimport BOND_CHUNK, blocks_per_bond, bond_gradient, packed_blocks_adjoint
-from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term
+from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term, marks_per_member
 from ..spectrum cimport (
     CHAIN_SIZE, EXACT_DERIVATIVES, NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, InnerProducts,
     Recursion, Request, chain_adjoint, chain_from_moments,

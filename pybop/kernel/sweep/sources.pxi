@@ -10,7 +10,7 @@ cdef void start_source_sweeps(const Problem* problem, int thread, SourceSweep* o
 
 cdef inline int edge_mark(const Cluster* cluster, int member, int run) noexcept nogil:
     """A member's edges to earlier members lie between its marks 0 and 2."""
-    return cluster.marks[member * (cluster.depth + 4) + run]
+    return cluster.marks[member * marks_per_member(cluster.depth) + run]
 
 
 cdef void differentiate_edges(

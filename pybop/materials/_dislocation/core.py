@@ -16,6 +16,10 @@ from .cells import Cell
 from .nye import boxed, count_partials
 
 _IMAGE_ORDERS = 6
+# In units of the radius.
+_CIRCUIT = 0.9  # the loop that measures b
+_ELASTIC = 0.4  # beyond this, the field is taken to be elastic
+_STRAYED = 0.35  # a core that has moved farther is no longer inside that
 _POLARISED = 0.15  # of full polarisation
 _SPLIT = 0.25  # of the valleys' spacing, between a screw core and the nearest easy site
 _DISSOCIATED = 4.0  # nearest-neighbour distances, between the quarter points of the slip
@@ -29,7 +33,7 @@ def burgers_circuit(cell: Cell, atoms: Atoms, centre: Floats) -> Floats:
     lattice = minkowski_reduce(cell.geometry.unit.cell.array)[0]
     like = atoms.positions[atoms.arrays["site"] == 0]
     angles = np.linspace(0, 2 * np.pi, 200)
-    circle = centre + 0.9 * cell.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    circle = centre + _CIRCUIT * cell.radius * np.column_stack([np.cos(angles), np.sin(angles)])
     loop = like[np.linalg.norm(like[:, :2] - circle[:, None], axis=2).argmin(axis=1)]
     steps = np.diff(loop, axis=0)
     closure: Floats = np.sum(steps - np.round(steps @ np.linalg.inv(lattice)) @ lattice, axis=0)
@@ -69,7 +73,7 @@ def locate(
     geometry, (origin, sign) = cell.geometry, cell.cores[core]
     start = origin + np.array([glide, 0])
     distances, sites = cell.distances(start), cell.lattice.positions[:, :2]
-    ring = cell.free & (distances > 0.4 * cell.radius) & (distances < cell.radius)
+    ring = cell.free & (distances > _ELASTIC * cell.radius) & (distances < cell.radius)
     along = geometry.burgers / geometry.size**2
     elastic = cell.lattice.positions + cell.elastic_moves(glide)
     moves = sign * (atoms.positions - elastic) + geometry.field(sites - start)
@@ -120,11 +124,11 @@ def check_cores(cell: Cell, atoms: Atoms, glide: float = 0.0) -> Floats:
         if np.linalg.norm(closure - sign * cell.geometry.burgers) > 0.1:
             raise NoResult(
                 f"{lost} away or spread to the boundary: a Burgers circuit of radius "
-                f"{0.9 * cell.radius:.1f} A closes to {np.round(closure, 2).tolist()}, not to b; "
-                "try a larger radius"
+                f"{_CIRCUIT * cell.radius:.1f} A closes to {np.round(closure, 2).tolist()}, not "
+                "to b; try a larger radius"
             )
         places.append(locate(cell, atoms, index, glide))
-        if (distance := np.linalg.norm(places[-1] - start)) > 0.35 * cell.radius:
+        if (distance := np.linalg.norm(places[-1] - start)) > _STRAYED * cell.radius:
             raise NoResult(f"{lost} away, by {distance:.1f} A or more; try a larger radius")
     return places[0]
 

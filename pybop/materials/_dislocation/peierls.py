@@ -7,15 +7,14 @@ from ase import Atoms, units
 
 from ..._output import ForceCountdown, Journal, progress
 from ...model import Floats
+from .._elastic_band import climb, straight_band
 from .._relaxation import (
     FORCE_TOLERANCE,
     MAX_STEPS,
     NoResult,
-    climb,
     optimiser,
     relax,
     so_far,
-    straight_band,
     wrapped_like,
 )
 from .._structures import deformed
@@ -23,6 +22,9 @@ from .cells import Cell
 from .core import check_cores, locate
 from .relaxed_core import RelaxedCore
 
+# In units of the valleys' spacing.
+_OFF_VALLEY = 0.45  # a core farther from a valley is nearer to the ridge
+_ESCAPED = 0.7  # a core that leans under stress stays short of the ridge, at 0.5
 _IMAGES = 7
 _BAND_TOLERANCE = 4e-3  # eV/A
 _HUMP = 0.02  # of the barrier: a shallower dip is none
@@ -33,7 +35,7 @@ _STRESS_TOLERANCE = 0.03
 
 def check_valleys(cell: Cell, move: Floats) -> None:
     valley = cell.geometry.valley
-    if np.linalg.norm(move - (valley, 0)) > 0.45 * valley:
+    if np.linalg.norm(move - (valley, 0)) > _OFF_VALLEY * valley:
         raise NoResult(
             "the core does not rest in two neighbouring valleys: its barrier is too low to "
             "hold it against the boundary; try a larger radius"
@@ -99,7 +101,7 @@ def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
             unstrained = deformed(atoms, np.asarray(np.linalg.inv(strain), float))
             # Either core of a dipole may go first, and so unload the other.
             glides = np.linalg.norm(_places(cell, unstrained) - homes, axis=1)
-            if glides.max() > 0.7 * geometry.valley:
+            if glides.max() > _ESCAPED * geometry.valley:
                 return None
             if converged:
                 return unstrained

@@ -62,7 +62,8 @@ def study_dislocation(
         peierls: Whether to find the Peierls barrier.
         stress_angles: The angles in degrees at which to find the Peierls stress.
         kinks: Whether to relax the kinks of a bcc screw.
-        kink_length: The length of each kink's line, in Burgers vectors.
+        kink_length: The length of each kink's line, in Burgers vectors; by default six widths of
+            the kink of the line-tension model, and at least 10.
         solutes: Chemical symbols, or "vacancy", whose binding to the core is mapped.
         output: A folder for the results, the pictures and a checkpoint to resume from.
         overwrite: Start again in that folder, even if it holds other work.
@@ -167,8 +168,8 @@ def _marks(
 ) -> dict[str, str]:
     """Of the results, and not of the settings. Only a bcc screw's barrier can be a target."""
     found = marks(geometry.crystal, calculator, [name for name in values if name not in _SETTINGS])
-    for name in ("peierls_barrier", "single_hump") if not geometry.is_bcc_screw else ():
-        if name in found:
+    if not geometry.is_bcc_screw:
+        for name in found.keys() & {"peierls_barrier", "single_hump"}:
             found[name] = "predicted"
     return found
 

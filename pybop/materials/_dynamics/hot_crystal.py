@@ -14,12 +14,11 @@ from .._structures import deformed
 from .inputs import SAMPLE_TIME, PairStyle
 from .order import Supercell
 from .stages import Dynamics
-from .statistics import mean_of
+from .statistics import LEAST_INDEPENDENT, mean_of
 
 WIDTH = 15.0  # A, of the cell
 SETTLING, SAMPLING = 2.0, 10.0  # ps, of each stage
 _STRAIN = 0.01  # large beside the noise; its two signs cancel the second order
-_LEAST_INDEPENDENT = 8  # samples
 _HOTTEST = 20_000.0  # K
 # Where each of Voigt's strains stands in a matrix that leaves a cell in the form of LAMMPS.
 _PLACES = (0, 0), (1, 1), (2, 2), (2, 1), (2, 0), (1, 0)
@@ -47,7 +46,7 @@ def _settled(series: Floats) -> Floats:
 def _means(series: Floats, what: str) -> tuple[Floats, Floats]:
     """Of each column once it has settled, and their errors."""
     means = [mean_of(column) for column in _settled(series).T]
-    if np.median([mean.independent for mean in means]) < _LEAST_INDEPENDENT:
+    if np.median([mean.independent for mean in means]) < LEAST_INDEPENDENT:
         raise NoResult(f"the run is too short for an error bar: the {what} changes too slowly")
     return np.array([mean.value for mean in means]), np.array([mean.error for mean in means])
 

@@ -75,7 +75,9 @@ class PairStyle:
 
     def _kinds_of(self, atoms: Atoms) -> list[tuple[str, float]]:
         """An atom type for each element and starting moment."""
-        moments = collinear_moments(atoms) * isinstance(self._calculator, BOP)
+        moments = (
+            collinear_moments(atoms) if isinstance(self._calculator, BOP) else np.zeros(len(atoms))
+        )
         return list(zip(atoms.symbols, moments.tolist(), strict=True))
 
     def types(self, atoms: Atoms) -> list[int]:

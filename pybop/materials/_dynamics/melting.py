@@ -18,12 +18,11 @@ from .hot_crystal import THERMOSTAT, heated
 from .inputs import SAMPLE_TIME, PairStyle
 from .order import CRYSTALLINE, Supercell, slices
 from .stages import Dynamics, Stage
-from .statistics import block_means, mean_of
+from .statistics import LEAST_INDEPENDENT, block_means, mean_of
 
 WIDTHS = 15.0, 15.0, 58.0  # A
 STAGE = 10.0  # ps
 LEAST_STAGES, MOST_STAGES = 8, 30  # that are averaged
-LEAST_INDEPENDENT = 8  # samples
 _SHORT_STAGE = 3.0  # ps
 _TRIES = 6  # to make a cell of both phases
 _BLOCK = 1.0  # ps; its mean hides the quick swings of the kinetic energy, and shows the slow ones

@@ -8,6 +8,8 @@ from scipy.special import ndtr, stdtrit
 
 from ...model import Floats
 
+LEAST_INDEPENDENT = 8  # samples, for an error bar that is itself good to a quarter
+
 
 class Mean(NamedTuple):
     value: float

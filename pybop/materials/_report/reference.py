@@ -110,7 +110,7 @@ _HCP_DFT = {
         "energy_fcc": 0.06,
         "vacancy": 2.06,
         **{"surface_0001": 1.98, "surface_10-10": 2.03, "surface_11-20": 1.89},
-        **{"fault_intrinsic": 0.303, "fault_prism": 0.237},
+        **{"fault_I2": 0.303, "fault_prism": 0.237},
     },
 }
 _HCP_EXPERIMENT = {

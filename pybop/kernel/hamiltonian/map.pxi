@@ -3,6 +3,8 @@
 
 # In units of the atom's length, at which 12 neighbours would give its second moment.
 cdef double MAP_CUTOFF = 1.25, MAP_TAPER = 0.13
+cdef double CLOSE_PACKED = 12  # neighbours
+cdef int LENGTH_HALVINGS = 40  # to 1e-12 of the length
 
 # An image of a site that paths from the source end on.
 cdef struct Reached:
@@ -24,13 +26,13 @@ cdef double own_length(const double* distances, int count) noexcept nogil:
     cdef int k, _halving
     for k in range(count):
         low = min(low, distances[k])
-    low, high = low / MAP_CUTOFF, low * pow(12, 0.1)
-    for _halving in range(40):
+    low, high = low / MAP_CUTOFF, low * pow(CLOSE_PACKED, 0.1)
+    for _halving in range(LENGTH_HALVINGS):
         middle, total = (low + high) / 2, 0
         for k in range(count):
             decay = canonical_decay(distances[k] / middle)
             total += decay * decay
-        if total < 12:
+        if total < CLOSE_PACKED:
             low = middle
         else:
             high = middle
