@@ -1,5 +1,7 @@
 """Structures far from a crystal: results stay finite, converged and continuous."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from ase import Atoms
@@ -99,6 +101,17 @@ def test_hole_is_fenced_unless_the_user_moves_the_fence():
     with pytest.raises(CalculationFailed, match=r"atoms 0 and 1 are too close.*only above 1\.42 A"):
         attach(dimer, "Cr_Lin2014").get_potential_energy()
     assert attach(dimer, "Cr_Lin2014", rmin=1).get_forces()[1, 2] < 0
+
+
+def test_hole_is_fenced_between_atoms_whose_far_dimer_has_no_energy():
+    """With levels so unlike, a weak bond leaves a state outside the estimated band."""
+    model = load_model("Cr_Lin2014")
+    (chromium,), (bond,) = model.elements, model.bonds
+    elements = chromium, replace(chromium, symbol="Mo", levels=(4.0,))
+    bonds = bond, bond._between("Cr", "Mo"), bond._between("Mo", "Mo")
+    dimer = Atoms("CrMo", [(0, 0, 0), (0, 0, 1.2)])
+    with pytest.raises(CalculationFailed, match="atoms 0 and 1 are too close"):
+        attach(dimer, replace(model, elements=elements, bonds=bonds)).get_potential_energy()
 
 
 def interstitial(direction):

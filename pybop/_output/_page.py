@@ -22,7 +22,7 @@ th, td { padding: .2rem .5rem; border-bottom: 1px solid #ddd; text-align: right;
   white-space: nowrap }
 sub, sup { font-style: normal; line-height: 0 }
 .wide { overflow-x: auto }
-th:first-child, td:first-child { text-align: left }
+th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: normal }
 img { max-width: 100% }
 """
 

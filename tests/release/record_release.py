@@ -1,4 +1,6 @@
-"""Fill data/ from an installation of release 0.1.0 (commit 49cb2e7): python record_release.py
+"""Record what a release offers and computes: python record_release.py
+
+Release 0.1.0 (commit 49cb2e7) filled data/. A later one adds a folder with what is new in it.
 
 The records stand for what users already have. When a test of them fails, mend the code and leave
 the records as they are.
@@ -13,7 +15,7 @@ import shutil
 import tempfile
 import warnings
 from contextlib import contextmanager, suppress
-from importlib import import_module
+from importlib import import_module, metadata
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,8 @@ from pybop.fit import fit_potential
 from pybop.materials import build_crystal
 from pybop.model import Settings, _registry, _settings, load_model, shipped_potentials
 
+VERSION = metadata.version("pair-bop")
+IS_FIRST = VERSION == "0.1.0"
 PACKAGES = "model", "electronic", "materials", "fit", "bopfox", "cli"
 BCC_LATTICE = {"W": 3.17, "Mo": 3.15, "Nb": 3.3, "Ta": 3.31, "V": 3.04, "Cr": 2.88, "Fe": 2.85}
 SHEAR = np.array([[1.01, 0, 0], [0.03, 0.99, 0], [-0.02, 0.04, 1.0]])
@@ -35,8 +39,17 @@ SHEAR = np.array([[1.01, 0, 0], [0.03, 0.99, 0], [-0.02, 0.04, 1.0]])
 
 def store(name, records):
     """One record a line."""
+    folder = DATA
+    if not IS_FIRST:
+        folder, earlier = DATA / VERSION, released.stored(name)
+        records = {
+            key: new
+            for key, new in json.loads(json.dumps(records)).items()
+            if earlier.get(key) != new
+        }
+        folder.mkdir(exist_ok=True)
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in records.items()]
-    (DATA / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def rattled(symbols, seed=1):
@@ -68,7 +81,8 @@ def case_of(potential, atoms):
 
 def record_potentials():
     cases = {}
-    for name in shipped_potentials():
+    recorded = () if IS_FIRST else released.stored("potentials.json")
+    for name in sorted(set(shipped_potentials()) - set(recorded)):
         model = load_model(name)
         atoms = rattled(model.symbols)
         cases[name] = case_of(name, atoms)
@@ -196,7 +210,8 @@ if __name__ == "__main__":
     warnings.simplefilter("error", UserWarning)
     record_potentials()
     record_names()
-    record_keys()
-    record_pickle()
-    with tempfile.TemporaryDirectory() as folder:
-        record_work(Path(folder))
+    if IS_FIRST:
+        record_keys()
+        record_pickle()
+        with tempfile.TemporaryDirectory() as folder:
+            record_work(Path(folder))

@@ -1,4 +1,4 @@
-"""What the recorder and the tests of release 0.1.0 share: how each record is taken."""
+"""What the recorder and the tests of the releases share: how each record is taken."""
 
 import argparse
 import inspect
@@ -19,7 +19,11 @@ SCFTOL = 1e-10
 
 
 def stored(name):
-    return json.loads((DATA / name).read_text())
+    """The records of release 0.1.0, and those that each later one has added or extended."""
+    records = {}
+    for path in DATA / name, *sorted(DATA.glob(f"*/{name}")):
+        records |= json.loads(path.read_text())
+    return records
 
 
 def atoms_of(case):

@@ -1,4 +1,4 @@
-"""The names, arguments, flags and keywords of release 0.1.0 stay. More may be added."""
+"""The names, arguments, flags and keywords of each release stay. More may be added."""
 
 import dataclasses
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Every potential of release 0.1.0 gives what it gave then."""
+"""Every released potential gives what it gave then."""
 
 import pickle
 
