@@ -121,7 +121,8 @@ def test_pair_style_and_its_computes(one_rank, magmom):
     per_atom = atoms.get_charges(), calculator.get_levels(), case["results"]["magmoms"]
     for place, expected in enumerate(per_atom, start=1):  # charge, level and magmom
         assert column(frame, f"c_electrons[{place}]") == pytest.approx(expected, abs=1e-7)
-    fermi_level, residual, sweeps, *terms = (one_rank.value(f"c_bop[{k}]") for k in range(1, 11))
+    places = range(1, 4 + len(ATTRIBUTES["energy terms"]))
+    fermi_level, residual, sweeps, *terms = (one_rank.value(f"c_bop[{k}]") for k in places)
     assert fermi_level == pytest.approx(calculator.get_fermi_level(), abs=1e-7)
     assert 0 < residual <= SCFTOL
     assert 0 < one_rank.value("c_largest") <= 2 * SCFTOL  # an atom's is the sum over both spins
