@@ -54,12 +54,15 @@ def test_screw_dislocation(run):
     assert float(in_ase) == pytest.approx(float(in_lammps), abs=2e-4)
 
 
-def test_cascade_counts_its_frenkel_pairs(run, tmp_path):
-    sizes = "-var", "cells", 7, "-var", "energy", 150, "-var", "time", 0.2
-    log = run("cascade.lmp", *sizes, ranks=2)
-    columns = thermo(log)
-    assert columns["c_fastest"][0] == pytest.approx(150, rel=0.01)
-    assert np.ptp(columns["Econserve"]) < 0.3
+def test_cascade_resumes_and_counts_its_frenkel_pairs(run, tmp_path):
+    sizes = "-var", "cells", 7, "-var", "energy", 150
+    first = thermo(run("cascade.lmp", *sizes, "-var", "steps", 40, "-var", "save", 40))
+    assert first["c_fastest"][0] == pytest.approx(150, rel=0.01)
+    log = run("cascade.lmp", "-var", "resume", 1, "-var", "time", 0.2, ranks=2)
+    resumed = thermo(log)
+    for name in "Step", "Time", "Temp", "v_pairs":
+        assert resumed[name][0] == pytest.approx(first[name][-1], rel=1e-6)
+    assert np.ptp(first["Econserve"]) + np.ptp(resumed["Econserve"]) < 0.3
     sites = bulk("W", a=3.189, cubic=True).repeat(7)
     atoms = np.loadtxt(tmp_path / "cascade1.dump", skiprows=9)[:, 1:]
     distances = get_distances(atoms, sites.positions, sites.cell, pbc=True)[1]
@@ -71,9 +74,11 @@ def test_cascade_counts_its_frenkel_pairs(run, tmp_path):
 @pytest.mark.parametrize(
     ("steps", "cause"), [(1000, "the cascade has reached the border"), (5, "the steps ran out")]
 )
-def test_unfinished_cascade_gives_no_count(run, steps, cause):
+def test_unfinished_cascade_gives_no_count(run, tmp_path, steps, cause):
+    (stale := tmp_path / "cascade1.restart").write_text("of an earlier run")
     log = run("cascade.lmp", "-var", "cells", 4, "-var", "steps", steps)
     assert f"\nNo count: {cause}" in log and "\nFrenkel" not in log
+    assert not stale.exists()
 
 
 def test_iron_vacancy_on_two_ranks(run):
