@@ -92,6 +92,7 @@ def test_command_glides_with_a_bop_and_gives_no_hasty_number(pybop):
     arguments = "--kind", "edge", "--glide", -1, "--temperature", 300, "--size", 33, 32, 7
     report = pybop("dislocation", "W_v2_light", *arguments, "--time", 2, status=1)
     assert report["distance"] < -3 and "velocity" not in report
+    assert report["provenance"]["potential"] == "W_v2_light"
     record = glide.read_record(Path("W_v2_light-W-edge--1GPa-300K/glide.txt"))
     assert record[3, 10:].mean() == pytest.approx(300, rel=0.2)
 

@@ -41,6 +41,15 @@ def test_two_potentials_side_by_side(pybop):
     assert all(f"{own['vacancy']:.3f}" in row for own in (light, alloy))
 
 
+@pytest.mark.slow
+def test_dislocation_names_its_potential_and_settings(pybop):
+    cell = "--boundary", "quadrupole", "--radius", 8
+    known = pybop("dislocation", "W_v2_light", *cell, "--set", "nexpmoments=20")["provenance"]
+    assert known["checksum"] == checksum(find_potential("W_v2_light"))
+    assert known["version"] == metadata.version("pair-bop")
+    assert known["overrides"] == {"scftol": "0.0001", "nexpmoments": "20"}
+
+
 def test_table_has_deviations_errors_and_gaps():
     values = {"C11": 547.05, "divacancy_binding_2": -0.19, "expansion_300K": 4.87e-6}
     hot = {"melting_point": 3623.4, "melting_point_error": 31.2}

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ._inputs import crystal_of, model_of, output_of
+from ._inputs import calculator_of, crystal_of, output_of
 from ._output import finish
 
 _SCFTOL = 1e-4  # leaves forces 50 times more exact than a relaxation needs
@@ -58,7 +58,6 @@ def _check_options(options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..calculator import BOP
     from ..materials import CURVES, SlipSystem, glide_dislocation, study_dislocation
 
     _check_options(options)
@@ -66,8 +65,8 @@ def run(options: argparse.Namespace) -> int:
     if any(indices) and (options.kind or not all(indices)):
         raise ValueError("give either --kind, or all of --burgers, --line and --plane")
     kind = SlipSystem(*indices) if any(indices) else options.kind or "screw"
-    calculator = BOP(model_of(options, scftol=_SCFTOL))
-    crystal = crystal_of(options, BOP(model_of(options)))
+    calculator = calculator_of(options, options.potential, scftol=_SCFTOL)
+    crystal = crystal_of(options, calculator_of(options, options.potential))
     formula = crystal.cell.get_chemical_formula(empirical=True)
     words = calculator.model.name, formula, kind if isinstance(kind, str) else "dislocation"
     if options.glide is not None:

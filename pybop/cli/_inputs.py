@@ -4,7 +4,7 @@ import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ase import Atoms
 
@@ -12,10 +12,22 @@ from .._io import read_structures
 from .._output import Folder, NewFolder, numbered, plain_name, progress
 from ..model import Model, load_model
 
+if TYPE_CHECKING:
+    from ..calculator import BOP
 
-def model_of(options: argparse.Namespace, **defaults: object) -> Model:
-    model = load_model(options.potential, options.model, **defaults)
-    return model.with_settings(**dict(options.set))
+
+def model_of(options: argparse.Namespace) -> Model:
+    return load_model(options.potential, options.model).with_settings(**dict(options.set))
+
+
+def calculator_of(options: argparse.Namespace, potential: str, **defaults: Any) -> "BOP":
+    """Unlike one that is made from `model_of`, it knows its file and what overrides that."""
+    from ..calculator import BOP
+
+    calculator = BOP(potential, model=options.model, **defaults)
+    calculator.model.with_settings(**dict(options.set))  # refuses what is no global key
+    calculator.set(**dict(options.set))
+    return calculator
 
 
 def frames_of(options: argparse.Namespace, needs_elements: bool = True) -> list[Atoms]:

@@ -3,7 +3,7 @@
 import argparse
 
 from .._output import numbered
-from ._inputs import crystal_of, output_of
+from ._inputs import calculator_of, crystal_of, output_of
 from ._output import finish
 
 
@@ -18,9 +18,7 @@ def run(options: argparse.Namespace) -> int:
 
     calculators: dict[str, BOP] = {}
     for potential in options.potential, *options.others:
-        calculator = BOP(potential, model=options.model)
-        calculator.model.with_settings(**dict(options.set))  # refuses what is no global key
-        calculator.set(**dict(options.set))
+        calculator = calculator_of(options, potential)
         title = next(name for name in numbered(calculator.model.name) if name not in calculators)
         calculators[title] = calculator
     first, *others = (calculator.model.symbols for calculator in calculators.values())

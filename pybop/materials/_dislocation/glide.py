@@ -21,6 +21,7 @@ from .._dynamics.launch import run_lammps
 from .._dynamics.stages import Dynamics
 from .._dynamics.statistics import mean_of
 from .._marks import marks
+from .._provenance import provenance
 from .._relaxation import NoResult
 from .._structures import deformed
 from .charts import glide_chart
@@ -110,6 +111,7 @@ def glide_dislocation(
         found.failures["velocity"] = str(error)
     values["glide_path"] = {"time": times.tolist(), "position": positions.tolist()}
     found.marks = marks(crystal, calculator, {"velocity", "drag_coefficient"} & set(values))
+    found.provenance = provenance(calculator, journal)
     if journal.folder:
         write_json(journal.folder / "glide.json", found.as_dict())
         glide_chart(journal.folder / "glide.png", values, _START)

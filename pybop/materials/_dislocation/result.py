@@ -17,6 +17,7 @@ class Dislocation:
         failures: The cause for each part that has no value.
         folder: Where the results were written, if anywhere.
         marks: "fitted" or "predicted" for each value, where the potential states its targets.
+        provenance: The version of pybop, the potential's checksum, and any overridden keys.
     """
 
     atoms: Atoms
@@ -24,7 +25,13 @@ class Dislocation:
     failures: dict[str, str] = field(default_factory=dict)
     folder: Path | None = None
     marks: dict[str, str] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """All but the atoms, as in the JSON file."""
-        return {**self.values, "marks": self.marks, "failures": self.failures}
+        return {
+            **self.values,
+            "marks": self.marks,
+            "failures": self.failures,
+            "provenance": self.provenance,
+        }

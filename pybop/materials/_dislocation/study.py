@@ -12,6 +12,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 from ..._output import Folder, Journal, counted, open_journal, progress, write_json
 from .._crystal import Crystal, elastic_constants, named_constants
 from .._marks import marks
+from .._provenance import provenance
 from .._relaxation import relax_resumably, so_far
 from . import charts, core, pictures
 from .cells import BOUNDARIES, LEAST_RADIUS, build_cell
@@ -133,6 +134,7 @@ def study_dislocation(
     values |= journal.get(_KINKS) or {}
     _add_solutes(found, journal, resting, solutes)
     found.marks = _marks(geometry, calculator, values)
+    found.provenance = provenance(calculator, journal)
     if journal.folder:
         _write(journal.folder, found, resting, width)
     return found
