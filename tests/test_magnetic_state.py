@@ -99,13 +99,15 @@ def test_tiny_finite_differences_at_the_default_tolerance(open_lammps):
     assert abs(matrix("", 1e-6) - right).max() < 1e-3 * abs(right).max()
 
 
-def test_phonons_see_the_lower_symmetry_of_a_magnetic_order():
+def test_phonons_see_the_lower_symmetry_of_a_magnetic_order(monkeypatch):
+    monkeypatch.setattr(_phonons, "_WIDTH", 1.0)
     unit, calculator = (
         fcc(LARGE, cubic=True),
         BOP(IRON, nexpmoments=40, bandwidth="smooth", scftol=1e-8),
     )
     unit.set_initial_magnetic_moments(np.where(unit.positions[:, 2] > 1, -2.5, 2.5))
-    own = np.diag(_phonons._harmonic(unit, np.array([1, 1, 1]), calculator).force_constants[0, 0])
+    (harmonic := _phonons._Harmonic(unit)).measure(unit, calculator)
+    own = np.diag(harmonic._phonopy.force_constants[0, 0])
     for axis in 0, 2:
         moved = unit.copy()
         moved.positions[0, axis] += 0.01

@@ -18,47 +18,68 @@ _TEMPERATURES = np.arange(20, 1001, 20.0)  # K
 _THZ = 1e12 * units._hplanck / units._e  # in eV
 
 
-def _harmonic(unit: Atoms, repeats: Any, calculator: BaseCalculator) -> Any:
-    """A Phonopy with its force constants."""
-    from phonopy import Phonopy
-    from phonopy.structure.atoms import PhonopyAtoms
+class _Harmonic:
+    """The vibrations of a primitive cell, and of uniformly scaled copies of it.
 
-    moments = unit.get_initial_magnetic_moments()
-    phonopy: Any = Phonopy(
-        PhonopyAtoms(
-            symbols=unit.get_chemical_symbols(),
-            cell=unit.cell.array,
-            scaled_positions=unit.get_scaled_positions(),
-            magnetic_moments=moments if np.ptp(moments) else None,  # they lower the symmetry
-        ),
-        np.diag(repeats),
-        primitive_matrix=np.eye(3),
-        symprec=1e-3,
-    )
-    phonopy.generate_displacements(distance=_DISPLACEMENT)
-    moments = moments.repeat(repeats.prod())
-    phonopy.forces = [
-        calculator.get_forces(Atoms(c.symbols, c.positions, cell=c.cell, magmoms=moments, pbc=True))
-        for c in phonopy.supercells_with_displacements
-    ]
-    phonopy.produce_force_constants()
-    phonopy.symmetrize_force_constants()
-    return phonopy
+    phonopy takes far longer to find a supercell's symmetry than the forces take, so it does so
+    once. A frequency at a reduced wave vector depends on the scale only through those forces.
+    """
 
+    def __init__(self, unit: Atoms) -> None:
+        from phonopy import Phonopy
+        from phonopy.structure.atoms import PhonopyAtoms
 
-def _repeats(unit: Atoms) -> Any:
-    return np.ceil(_WIDTH / unit.cell.lengths()).astype(int)
+        moments = unit.get_initial_magnetic_moments()
+        self._fractions = unit.get_scaled_positions()
+        self._repeats = np.ceil(_WIDTH / unit.cell.lengths()).astype(int)
+        self._phonopy: Any = Phonopy(
+            PhonopyAtoms(
+                symbols=unit.get_chemical_symbols(),
+                cell=unit.cell.array,
+                scaled_positions=self._fractions,
+                magnetic_moments=moments if np.ptp(moments) else None,  # they lower the symmetry
+            ),
+            np.diag(self._repeats),
+            primitive_matrix=np.eye(3),
+            symprec=1e-3,
+        )
+        self._phonopy.generate_displacements(distance=_DISPLACEMENT)
+
+    def _supercell(self, unit: Atoms) -> Atoms:
+        """In phonopy's order, which has all the images of one atom together."""
+        shifts = unit.get_scaled_positions() - self._fractions  # by relaxation at this scale
+        shifts = (shifts - shifts.round()).repeat(self._repeats.prod(), axis=0) / self._repeats
+        return Atoms(
+            self._phonopy.supercell.symbols,
+            scaled_positions=self._phonopy.supercell.scaled_positions + shifts,
+            cell=unit.cell.array * self._repeats[:, None],
+            magmoms=unit.get_initial_magnetic_moments().repeat(self._repeats.prod()),
+            pbc=True,
+        )
+
+    def measure(self, unit: Atoms, calculator: BaseCalculator) -> None:
+        """Find the force constants of the cell itself, or of a scaled copy."""
+        forces = []
+        for index, *move in self._phonopy.displacements:
+            atoms = self._supercell(unit)
+            atoms.positions[index] += move
+            forces.append(calculator.get_forces(atoms))
+        self._phonopy.forces = forces
+        self._phonopy.produce_force_constants(calculate_full_force_constants=False)
+        self._phonopy.symmetrize_force_constants()
+
+    def frequencies(self, points: Any) -> Any:
+        """(points, branches) in THz, of the cell that was measured last."""
+        self._phonopy.run_qpoints(points)
+        return self._phonopy.qpoints.frequencies
 
 
 def phonons(crystal: Crystal, calculator: BaseCalculator) -> dict[str, Any]:
     """Frequencies in THz; an imaginary one is negative."""
     unit = crystal.primitive
-    phonopy = _harmonic(unit, _repeats(unit), calculator)
-
-    def frequencies(points: Any) -> Any:
-        phonopy.run_qpoints(points)
-        return phonopy.qpoints.frequencies
-
+    harmonic = _Harmonic(unit)
+    harmonic.measure(unit, calculator)
+    frequencies = harmonic.frequencies
     path = unit.cell.bandpath(npoints=150, eps=1e-3)
     distances, corners, labels = path.get_linear_kpoint_axis()
     along = frequencies(path.kpts)
@@ -84,14 +105,14 @@ def phonons(crystal: Crystal, calculator: BaseCalculator) -> dict[str, Any]:
 def expansion(crystal: Crystal, calculator: BaseCalculator) -> dict[str, Any]:
     """In the quasi-harmonic approximation, with the cell's shape held."""
     energies, spectra, mesh = [], [], monkhorst_pack((12, 12, 12))
+    harmonic = _Harmonic(crystal.primitive)
     for share in _VOLUMES:
         unit, energy = relax(at_volume(crystal.primitive, share * crystal.volume), calculator, 1e-4)
-        phonopy = _harmonic(unit, _repeats(crystal.primitive), calculator)
-        phonopy.run_qpoints(mesh)
-        if phonopy.qpoints.frequencies.min() <= 0:
+        harmonic.measure(unit, calculator)
+        if (frequencies := harmonic.frequencies(mesh)).min() <= 0:
             raise NoResult(f"the crystal has imaginary phonons at {share:.2f} of its volume")
         energies.append(energy)
-        spectra.append(_THZ * phonopy.qpoints.frequencies.ravel())
+        spectra.append(_THZ * frequencies.ravel())
 
     static, volumes = np.polynomial.Polynomial.fit(_VOLUMES, energies, 3), []
     for kt in units.kB * _TEMPERATURES:
