@@ -10,7 +10,7 @@ COMPILE := "$(BIN)/python" setup.py --quiet build_ext --inplace
 requirements = "$(BIN)/python" -c \
 	"import tomllib; p = tomllib.load(open('pyproject.toml', 'rb')); print(*$(1), sep='\n')"
 
-.PHONY: demo build test test-potentials lint format docs wheel packages benchmark sanitize clean
+.PHONY: demo build test test-long lint format docs wheel packages benchmark sanitize clean
 
 demo: build
 	@echo "==> Running 1,000 steps of tungsten in LAMMPS"
@@ -21,10 +21,10 @@ build: $(VENV)/installed
 	@$(COMPILE)
 
 test: build $(VENV)/with-test
-	"$(BIN)/pytest" $(PYTEST) -m "not potentials" $(ARGS)
+	"$(BIN)/pytest" $(PYTEST) -m "not long" $(ARGS)
 
-test-potentials: build $(VENV)/with-test
-	"$(BIN)/pytest" $(PYTEST) -m potentials $(ARGS)
+test-long: build $(VENV)/with-test
+	"$(BIN)/pytest" $(PYTEST) -m long $(ARGS)
 
 # mypy reads the libraries that pybop imports.
 lint: $(VENV)/installed $(VENV)/with-lint
@@ -83,7 +83,7 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: .venv-sanitize/installed
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 \
-	.venv-sanitize/bin/pytest $(PYTEST) -m "not slow and not potentials" $(ARGS)
+	.venv-sanitize/bin/pytest $(PYTEST) -m "not slow and not long" $(ARGS)
 
 .venv-sanitize/installed: setup.py pyproject.toml $(CYTHON) $(CPP) \
 		$(wildcard pybop/*.py pybop/*/*.py pybop/*/*/*.py pair_bop/*.py potentials/*)

@@ -267,7 +267,7 @@ def test_one_calculator_in_two_threads_is_refused():
     assert {type(job.exception()) for job in jobs} == {RuntimeError, SCFError}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_does_not_grow():
     def resident_megabytes():

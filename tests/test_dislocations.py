@@ -11,10 +11,10 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
 from ase.io import read
-from ase.neighborlist import neighbor_list
 from ase.units import GPa
 from helpers import BIN, eam, sp_model
 from matscipy.dislocation import AnisotropicDislocation
+from matscipy.neighbours import neighbour_list
 
 from pybop import BOP
 from pybop._io import read_structures
@@ -84,10 +84,10 @@ def test_circuit_closes_and_the_cell_has_no_gaps_or_overlaps(label, boundary):
             sign * geometry.burgers, abs=1e-6
         )
         far &= cell.distances(centre) > 3.5 * geometry.size
-    perfect = np.sort(neighbor_list("d", geometry.unit, 3.0))[0]
+    perfect = np.sort(neighbour_list("d", geometry.unit, 3.0))[0]
     reach = {"bcc": 1.39}.get(label.split()[0], 1.2) * perfect
-    # ASE's search is quadratic in the atoms outside the cell.
-    first, lengths = neighbor_list("id", centred(cell.base), reach)
+    # The search is quadratic in the atoms outside the cell.
+    first, lengths = neighbour_list("id", centred(cell.base), reach)
     assert lengths[far[first]].min() > 0.92 * perfect
     assert set(np.bincount(first)[far]) == {14 if "bcc" in label else 12}
 
@@ -147,7 +147,7 @@ def test_twin_without_a_shift_is_the_same_element():
     assert BOP(model).get_potential_energy(atoms) == pytest.approx(energy, abs=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_screw_with_its_barrier_continues_in_lammps(pybop):
     report = pybop(
         "dislocation", "W", "--element", "W", "--kind", "screw", "--peierls", "--radius", 9
@@ -197,7 +197,7 @@ def test_cylinder_with_a_lammps_potential():
     assert np.linalg.norm(offsets[~found.atoms.arrays["fixed"]], axis=1).max() < 9.2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_twinning_is_the_easier_sense():
     crystal, calculator, _ = host("bcc")
     found = study_dislocation(

@@ -62,10 +62,11 @@ def test_bop_converges_to_tight_binding(name, settings):
     atoms, model = CASES[name]
     model = model.with_settings(bandwidth="beerpettifor", **settings)
     exact = TightBinding(model, kpts=(14, 14, 14)).get_potential_energy(atoms)
-    errors = np.array(
-        [abs(BOP(model, moments=n).get_potential_energy(atoms) / exact - 1) for n in range(2, 21)]
-    )
-    few, some, many = errors[:4].mean(), errors[6:10].mean(), errors[-4:].mean()
+
+    def error(moments):
+        return abs(BOP(model, moments=moments).get_potential_energy(atoms) / exact - 1)
+
+    few, some, many = (np.mean([error(least + k) for k in range(4)]) for least in (2, 8, 17))
     assert few > some > many
     assert many < min(few / 10, 2e-3)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase.io import read
-from ase.neighborlist import neighbor_list
 from helpers import BIN, eam
+from matscipy.neighbours import neighbour_list
 
 from pybop.materials import NoResult, SlipSystem, find_crystal, glide_dislocation
 from pybop.materials._dislocation import glide
@@ -32,7 +32,7 @@ def short_heating(monkeypatch):
 
 def disturbed(atoms, reach, neighbours):
     """The places of the atoms between the lids that lack a perfect crystal's neighbours."""
-    counts = np.bincount(neighbor_list("i", atoms, reach))
+    counts = np.bincount(neighbour_list("i", atoms, reach))
     heights = atoms.positions[:, 2]
     return atoms.positions[(counts != neighbours) & (abs(heights) < heights.max() - 4)]
 

@@ -123,7 +123,7 @@ def test_cells_that_need_labels_are_written(recipe):
         assert 1 < grade == pytest.approx(atoms.info["grade"], rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_teacher_extends_the_fit_to_where_dynamics_goes(pybop, recipe):
     """The data is cold, and has another zero of energy than the teacher."""
     hot = attach(heat(crystal(repeat=3, seed=5), 6000, seed=5), TEACHER)

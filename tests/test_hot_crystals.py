@@ -113,7 +113,7 @@ def test_starting_moments_reach_lammps(tmp_path):
     assert (style.types(cell), style.timestep) == ([1, 0], 0.002)
 
 
-@pytest.mark.potentials
+@pytest.mark.long
 def test_copper_melts_where_its_potential_is_known_to(monkeypatch, tmp_path):
     """The potential of Y. Mishin et al. (2001) is usually quoted as melting at 1325 K."""
     # The cell keeps its size: in a narrower one, a whole phase can vanish by chance.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ase.neighborlist import neighbor_list
 from helpers import eam
+from matscipy.neighbours import neighbour_list
 
 from pybop import BOP
 from pybop._output import open_journal
@@ -47,7 +47,7 @@ def test_kinked_lines_are_whole_crystals(radius):
         atoms = line.build(12.0)
         counts.append(len(atoms))
         assert atoms.get_volume() / len(atoms) == pytest.approx(screw().crystal.volume, rel=1e-4)
-        assert neighbor_list("d", atoms, 2.9).min() > 0.98 * closest
+        assert neighbour_list("d", atoms, 2.9).min() > 0.98 * closest
         assert kinks._shape(line, atoms)["width"] == pytest.approx(12, rel=0.02)
     assert sum(counts) == 48 * len(core.atoms)
 
@@ -76,7 +76,7 @@ def test_kinks_of_tungsten(pybop):
     assert resumed["kink_pair_energy"] == report["kink_pair_energy"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_kink_energy_does_not_depend_on_the_length_of_its_line():
     def pair(layers):
         journal = open_journal(None, False)

@@ -64,11 +64,13 @@ def test_window_cannot_be_negative():
         BOP(IRON, stonerwindow=-1)
 
 
-@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in range(25, 200, 25))]
+)
 @pytest.mark.parametrize("name", [IRON, "Fe_v2_spin"])
 @pytest.mark.filterwarnings("ignore::pybop.MagnetismWarning", "ignore::pybop.ExtrapolationWarning")
 def test_hard_cells_converge(name, first):
-    for seed in range(first, first + 50):
+    for seed in range(first, first + 25):
         # This one is a dimer of opposed spins, which has a test of its own.
         keys = {"bandwidth": "beerpettifor"} if (name, seed) == (IRON, 69) else {}
         atoms = attach(hard_cell(seed), name, **keys)
@@ -143,6 +145,7 @@ def test_derivatives_of_a_parting_atom():
     assert_derivatives(atoms, tolerance=1e-6)
 
 
+@pytest.mark.long
 def test_hot_dynamics_goes_on_through_flipped_spins(lmp):
     lmp.load(iron(rattle=0))("mass 1 55.845\nvelocity all create 1200 11 mom yes loop geom")
     lmp.use(IRON, "magmom 2.5 nexpmoments 40")("""
@@ -166,24 +169,27 @@ def test_fast_mode():
     assert np.sqrt(np.mean(errors**2)) < 2e-3
 
 
-def check(lmp, starting_moments, dynamics=False):
+def check(lmp, starting_moments, dynamics=False, **settings):
     frame = lmp.frames()[-1]
-    fresh = lmp.fresh(frame, scftol=SCFTOL)
+    fresh = lmp.fresh(frame, scftol=SCFTOL, **settings)
     fresh.set_initial_magnetic_moments(starting_moments)
     approximate = dynamics and lmp.mode == "fast"
     assert_equal(frame, fresh, approximate)
     moments = pytest.approx(fresh.get_magnetic_moments(), abs=0.03 if approximate else 1e-4)
     assert column(frame, "c_electrons[3]") == moments
+    assert min(fresh.get_magnetic_moments() * np.sign(starting_moments)) > 1
 
 
 def test_moments_by_type(lmp):
+    """With few moments of the density of states, which keep the ghosts of two ranks few."""
     lmp.load(iron(), ["Fe", "Fe"])("set atom 1 type 2")
-    lmp.use(IRON, f"magmom 2.5,-2.5 scftol {SCFTOL}").record()("run 0")
-    check(lmp, [-2.5] + [2.5] * 15)
+    lmp.use(IRON, f"magmom 2.5,-2.5 scftol {SCFTOL} moments 5").record()("run 0")
+    check(lmp, [-2.5] + [2.5] * 15, moments=5)
     lmp("set atom 1 type 1\nrun 1")
-    check(lmp, [2.5] * 16, dynamics=True)
+    check(lmp, [2.5] * 16, dynamics=True, moments=5)
 
 
+@pytest.mark.long
 def test_moments_of_a_property_follow_their_atoms(lmp):
     steps = 8 if lmp.mode == "fast" else 2  # `mode fast` needs six to fill its history
     lmp.load(iron(), before="atom_modify sort 1 1.0")(f"""

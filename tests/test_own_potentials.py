@@ -6,7 +6,7 @@ from helpers import ROOT, as_printed, crystal
 from pybop import BOP
 from pybop.materials import _defects, compute_properties, find_crystal, study_dislocation
 
-pytestmark = pytest.mark.potentials
+pytestmark = pytest.mark.long
 
 METALS = ["W", "Mo", "Nb", "Ta"]
 OWN = [*METALS, "NbMoTaW", "TiAl"]

@@ -58,7 +58,7 @@ def test_recipe_at_the_end_of_a_potential_gives_it_again(tmp_path):
 
 
 @needs_data
-@pytest.mark.potentials
+@pytest.mark.long
 def test_recipe_of_vanadium_gives_the_shipped_potential():
     """It has a floor, learned terms, targets and hardening, and takes two minutes."""
     atoms = bulk("V", a=3.0, cubic=True).repeat(3)[1:]

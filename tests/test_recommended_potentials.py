@@ -38,7 +38,7 @@ BOUNDS = {
     ("NbMoTaW_v2", "NbMoTaW_alloys_li2020"): 0.2,
 }
 pytestmark = [
-    pytest.mark.potentials,
+    pytest.mark.long,
     pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning"),
 ]
 
