@@ -253,8 +253,9 @@ def assert_derivatives(atoms, tolerance=2e-7, directions=2):
             assert numerical == pytest.approx(np.sum(virial * strain), abs=10 * tolerance)
 
 
-def eam(name, symbol):
+def eam(name, *symbols, style="alloy"):
     """One of the potentials that come with LAMMPS."""
-    potential = resources.files("lammps") / f"share/lammps/potentials/{name}.eam.alloy"
-    commands = ["pair_style eam/alloy", f'pair_coeff * * "{potential}" {symbol}']
-    return LAMMPSlib(lmpcmds=commands, atom_types={symbol: 1}, keep_alive=True)
+    potential = resources.files("lammps") / f"share/lammps/potentials/{name}.eam.{style}"
+    commands = [f"pair_style eam/{style}", f'pair_coeff * * "{potential}" {" ".join(symbols)}']
+    types = {symbol: number for number, symbol in enumerate(symbols, 1)}
+    return LAMMPSlib(lmpcmds=commands, atom_types=types, keep_alive=True)

@@ -10,17 +10,22 @@ from ase.io import read
 from helpers import BIN, eam
 from matscipy.neighbours import neighbour_list
 
-from pybop.materials import NoResult, SlipSystem, find_crystal, glide_dislocation
+from pybop.materials import NoResult, SlipSystem, build_crystal, find_crystal, glide_dislocation
 from pybop.materials._dislocation import glide
 from pybop.materials._dynamics import hot_crystal
 
 TIMES = np.arange(301) / 10
 B = 2.75
+POTENTIALS = {"W": ("W_zhou", "alloy"), "Cu": ("Cu_mishin1", "alloy"), "Mg": ("Mg_mm", "fs")}
 
 
 @cache
 def host(symbol):
-    calculator = eam({"W": "W_zhou", "Cu": "Cu_mishin1"}[symbol], symbol)
+    if symbol == "NiAl":
+        calculator = eam("NiAlH_jea", "Ni", "Al")
+        return find_crystal(calculator, build_crystal("B2", ("Ni", "Al"), 12.0)), calculator
+    name, style = POTENTIALS[symbol]
+    calculator = eam(name, symbol, style=style)
     return find_crystal(calculator, symbol), calculator
 
 
@@ -69,6 +74,8 @@ def test_edge_glides_and_is_where_its_record_says(tmp_path):
         ("W", "screw", 3.85, 14, 6),
         ("W", SlipSystem("1/2[111]", "11-1", "1-10"), 3.85, 14, 10),
         ("Cu", SlipSystem("1/2[-110]", "11-2", "111"), 3.1, 12, 30),
+        ("Mg", "basal-edge", 3.85, 12, 30),
+        ("NiAl", SlipSystem("[100]", "01-1", "011"), 3.45, 14, 10),
     ],
 )
 def test_written_input_builds_one_core_at_another_size(

@@ -60,6 +60,16 @@ def test_cold_dynamics_gives_the_static_constants(small, turn):
 
 
 @pytest.mark.slow
+def test_cold_hexagonal_crystal_gives_the_static_constants_without_a_warning(small, caplog):
+    calculator = eam("Cu_mishin1", "Cu")
+    crystal = find_crystal(calculator, "Cu", "hcp")
+    found = hot_crystal.elastic_at(5, memory(), crystal, calculator)
+    for name, value in named_constants(elastic_constants(crystal, calculator)).items():
+        assert found[f"{name}_5K"] == pytest.approx(value, abs=2.5)
+    assert "WARNING" not in caplog.text
+
+
+@pytest.mark.slow
 def test_hot_tungsten_is_softer_and_resumes(pybop, small, monkeypatch):
     def interrupt_second(script, *arguments):
         runs.append(script)
@@ -104,6 +114,12 @@ def test_calculator_that_lammps_cannot_run():
     dynamics = stages.Dynamics(PairStyle(broken, copper()[0].cell), memory(), "trial", 1)
     with pytest.raises(NoResult, match="LAMMPS stopped: ERROR: Unrecognized pair style"):
         dynamics.run("first", copper()[0].cell, "", 1)
+
+
+def test_warning_of_lammps_is_passed_on_once(caplog):
+    dynamics = stages.Dynamics(PairStyle(copper()[1], copper()[0].cell), memory(), "trial", 1)
+    dynamics.run("first", copper()[0].cell, "run 0", 0.1)
+    assert caplog.text.count("No fixes with time integration") == 1
 
 
 def test_starting_moments_reach_lammps(tmp_path):

@@ -12,6 +12,7 @@ from pybop import BOP
 from pybop._output import open_journal
 from pybop.materials import Crystal, Properties, build_crystal, compare_properties, property_table
 from pybop.materials._provenance import provenance
+from pybop.materials._report import page
 from pybop.materials._report.tables import paper_table
 from pybop.model import find_potential, load_model, write_models
 
@@ -33,10 +34,10 @@ def test_two_potentials_side_by_side(pybop):
     )
     assert alone == light
 
-    page = (folder / "report.html").read_text()
-    assert f"pybop {metadata.version('pair-bop')}" in page and "scftol = 1e-5" in page
-    assert all(checksum(find_potential(name)) in page for name in report["potentials"])
-    (row,) = re.findall(r"<tr><td>vacancy formation.*", page)
+    text = (folder / "report.html").read_text()
+    assert f"pybop {metadata.version('pair-bop')}" in text and "scftol = 1e-5" in text
+    assert all(checksum(find_potential(name)) in text for name in report["potentials"])
+    (row,) = re.findall(r"<tr><td>vacancy formation.*", text)
     assert "<var>E<sub>f</sub><sup>v</sup></var>" in row and row.count("fitted") >= 1
     assert all(f"{own['vacancy']:.3f}" in row for own in (light, alloy))
 
@@ -74,6 +75,12 @@ def test_checksum_is_of_what_was_computed(tmp_path):
     write_models(path, load_model("Mo_Cak2014"))
     assert provenance(from_file, journal)["checksum"] == written != checksum(path)
     assert "checksum" not in provenance(EMT(), journal)
+
+
+@pytest.mark.parametrize(("name", "group"), [("L10", "P4/mmm (123)"), ("B2", "Pm-3m (221)")])
+def test_title_tells_compounds_of_one_formula_apart(name, group):
+    compound = Crystal(build_crystal(name, ("Ti", "Al")), "other", 0.0)
+    assert page._material(compound) == f"AlTi, space group {group}"
 
 
 def test_comparison_needs_one_material(pybop):

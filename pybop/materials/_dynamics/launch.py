@@ -13,6 +13,8 @@ from ...kernel import thread_count
 from .._relaxation import NoResult
 
 _LEAST_ATOMS_PER_RANK = 100
+# A hexagonal cell lies just at the skew of which LAMMPS warns, so any strain sets that off.
+_HARMLESS = "WARNING: Triclinic box skew"
 # With these, the only lines of one number on the screen are the run's time in ps.
 SHOW_TIME = """\
 thermo_style    custom time
@@ -26,7 +28,7 @@ def run_lammps(
     ranks = max(1, min(thread_count(), atoms // _LEAST_ATOMS_PER_RANK))
     last_lines: deque[str] = deque(maxlen=5)
     errors: list[str] = []
-    warned = set()
+    passed_over = {_HARMLESS}  # the starts of warnings; each of the others is shown once
     with subprocess.Popen(
         [*lammps_command(ranks), "-in", script.name, *arguments],
         cwd=script.parent,
@@ -44,8 +46,8 @@ def run_lammps(
                     on_time(float(line))
                 elif line.startswith("ERROR"):
                     errors.append(line)
-                elif line.startswith("WARNING") and (start := line[:30]) not in warned:
-                    warned.add(start)
+                elif line.startswith("WARNING") and not line.startswith(tuple(passed_over)):
+                    passed_over.add(line[:30])
                     progress.warning("  LAMMPS %s", line)
         except BaseException:
             process.terminate()

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+import spglib
 
 from ..._output import Page
 from .._crystal import Crystal
@@ -23,7 +26,7 @@ _ERRORS = "A number from dynamics has its standard error."
 def write_page(path: Path, crystal: Crystal, reports: Mapping[str, Report]) -> None:
     """`reports` are by title. A single one may have none."""
     titles = " and ".join(reports)
-    page = Page(f"{titles}: {crystal._material}" if titles else crystal._material)
+    page = Page(f"{titles}: {_material(crystal)}" if titles else _material(crystal))
     has_references = any(reference_values(crystal.cell[0].symbol, crystal.structure))
     if any(report.failures for report in reports.values()):
         page.heading("No result")
@@ -41,6 +44,15 @@ def write_page(path: Path, crystal: Crystal, reports: Mapping[str, Report]) -> N
         page.heading("Sources of the reference values")
         page.text(SOURCES)
     page.write(path)
+
+
+def _material(crystal: Crystal) -> str:
+    """A formula alone would not tell L10 from B2."""
+    if crystal.structure != "other":
+        return crystal._material
+    cell = crystal.cell
+    given: Any = cell.cell.array, cell.get_scaled_positions(), cell.numbers
+    return f"{crystal._material}, space group {spglib.get_spacegroup(given, symprec=1e-3)}"
 
 
 def _notes(reports: Mapping[str, Report], has_references: bool) -> list[str]:
