@@ -46,6 +46,19 @@ def test_error_bar_covers_the_true_mean(kept):
     )
 
 
+@pytest.mark.parametrize("tau", [4, 12, 35])
+def test_error_bar_of_melting_holds_for_runs_that_look_calm(tau):
+    """A cell of 1,000 atoms, whose temperature forgets its past in tau ps."""
+    random, kept, spread = np.random.default_rng(2), np.exp(-1 / tau), 2000 / 3500**0.5
+    kicks = random.normal(0, spread * np.sqrt(1 - kept**2), (1500, 280))
+    runs = 2000 + lfilter([1], [1, -kept], kicks)[:, 200:] + random.normal(0, 10, (1500, 80))
+    calm = [run for run in runs if mean_of(run).independent >= melting.LEAST_INDEPENDENT]
+    found = [melting._result(run, [], 1000) for run in calm]
+    covered = [abs(own["melting_point"] - 2000) < own["melting_point_error"] for own in found]
+    # One standard error covers 68 %. Where both estimates are right, the larger covers more.
+    assert 0.63 < np.mean(covered) < 0.85
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("turn", [0, 25])
 def test_cold_dynamics_gives_the_static_constants(small, turn):

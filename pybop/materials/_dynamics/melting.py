@@ -18,7 +18,7 @@ from .hot_crystal import THERMOSTAT, heated
 from .inputs import SAMPLE_TIME, PairStyle
 from .order import CRYSTALLINE, Supercell, slices
 from .stages import Dynamics, Stage
-from .statistics import LEAST_INDEPENDENT, block_means, mean_of
+from .statistics import LEAST_INDEPENDENT, block_means, error_from_pace, mean_of
 
 WIDTHS = 15.0, 15.0, 58.0  # A
 STAGE = 10.0  # ps
@@ -31,6 +31,7 @@ _FLOWING = 0.5  # atomic spacings in a stage; the atoms of a liquid metal travel
 _MELTING_PER_COHESION = 0.035  # kT over the cohesive energy
 _LATENT_HEAT = 1.1  # in kT
 _SUPERHEATING = 2.0
+_HEAT_CAPACITY = 3.5  # in k for each atom; near melting, a metal has about this or more
 # Of the cell that is solid. Outside this, the two interfaces are close enough to feel each other.
 _BALANCED = 0.25, 0.75
 
@@ -60,7 +61,7 @@ def melting_point(
             continue
         temperatures, shares = _coexist(dynamics, box, atoms, f"try {attempt}")
         if 0 < shares[-1] < 1:
-            return _result(temperatures, shares)
+            return _result(temperatures, shares, len(atoms))
         # A cell that has frozen was too cold even at its end, and a molten one too hot.
         temperature = temperatures[-1] * (1.1 if shares[-1] else 0.9)
     raise NoResult(
@@ -138,7 +139,11 @@ def _blocks(stages: list[Stage]) -> Floats:
     return block_means(series, round(_BLOCK / SAMPLE_TIME))
 
 
-def _result(temperatures: Floats, shares: list[float]) -> dict[str, object]:
+def _result(temperatures: Floats, shares: list[float], atoms: int) -> dict[str, object]:
+    """The run ends once its scatter looks uncorrelated, which favours a stretch that happens to be
+    calm. So the error is also found from the scatter that thermodynamics gives so many atoms."""
     mean, times = mean_of(temperatures), _BLOCK * (np.arange(len(temperatures)) + 0.5)
     curve = {"time": times.tolist(), "temperature": temperatures.tolist(), "solid_share": shares}
-    return {"melting_point": mean.value, "melting_point_error": mean.error, "melting curve": curve}
+    spread = mean.value / np.sqrt(_HEAT_CAPACITY * atoms)
+    error = max(mean.error, error_from_pace(temperatures, spread))
+    return {"melting_point": mean.value, "melting_point_error": error, "melting curve": curve}

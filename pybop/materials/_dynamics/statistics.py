@@ -9,6 +9,7 @@ from scipy.special import ndtr, stdtrit
 from ...model import Floats
 
 LEAST_INDEPENDENT = 8  # samples, for an error bar that is itself good to a quarter
+_LAGS = np.arange(1, 5)  # samples, over which a series' pace is measured
 
 
 class Mean(NamedTuple):
@@ -39,3 +40,18 @@ def mean_of(series: Floats) -> Mean:
     # The sum is itself uncertain. Student's factor keeps the chance of an error bar at 68 %.
     error = np.sqrt(summed / count / (1 - hidden)) * stdtrit(1 / hidden, ndtr(1))
     return Mean(float(series.mean()), float(error), float(independent))
+
+
+def error_from_pace(series: Floats, spread: float) -> float:
+    """The standard error of the mean, for a series whose standard deviation in the long run is
+    known. A short run may miss its slowest swings, but it does show how fast it wanders.
+
+    If its correlation decays as exp(-lag / tau), the variance of its change over a lag first grows
+    at the rate 2 spread^2 / tau. Noise that is new in each sample only adds a constant to that.
+    """
+    rate = np.polyfit(_LAGS, [np.var(series[lag:] - series[:-lag]) for lag in _LAGS], 1)[0]
+    if rate <= 0:
+        return spread
+    tau = max(2 * spread**2 / rate - _LAGS.mean(), 0.5)  # by then the growth has slowed a little
+    taus = len(series) / tau
+    return float(spread * np.sqrt(2 * (taus + np.expm1(-taus))) / taus)
