@@ -160,6 +160,10 @@ class Scripted:
 
     def __init__(self, liquid_share, flows=True):
         self.liquid_share, self.flows, self.stages = liquid_share, flows, 0
+        self.expected = []
+
+    def expect(self, picoseconds):
+        self.expected.append(picoseconds)
 
     def run(self, name, atoms, commands, picoseconds):
         self.stages += 1
@@ -183,6 +187,14 @@ def test_doubtful_coexistence_is_no_melting_point(dynamics, message):
     box = Supercell(copper()[0].cell, melting.WIDTHS)
     with pytest.raises(NoResult, match=message):
         melting._coexist(dynamics, box, dynamics.run("", None, "", 1).atoms, "trial")
+
+
+@pytest.mark.parametrize(("liquid_share", "left"), [(0.5, [90, 80, 70]), (0.15, [90, 90, 90])])
+def test_time_left_starts_again_when_a_cell_needs_more_heat(liquid_share, left):
+    box, dynamics = Supercell(copper()[0].cell, melting.WIDTHS), Scripted(liquid_share)
+    with pytest.raises(NoResult, match="too short"):
+        melting._coexist(dynamics, box, dynamics.run("", None, "", 1).atoms, "trial")
+    assert dynamics.expected[:3] == left
 
 
 @pytest.mark.parametrize("liquid_share", [0, 1])

@@ -55,6 +55,7 @@ def melting_point(
     box = Supercell(crystal.cell, WIDTHS)
     temperature = _MELTING_PER_COHESION * cohesive_energy(crystal, calculator) / units.kB
     for attempt in range(1, _TRIES + 1):
+        dynamics.expect(planned)
         atoms = _two_phases(dynamics, box, temperature, f"try {attempt}")
         if atoms is None:
             temperature *= 0.8
@@ -111,6 +112,7 @@ def _coexist(
     # A liquid does not resist a shear, so a thin crystal in it would be pulled out of shape.
     commands = _KEEP_ENTHALPY.format("xy" if box.alike[0, 1] else "none")
     for number in count(1):
+        dynamics.expect((LEAST_STAGES + 1 - len(stages)) * STAGE)
         stages.append(dynamics.run(f"{name}, stage {number}", atoms, commands, STAGE))
         shares.append(_solid_share(box, atoms, stages[-1].atoms))
         atoms, last = stages[-1].atoms, _blocks(stages[-1:])

@@ -58,11 +58,15 @@ class Dynamics:
         self._pair_style, self._journal, self._name = pair_style, journal, name
         self._planned, self._elapsed = planned, 0.0
 
+    def expect(self, picoseconds: float) -> None:
+        """At least so much is still to come."""
+        self._planned = max(self._planned, self._elapsed + picoseconds)
+
     def run(self, name: str, atoms: Atoms, commands: str, picoseconds: float) -> Stage:
         """`commands` set up the integration, and may use ${seed}. The cell must be in the form of
         LAMMPS, with its first vector along x and its second in the plane of x and y."""
         name = f"{self._name}: {name}"
-        self._planned = max(self._planned, self._elapsed + picoseconds)
+        self.expect(picoseconds)
         saved = self._journal.once(name, lambda: self._run(name, atoms, commands, picoseconds))
         self._elapsed += picoseconds
         samples = np.array(saved["samples"])
