@@ -204,6 +204,18 @@ def test_one_phase_alone_is_no_melting_point(monkeypatch, liquid_share):
         melting.melting_point(memory(), *copper())
 
 
+def test_search_closes_in_on_the_starts_that_keep_both_phases(monkeypatch):
+    def coexist(dynamics, box, start, name):
+        """As in a metal that melts at 1,100 K, and whose latent heat is small."""
+        if abs(start[0] - 1100) < 40:
+            return np.random.default_rng(0).normal(1100, 5, 80), [0.5]
+        return np.array([1100.0]), [int(start[0] < 1100)]
+
+    monkeypatch.setattr(melting, "_two_phases", lambda dynamics, box, start, name: [start])
+    monkeypatch.setattr(melting, "_coexist", coexist)
+    assert melting.melting_point(memory(), *copper())["melting_point"] == pytest.approx(1100, abs=3)
+
+
 def test_compound_has_no_melting_point():
     compound = Crystal(build_crystal("L10", ("Ti", "Al")), "other", 0.0)
     with pytest.raises(NoResult, match="need not melt at its own composition"):

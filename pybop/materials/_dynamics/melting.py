@@ -54,17 +54,21 @@ def melting_point(
     dynamics = Dynamics(PairStyle(calculator, crystal.cell), journal, "melting", planned)
     box = Supercell(crystal.cell, WIDTHS)
     temperature = _MELTING_PER_COHESION * cohesive_energy(crystal, calculator) / units.kB
+    failed: dict[str, float] = {}  # the latest start that was too hot, and that was too cold
     for attempt in range(1, _TRIES + 1):
         dynamics.expect(planned)
         atoms = _two_phases(dynamics, box, temperature, f"try {attempt}")
         if atoms is None:
-            temperature *= 0.8
-            continue
-        temperatures, shares = _coexist(dynamics, box, atoms, f"try {attempt}")
-        if 0 < shares[-1] < 1:
-            return _result(temperatures, shares, len(atoms))
-        # A cell that has frozen was too cold even at its end, and a molten one too hot.
-        temperature = temperatures[-1] * (1.1 if shares[-1] else 0.9)
+            failed["hot"], guess = temperature, 0.8 * temperature
+        else:
+            temperatures, shares = _coexist(dynamics, box, atoms, f"try {attempt}")
+            if 0 < shares[-1] < 1:
+                return _result(temperatures, shares, len(atoms))
+            # A cell that has frozen was too cold even at its end, and a molten one too hot.
+            failed["cold" if shares[-1] else "hot"] = temperature
+            guess = temperatures[-1] * (1.1 if shares[-1] else 0.9)
+        # Such guesses can jump back and forth over the starts that keep both phases.
+        temperature = (failed["hot"] + failed["cold"]) / 2 if len(failed) == 2 else guess
     raise NoResult(
         f"crystal and liquid did not stay side by side in {_TRIES} tries, which ended near "
         f"{temperature:.0f} K; the crystal may turn into another before it melts"
