@@ -59,9 +59,9 @@ class _Harmonic:
 
     def measure(self, unit: Atoms, calculator: BaseCalculator) -> None:
         """Find the force constants of the cell itself, or of a scaled copy."""
-        forces = []
+        supercell, forces = self._supercell(unit), []
         for index, *move in self._phonopy.displacements:
-            atoms = self._supercell(unit)
+            atoms = supercell.copy()
             atoms.positions[index] += move
             forces.append(calculator.get_forces(atoms))
         self._phonopy.forces = forces
@@ -79,15 +79,15 @@ def phonons(crystal: Crystal, calculator: BaseCalculator) -> dict[str, Any]:
     unit = crystal.primitive
     harmonic = _Harmonic(unit)
     harmonic.measure(unit, calculator)
-    frequencies = harmonic.frequencies
     path = unit.cell.bandpath(npoints=150, eps=1e-3)
     distances, corners, labels = path.get_linear_kpoint_axis()
-    along = frequencies(path.kpts)
+    along = harmonic.frequencies(path.kpts)
     off_centre = along[np.linalg.norm(path.kpts, axis=1) > 0.02]
-    every = np.concatenate([frequencies(monkhorst_pack((8, 8, 8))), off_centre])
+    every = np.concatenate([harmonic.frequencies(monkhorst_pack((8, 8, 8))), off_centre])
     named = {}
     if crystal.structure == "bcc":  # at H and P, the three branches meet
-        at_h, at_p, at_n = frequencies([path.special_points[point] for point in "HPN"]).tolist()
+        points = [path.special_points[point] for point in "HPN"]
+        at_h, at_p, at_n = harmonic.frequencies(points).tolist()
         named = {"H": at_h[1], "P": at_p[1], "N1": at_n[0], "N2": at_n[1], "N3": at_n[2]}
     return {
         "phonon_lowest": float(every.min()),
