@@ -77,10 +77,13 @@ def test_checksum_is_of_what_was_computed(tmp_path):
     assert "checksum" not in provenance(EMT(), journal)
 
 
-@pytest.mark.parametrize(("name", "group"), [("L10", "P4/mmm (123)"), ("B2", "Pm-3m (221)")])
-def test_title_tells_compounds_of_one_formula_apart(name, group):
-    compound = Crystal(build_crystal(name, ("Ti", "Al")), "other", 0.0)
-    assert page._material(compound) == f"AlTi, space group {group}"
+def test_heading_tells_compounds_of_one_formula_apart():
+    l10, b2 = (Crystal(build_crystal(name, ("Ti", "Al")), "other", 0.0) for name in ("L10", "B2"))
+    assert page._heading({"": b2}) == "AlTi, space group Pm-3m (221)"
+    assert page._heading({"A": TUNGSTEN, "B": TUNGSTEN}) == "A and B: bcc W"
+    assert page._heading({"A": l10, "B": b2, "C": l10}) == (
+        "A and C: AlTi, space group P4/mmm (123); B: AlTi, space group Pm-3m (221)"
+    )
 
 
 def test_comparison_needs_one_material(pybop):

@@ -97,7 +97,7 @@ def compute_properties(
     found.provenance = provenance(calculator, journal)
     if journal.folder:
         write_json(journal.folder / "properties.json", found.as_dict())
-        write_page(journal.folder / "report.html", crystal, {title: found})
+        write_page(journal.folder / "report.html", {title: crystal}, {title: found})
     return found
 
 
@@ -120,11 +120,12 @@ def compare_properties(
     Returns:
         The properties, by title.
     """
-    crystals = [crystal for crystal, _ in cases.values()]
-    if len(materials := {crystal._material for crystal in crystals}) != 1:
+    crystals = {title: crystal for title, (crystal, _) in cases.items()}
+    if len(materials := {crystal._material for crystal in crystals.values()}) != 1:
         raise ValueError(f"a comparison needs one material, not {sorted(materials)}")
     identities = {title: crystal._identity(own) for title, (crystal, own) in cases.items()}
-    selected(crystals[0], also)  # refuses an unknown name before any folder is made
+    for crystal in crystals.values():
+        selected(crystal, also)  # refuses an unknown name before any folder is made
     journal = open_journal(output, overwrite, "comparison", identities)
     journal.discard_stale(*_RESULTS)
     found: dict[str, Properties] = {}
@@ -138,7 +139,7 @@ def compare_properties(
         )
     if journal.folder:
         write_json(journal.folder / "properties.json", comparison_as_dict(found))
-        write_page(journal.folder / "report.html", crystals[0], found)
+        write_page(journal.folder / "report.html", crystals, found)
     return found
 
 

@@ -23,10 +23,9 @@ _DEVIATIONS = (
 _ERRORS = "A number from dynamics has its standard error."
 
 
-def write_page(path: Path, crystal: Crystal, reports: Mapping[str, Report]) -> None:
-    """`reports` are by title. A single one may have none."""
-    titles = " and ".join(reports)
-    page = Page(f"{titles}: {_material(crystal)}" if titles else _material(crystal))
+def write_page(path: Path, crystals: Mapping[str, Crystal], reports: Mapping[str, Report]) -> None:
+    """Both are by title. A single report may have none."""
+    page, crystal = Page(_heading(crystals)), next(iter(crystals.values()))
     has_references = any(reference_values(crystal.cell[0].symbol, crystal.structure))
     if any(report.failures for report in reports.values()):
         page.heading("No result")
@@ -46,7 +45,18 @@ def write_page(path: Path, crystal: Crystal, reports: Mapping[str, Report]) -> N
     page.write(path)
 
 
-def _material(crystal: Crystal) -> str:
+def _heading(crystals: Mapping[str, Crystal]) -> str:
+    """Two potentials may hold different structures of one compound."""
+    titles_of: dict[str, list[str]] = {}
+    for title, crystal in crystals.items():
+        titles_of.setdefault(_with_space_group(crystal), []).append(title)
+    return "; ".join(
+        f"{' and '.join(titles)}: {material}" if any(titles) else material
+        for material, titles in titles_of.items()
+    )
+
+
+def _with_space_group(crystal: Crystal) -> str:
     """A formula alone would not tell L10 from B2."""
     if crystal.structure != "other":
         return crystal._material
