@@ -106,10 +106,8 @@ def free_atom(symbol: str) -> FreeAtom:
 def valence_states(first: str, second: str, distance: float) -> tuple[Floats, Floats]:
     """The eigenvalues in eV above the semicore states, and their states' overlaps with the basis
     functions, (states, functions). The second atom lies along z from the first."""
-    atoms, molecule = (
-        (free_atom(first), free_atom(second)),
-        _molecule([(first, 0), (second, distance)]),
-    )
+    atoms = free_atom(first), free_atom(second)
+    molecule = _molecule([(first, 0), (second, distance)])
     solver = _pyscf().dft.rks.RKS(molecule, xc=_FUNCTIONAL)
     solver.grids.atom_grid = _GRID
     density = linalg.block_diag(*(atom.density for atom in atoms))

@@ -117,9 +117,8 @@ class ModelCalculator(Calculator):
 
         def energy_and_torques(turned: Floats) -> tuple[float, Floats]:
             trial.arrays["initial_magmoms"] = vectors(turned)
-            return self.get_property("free_energy", trial), self.get_magnetic_torques(trial)[
-                started
-            ]
+            energy = self.get_property("free_energy", trial)
+            return energy, self.get_magnetic_torques(trial)[started]
 
         if started.any():
             relaxed = relaxed_axes(axes[started], energy_and_torques, tolerance, steps)

@@ -6,12 +6,7 @@ from typing import Any
 
 from .._output import panels, save_figure
 from ..model import Model
-from ._inputs import (
-    crystal_of,
-    model_of,
-    new_file,
-    structure_file,
-)
+from ._inputs import crystal_of, model_of, new_file, structure_file
 from ._output import finish
 
 
@@ -45,12 +40,16 @@ def _show_chosen_atoms(options: argparse.Namespace, model: Model, path: Path) ->
     for number, (atom, by_spin) in enumerate(zip(options.atoms, report["dos"], strict=True)):
         for spin, dos in enumerate(by_spin):
             label = None if spin else f"atom {atom} ({atoms[atom].symbol})"
-            signed = [-value if spin else value for value in dos]
-            axes.plot(report["energies"], signed, f"C{number}", label=label)
+            axes.plot(report["energies"], _signed(dos, spin), f"C{number}", label=label)
     _label(axes)
     save_figure(figure, path)
     rows = zip(options.atoms, report["dos_at_fermi_level"], strict=True)
     return finish(options, report, [("atom", "states per eV at the Fermi level"), *rows], path)
+
+
+def _signed(dos: list[float], spin: int) -> list[float]:
+    """The second spin is drawn downwards."""
+    return [-value if spin else value for value in dos]
 
 
 def _label(axes: Any) -> None:
@@ -62,13 +61,11 @@ def _label(axes: Any) -> None:
 def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
     figure, axes = panels(2 if "bop_energy" in report else 1, size=(5, 3.6))
     for spin, exact in enumerate(report["exact_dos"]):
-        signed = [-value if spin else value for value in exact]
         label = "exact" if spin == 0 else None
-        axes[0].fill_between(report["energies"], signed, color="0.8", label=label)
+        axes[0].fill_between(report["energies"], _signed(exact, spin), color="0.8", label=label)
     for spin, dos in enumerate(report.get("bop_dos", ())):
-        signed = [-value if spin else value for value in dos]
         label = f"{moments} moments" if spin == 0 else None
-        axes[0].plot(report["energies"], signed, "C0", label=label)
+        axes[0].plot(report["energies"], _signed(dos, spin), "C0", label=label)
     _label(axes[0])
     if "bop_energy" in report:
         axes[1].plot(list(report["bop_energy"]), list(report["bop_energy"].values()), "o-")

@@ -6,13 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._output import open_journal, progress
-from ._inputs import (
-    last_frame_of,
-    model_of,
-    output_of,
-    refuse_file_format,
-    with_magmom,
-)
+from ._inputs import last_frame_of, model_of, output_of, refuse_file_format, with_magmom
 from ._output import finish
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}

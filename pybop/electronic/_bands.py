@@ -40,10 +40,8 @@ class Bands(Solver[BandFilling]):
         self, shifts: Floats, wave_vector: Floats
     ) -> Iterator[tuple[Floats, Matrix, Matrix]]:
         """For each channel: the eigenvalues, the eigenvectors, and the overlap times those."""
-        matrix, overlap = (
-            self.hamiltonian.matrix(wave_vector),
-            self.hamiltonian.overlap(wave_vector),
-        )
+        matrix = self.hamiltonian.matrix(wave_vector)
+        overlap = self.hamiltonian.overlap(wave_vector)
         if self.frames:
             matrix = self.frames.with_spin(matrix)
             overlap = None if overlap is None else self.frames.with_spin(overlap)

@@ -119,9 +119,9 @@ class Hamiltonian:
 
     def _phases(self, wave_vector: Floats) -> Matrix:
         phases: Matrix = np.exp(1j * self._shifts @ wave_vector)
-        return (phases.real if np.abs(phases.imag).max(initial=0) < 1e-12 else phases)[
-            self._bond_of
-        ]
+        if np.abs(phases.imag).max(initial=0) < 1e-12:
+            phases = phases.real
+        return phases[self._bond_of]
 
     def _assemble(self, entries: Floats, wave_vector: Floats) -> Matrix:
         weighted = entries * self._phases(wave_vector)

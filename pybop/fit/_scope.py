@@ -32,7 +32,7 @@ def scope_of(
     for symbol, (least, most) in section.shares.items():
         with (section.place / "shares").blamed(symbol):
             limits[model.element(symbol.capitalize()).symbol] = least, most
-            Scope(compositions=((symbol, least, most),))
+            Scope(compositions=((symbol, least, most),))  # refuses limits that make no sense
 
     pressures = [-s.stress[:3].mean() / units.GPa for s in samples if s.stress is not None]
     span = np.percentile(pressures, [_OUTLIERS, 100 - _OUTLIERS]).round() + 0 if pressures else ()

@@ -30,10 +30,8 @@ class _Remembering(SinglePointCalculator):
 
     def get_property(self, name: str, atoms: Any = None, allow_calculation: bool = True) -> Any:
         if not self.results or self.check_state(atoms):
-            forces, energy = (
-                self._shared.get_forces(atoms),
-                self._shared.get_potential_energy(atoms),
-            )
+            forces = self._shared.get_forces(atoms)
+            energy = self._shared.get_potential_energy(atoms)
             self.atoms = atoms.copy()
             self.results = {"energy": energy, "free_energy": energy, "forces": forces}
         return super().get_property(name, atoms, allow_calculation)

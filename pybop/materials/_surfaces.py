@@ -61,7 +61,6 @@ def adatoms(crystal: Crystal, calculator: BaseCalculator) -> dict[str, Any]:
         atoms = face.copy()
         add_adsorbate(atoms, symbol, 0.85 * np.cbrt(crystal.volume), site)
         atoms.set_constraint([bottom, FixCartesian(len(face), (True, True, False))])
-        found[f"adatom_{name}"] = (
-            relax(crystal._like(atoms), calculator)[1] - clean - crystal.energy
-        )
+        _, energy = relax(crystal._like(atoms), calculator)
+        found[f"adatom_{name}"] = energy - clean - crystal.energy
     return found

@@ -26,9 +26,8 @@ class View:
         self.cell, self.geometry, self.place = core.cell, core.cell.geometry, place
         self.lattice, self.atoms = map(_with_images, (core.cell.lattice, core.atoms))
         self.half = np.array([half_width, min(half_width, 3 * self.geometry.size)])
-        peaks = peak_atoms(core.cell, core.atoms, place).positions[
-            :, :2
-        ]  # of partials off the plane
+        # A partial may lie off the glide plane, and must be in the frame too.
+        peaks = peak_atoms(core.cell, core.atoms, place).positions[:, :2]
         self.half = np.maximum(self.half, abs(peaks - place).max(axis=0) + 1.5 * self.geometry.size)
         self.shown = self.within(0.0)
 
@@ -135,9 +134,8 @@ def nye_picture(path: Path, view: View) -> None:
     parts = {name: part for name, part in parts.items() if abs(part).max() > _FAINT * strongest}
 
     figure, all_axes = view.panels(len(parts))
-    places = view.atoms.positions[:, :2] - (view.atoms.positions - view.lattice.positions)[
-        view.shown, :2
-    ].mean(axis=0)
+    mean_move = (view.atoms.positions - view.lattice.positions)[view.shown].mean(axis=0)
+    places = (view.atoms.positions - mean_move)[:, :2]
     inside = (abs(places - view.place) < view.half + _MARGIN / 2).all(axis=1)
     for axes, (name, part) in zip(all_axes, parts.items(), strict=True):
         levels = abs(part).max() * np.linspace(-1, 1, 22)

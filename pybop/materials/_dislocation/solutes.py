@@ -91,9 +91,8 @@ class _Binding:
         kinds = cell.lattice.arrays["site"]
         if kinds[site] not in self._in_bulk:
             distances = np.where(kinds == kinds[site], cell.distances(np.zeros(2)), np.inf)
-            self._in_bulk[kinds[site]] = self._perfect.with_solute(
-                self._name, int(distances.argmin())
-            )[0]
+            central = int(distances.argmin())
+            self._in_bulk[kinds[site]] = self._perfect.with_solute(self._name, central)[0]
         return self._in_bulk[kinds[site]] - energy
 
 
