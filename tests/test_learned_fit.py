@@ -2,6 +2,7 @@
 
 import logging
 import tracemalloc
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from pybop.fit._mixing import mixed
 from pybop.fit._parameters import select
 from pybop.fit._recipe import read_recipe
 from pybop.fit._rows import build_rows
-from pybop.materials import compute_properties, find_crystal
+from pybop.materials import at_volume, compute_properties, find_crystal
 from pybop.model import load_model, read_model, write_models
 
 LOCAL = {"filling": "local", "moments": 5, "nexpmoments": 20, "bandwidth": "smooth"}
@@ -191,6 +192,15 @@ def test_grades_tell_the_data_from_the_rest(recipe):
         )
 
 
+def test_search_for_a_crystal_leaves_the_warning_to_a_real_result(recipe):
+    """Its trial volumes lie outside the data, and a calculator warns only once."""
+    calculator = BOP(fit_potential(recipe()).model)
+    with warnings.catch_warnings(action="error"):
+        host = find_crystal(calculator, "W")
+    with pytest.warns(ExtrapolationWarning):
+        calculator.get_potential_energy(at_volume(host.cell, 0.85 * host.volume))
+
+
 def test_restraint_keeps_the_learned_energy_small(recipe):
     def learned_energy(restraint):
         model = fit_potential(recipe("[learned]", f"[learned]\nrestraint = {restraint}")).model
@@ -260,6 +270,7 @@ def test_soft_moments_do_not_run_away_from_the_fit(recipe):
     assert held_out(fit) < 0.4 * floor_error(floor, frames)
 
 
+@pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 def test_targets_are_met_by_the_relaxed_cells(recipe):
     crystal_section = """
     [[crystal]]

@@ -2,10 +2,10 @@
 
 from ._bop import BOP, ExtrapolationWarning
 from ._bop import TO_VOIGT as TO_VOIGT
+from ._bop import trials_unreported as trials_unreported
 from ._bop import unwarned as unwarned
 from ._coulomb import Coulomb as Coulomb
 from ._model_calculator import ModelCalculator as ModelCalculator
-from ._model_calculator import collapse_unreported as collapse_unreported
 from ._model_calculator import volume_of as volume_of
 from ._spins import MagnetismWarning
 from ._spins import collinear_moments as collinear_moments

@@ -1,6 +1,7 @@
 """The ASE face of the kernel."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from ase.data import atomic_numbers, chemical_symbols
 from .._neighbours import PairList
 from ..kernel import (
     CANTING_WARNING,
+    COLLAPSE_WARNING,
     MEMORY_WIDTH,
     Kernel,
     Status,
@@ -46,6 +48,22 @@ def unwarned() -> Iterator[None]:
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         warnings.simplefilter("ignore", MagnetismWarning)
         yield
+
+
+@contextmanager
+def trials_unreported(calculator: object) -> Iterator[None]:
+    """For trial structures, whose results the user does not see.
+
+    They must not use up a warning that is given only once.
+    """
+    had_warned = isinstance(calculator, BOP) and calculator._has_warned
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        warnings.filterwarnings("ignore", re.escape(COLLAPSE_WARNING))
+        yield
+    if isinstance(calculator, ModelCalculator):
+        calculator._has_collapsed = False
+    if isinstance(calculator, BOP):
+        calculator._has_warned = had_warned
 
 
 class BOP(ModelCalculator):

@@ -1,11 +1,9 @@
 """What the ASE calculators share: a model with its overrides, and the checks on a structure."""
 
 import os
-import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -164,16 +162,6 @@ class ModelCalculator(Calculator):
 
     def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
         raise NotImplementedError
-
-
-@contextmanager
-def collapse_unreported(calculator: object) -> Iterator[None]:
-    """For trial structures, whose results the user does not see."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", re.escape(COLLAPSE_WARNING))
-        yield
-    if isinstance(calculator, ModelCalculator):
-        calculator._has_collapsed = False
 
 
 def volume_of(atoms: Atoms) -> float:

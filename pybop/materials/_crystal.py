@@ -15,7 +15,7 @@ from ase.data import atomic_numbers, reference_states
 from ase.geometry import minkowski_reduce
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from ..calculator import ModelCalculator, collapse_unreported, collinear_moments
+from ..calculator import ModelCalculator, collinear_moments, trials_unreported
 from ..model import Floats
 from ._relaxation import WHOLE_CELL, NoResult, relax
 from ._structures import at_volume, build_crystal, deformed, structure_name
@@ -119,7 +119,7 @@ def find_crystal(
 
     volume = atoms.get_volume() / len(atoms)
     trials = [at_volume(atoms, volume * factor) for factor in np.linspace(0.85, 1.2, 8)]
-    with collapse_unreported(calculator):
+    with trials_unreported(calculator):
         start = min(trials, key=calculator.get_potential_energy)
     relaxed, energy = relax(start, calculator, 2e-5, WHOLE_CELL)
     if not 0.5 < relaxed.get_volume() / atoms.get_volume() < 2:
