@@ -148,6 +148,7 @@ def test_first_titanium_aluminide_does_not_hold_its_phases():
     assert any(text.endswith("below Ti-Al L10") for text in found)
 
 
+@pytest.mark.filterwarnings("ignore::pybop.MagnetismWarning")
 def test_magnetic_curves_start_from_fresh_moments():
     bench = Bench(load_model("Fe_Madsen2011"))
     crushed, usual = (bench.with_moments(bulk("Fe", a=a)) for a in (2.3, 2.85))

@@ -96,6 +96,7 @@ def words(line, number):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+@pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 def test_tutorial(page, reader, capsys):
     """Its blocks run in turn, and each of plain text shows lines of the output before it."""
     for name, language, text in blocks(page):

@@ -279,7 +279,7 @@ def test_search_order(tmp_path, monkeypatch):
 
 @needs_reference
 def test_unfinished_templates_are_refused():
-    paths = [path for path in (RUNS / "unfinished_templates").rglob("*.bx")]
+    paths = list((RUNS / "unfinished_templates").rglob("*.bx"))
     assert paths
     for path in paths:
         with pytest.raises(ModelError, match=r"line \d+"):

@@ -40,6 +40,7 @@ def test_only_a_terminal_gets_a_bar(tmp_path):
     termios.tcsetwinsize(theirs, (24, 80))
     subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=theirs, check=True)
     shown = os.read(ours, 10**5).decode()
-    os.close(ours), os.close(theirs)
+    os.close(ours)
+    os.close(theirs)
     assert re.search(r"67%\|.*\| 20 of 30 steps; \d\d:\d\d left", shown)
     assert re.search(r"\r +\rstep 20: ", shown)  # the bar is wiped before a message
