@@ -10,7 +10,7 @@ COMPILE := "$(BIN)/python" setup.py --quiet build_ext --inplace
 requirements = "$(BIN)/python" -c \
 	"import tomllib; p = tomllib.load(open('pyproject.toml', 'rb')); print(*$(1), sep='\n')"
 
-.PHONY: demo build test test-long lint format docs wheel packages benchmark sanitize clean
+.PHONY: demo build test test-long test-training lint format docs wheel packages benchmark sanitize clean
 
 demo: build
 	@echo "==> Running 1,000 steps of tungsten in LAMMPS"
@@ -25,6 +25,9 @@ test: build $(VENV)/with-test
 
 test-long: build $(VENV)/with-test
 	"$(BIN)/pytest" $(PYTEST) -m long $(ARGS)
+
+test-training: $(VENV)/installed $(VENV)/with-training
+	"$(BIN)/python" -m pytest training/tests $(ARGS)
 
 # mypy reads the libraries that pybop imports.
 lint: $(VENV)/installed $(VENV)/with-lint
@@ -55,7 +58,7 @@ packages: wheel
 	PYTHON="$(PYTHON)" bash .ci/packages
 
 benchmark: build
-	"$(BIN)/python" benchmarks/speed.py $(ARGS)
+	"$(BIN)/python" -m benchmarks.speed $(ARGS)
 
 $(VENV)/pyvenv.cfg:
 	@echo "==> Making a Python environment in $(VENV)"
@@ -64,7 +67,7 @@ $(VENV)/pyvenv.cfg:
 # The build tools stay in the environment, so that `make build` can go on from this first build.
 $(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	@echo "==> Installing LAMMPS, ASE and the other libraries"
-	@$(call requirements,p['build-system']['requires'] + p['project']['dependencies']) > "$@.txt"
+	@$(call requirements,p['build-system']['requires'] + [r for g in p['dependency-groups'].values() for r in g]) > "$@.txt"
 	@$(PIP) install --requirement "$@.txt"
 	@echo "==> Compiling pybop"
 	@$(COMPILE)

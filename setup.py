@@ -12,6 +12,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from setuptools.errors import CompileError, PlatformError
 ROOT = Path(__file__).resolve().parent
 sys.path.insert(0, str(ROOT))
 
-from pair_bop._build import PLUGIN, STYLE_LIBRARY, wheel_target  # noqa: E402
+from pair_bop._build import LIBRARIES, wheel_target  # noqa: E402
 
 KERNEL = Path("pybop/kernel")
 ROOMS = sorted(path.parent.name for path in KERNEL.glob("*/__init__.pyx"))
@@ -33,6 +34,11 @@ GLUE = ("bindings", "stages")
 # A room's C++ files are compiled once for each width of vector. Plain C++ needs so many narrow
 # vectors that -O3 would take twice as long over it.
 WIDTHS = {64: "", 32: "", 16: "-O2"}
+
+GROUPS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["dependency-groups"]
+# For a cluster, whose own lmp and mpiexec the wheels would hide. An extra can only add packages.
+WITH_LAMMPS = os.environ.get("PYBOP_WITHOUT_LAMMPS", "") in ("", "0")
+LAMMPS = GROUPS["lammps"] if WITH_LAMMPS else []
 
 # `make sanitize` sets this, and passes the sanitizers in CXXFLAGS and LDFLAGS.
 CHECKED = bool(os.environ.get("PYBOP_CHECKED"))
@@ -131,9 +137,10 @@ def add_plugin(plan: ninja.Writer) -> None:
         command(sys.executable, "-c", script, str(OBJECTS), flags),
         "compiling the LAMMPS plugin",
     )
-    inputs = [*Path("pair_bop/src").iterdir(), "pair_bop/_build.py", KERNEL / "core/kernel.h"]
+    inputs = [*Path("pair_bop/src").iterdir(), KERNEL / "core/kernel.h"]
+    inputs += [f"pair_bop/_{name}.py" for name in ("build", "compiler", "executable", "headers")]
     inputs.append(wheel_target().headers / "pair.h")
-    outputs = [f"{OBJECTS}/{name}" for name in (PLUGIN, STYLE_LIBRARY)]
+    outputs = [f"{OBJECTS}/{name}" for name in LIBRARIES]
     plan.build(outputs, "plugin", sorted(map(str, inputs)))
 
 
@@ -157,16 +164,18 @@ def install(built: Path, target: Path) -> None:
 class BuildKernelAndPlugin(build_ext):
     def run(self) -> None:
         base = ROOT if self.inplace or self.editable_mode else Path(self.build_lib)
-        with_plugin = has_lammps_wheel()
-        if not with_plugin:
+        with_plugin = WITH_LAMMPS and has_lammps_wheel()
+        if WITH_LAMMPS and not with_plugin:
             self.warn("there is no LAMMPS wheel here: building for ASE only")
         self.run_ninja(with_plugin)
         for room in ROOMS:
             target = base / self.get_ext_filename(f"pybop.kernel.{room}.__init__")
             install(OBJECTS / f"{room}.so", target)
         if with_plugin:
-            for name in PLUGIN, STYLE_LIBRARY:
+            for name in LIBRARIES:
                 install(OBJECTS / name, base / "pair_bop" / "lib" / name)
+        else:
+            shutil.rmtree(base / "pair_bop" / "lib", ignore_errors=True)  # of an earlier build
 
     def run_ninja(self, with_plugin: bool) -> None:
         compiler = find_compiler()
@@ -189,6 +198,8 @@ class BuildKernelAndPlugin(build_ext):
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
+        install_requires=[*GROUPS["libraries"], *LAMMPS],
+        setup_requires=[] if has_lammps_wheel() else LAMMPS,
         ext_modules=[Extension(f"pybop.kernel.{r}.__init__", [source_of(r)]) for r in ROOMS],
         options={"build": {"build_base": str(BUILD)}},
         cmdclass={"build_ext": BuildKernelAndPlugin},

@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lammps_timing import SNAP_CASE, Case, Row, bop, fastest
-
 from pybop.kernel import available_instruction_sets
+
+from .lammps_timing import SNAP_CASE, Case, Row, bop, fastest
 
 STEPS = {"W_v2_light": 60, "W_v2": 30}  # so that each takes about as long as SNAP's run
 _CENTROID = """

@@ -15,15 +15,16 @@ from ase import Atoms, units
 from ase.build import bulk
 from ase.md.verlet import VelocityVerlet
 from ase.neighborlist import neighbor_list
-from lammps_timing import ALONG_111, DISPLACEMENT, SNAP_CASE, Case, Row, bop, fastest
-from local_speed import local_ranks, local_scaling, local_steps
 from scipy import sparse
 
 from pybop import BOP
 from pybop.kernel import available_instruction_sets
 
+from .lammps_timing import ALONG_111, DISPLACEMENT, SNAP_CASE, Case, Row, bop, fastest
+from .local_speed import local_ranks, local_scaling, local_steps
+
 SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"
-OWN = "mode fast, our W"  # the other cases use W_Cak2014
+OWN = "mode fast, W_v1"  # the other cases use W_Cak2014
 # The first step of a run is converged in full; a loose tolerance there only shortens the warm-up.
 FAST_CASE = Case(bop("mode fast scftol 1e-3"), steps=10, warm_up=7)
 FIXED_LEVELS = Case(bop("scfsteps 0"), steps=2)
@@ -31,7 +32,7 @@ STEP_CASES = {
     "EAM W": Case("pair_style eam/alloy\npair_coeff * * W_zhou.eam.alloy W", 500),
     "MEAM W": Case("pair_style meam\npair_coeff * * library.meam WL WL.meam WL", 100),
     SNAP: SNAP_CASE,
-    OWN: replace(FAST_CASE, style=bop("mode fast scftol 1e-3", "W"), lattice=3.185),
+    OWN: replace(FAST_CASE, style=bop("mode fast scftol 1e-3", "W_v1"), lattice=3.185),
     FAST: FAST_CASE,
     EXACT: Case(bop("mode exact"), steps=2, warm_up=6),
     "scfsteps 0": FIXED_LEVELS,

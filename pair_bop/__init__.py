@@ -9,15 +9,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._environment import NOT_ONE_JOB as NOT_ONE_JOB
 from ._environment import installed_file, shared_libpython
 from ._environment import lammps_command as lammps_command
+from ._environment import own_job_environment as own_job_environment
 
 if TYPE_CHECKING:
-    from ._build import BuildError as BuildError
     from ._build import Target as Target
     from ._build import build_plugin as build_plugin
     from ._build import wheel_target as wheel_target
     from ._diagnosis import diagnose as diagnose
+    from ._executable import BuildError as BuildError
+    from ._executable import Executable as Executable
 
 # Only this is public. The other names serve pybop's own packages.
 __all__ = ["plugin_folder"]
@@ -25,7 +28,9 @@ __all__ = ["plugin_folder"]
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: every rank of every LAMMPS run imports this package.
-    if name in ("BuildError", "Target", "build_plugin", "wheel_target"):
+    if name in ("BuildError", "Executable"):
+        return getattr(import_module("._executable", __name__), name)
+    if name in ("Target", "build_plugin", "wheel_target"):
         return getattr(import_module("._build", __name__), name)
     if name == "diagnose":
         return import_module("._diagnosis", __name__).diagnose

@@ -1,4 +1,4 @@
-"""`python -m pair_bop ARGS` is `lmp ARGS` with Python as the host, which needs no libpython."""
+"""`python -m pair_bop ARGS` is `lmp ARGS` with Python as the host."""
 
 import sys
 

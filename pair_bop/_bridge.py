@@ -1,9 +1,10 @@
 """What the pair style asks of Python: checking keywords, opening potentials, wording errors."""
 
-import ctypes
 import os
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count, product
 
@@ -19,17 +20,30 @@ from pybop.kernel import (
     parse_mode,
     thread_count,
 )
-from pybop.model import Model, ModelError, find_potential, load_model, number, parse_setting, switch
+from pybop.model import (
+    Model,
+    ModelError,
+    checksum_of,
+    describe_departure,
+    describe_missing,
+    find_potential,
+    load_model,
+    number,
+    parse_setting,
+    starting_moments,
+    switch,
+)
 
 Reply = dict[str, object]
 
-_open_kernels: dict[int, tuple[Kernel, Kernel]] = {}
+_BRIDGE_VERSION = 2  # as in python_bridge.h
 _handles = count()
 # What opening a potential reads of the environment.
 _VARIABLES = "LAMMPS_POTENTIALS", "HOME", "OMP_NUM_THREADS", "PYBOP_SIMD"
 # Atoms nearer than this share of the bonds' cut-off are on top of each other. The nearest
 # neighbours of a metal are at about 0.65.
 _OVERLAP = 0.4
+_NO_GRADE = "only a potential with learned terms has an extrapolation grade"
 _AS_SWITCH = {"yes": "T", "on": "T", "no": "F", "off": "F"}  # LAMMPS's words, and those of a .bx
 
 
@@ -41,6 +55,24 @@ class _Keywords:
     moment_property: str = ""
     follow_moments: bool = False
     settings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def has_magmom(self) -> bool:
+        return bool(self.moments or self.moment_property)
+
+    @property
+    def gives_spin(self) -> bool:
+        return any(self.moments) or bool(self.moment_property)
+
+
+@dataclass(frozen=True)
+class _OpenPotential:
+    whole: Model  # with the elements that no atom type has
+    symbols: list[str | None]  # by atom type
+    kernels: tuple[Kernel, Kernel]  # LAMMPS holds only their addresses
+
+
+_open_potentials: dict[int, _OpenPotential] = {}
 
 
 def _parse_keywords(words: Sequence[str]) -> _Keywords:
@@ -71,19 +103,21 @@ def _parse_keywords(words: Sequence[str]) -> _Keywords:
 
 
 def _check(interface: str, *words: str) -> Reply:
-    if int(interface) != INTERFACE_VERSION:
+    if interface != f"{INTERFACE_VERSION}.{_BRIDGE_VERSION}":
         raise ModelError("the plugin is from another release of pybop; run 'pybop build-plugin'")
     _parse_keywords(words)
     return {}
 
 
-def _adopt_environment() -> None:
-    """`shell putenv` changes the process's variables, of which Python has only an early copy."""
-    getenv = ctypes.CDLL(None).getenv
-    getenv.restype = ctypes.c_char_p
-    for name in _VARIABLES:
-        if (value := getenv(name.encode())) is not None:
-            os.environ[name] = os.fsdecode(value)
+def _enter(folder: str, *environment: str) -> Reply:
+    """Follow `shell cd` and `shell putenv`. Python has only an early copy of the variables, and as
+    a child process of the folder too."""
+    with suppress(OSError):  # a folder that has been removed holds no potential either
+        os.chdir(folder)
+    for name, _, value in (entry.partition("=") for entry in environment):
+        if name in _VARIABLES:
+            os.environ[name] = value
+    return {}
 
 
 def _has_zbl(model: Model, first: str | None, second: str | None) -> bool:
@@ -97,11 +131,11 @@ def _choose_spin(model: Model, keywords: _Keywords, has_spin_style: bool) -> tup
     magconfig = model.settings.magconfig
     if magconfig == "ncm" and not has_spin_style:
         raise ModelError("magconfig: 'ncm' takes its axes from 'atom_style spin'")
-    has_keyword = bool(keywords.moments or keywords.moment_property)
+    has_keyword = keywords.has_magmom
     offers_axes = has_spin_style and not magconfig and count_spins(model, True)[0] == 2
     has_axes = magconfig == "ncm" or (offers_axes and not has_keyword)
-    has_moments = any(keywords.moments) or bool(keywords.moment_property)
-    spins, warning = count_spins(model, has_moments or (has_axes and not has_keyword))
+    unasked = has_axes or any(starting_moments(model).values())
+    spins, warning = count_spins(model, keywords.gives_spin if has_keyword else unasked)
     if has_axes:
         warning = warning or CANTING_WARNING
     elif offers_axes:
@@ -123,9 +157,11 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     if len(keywords.moments) not in (0, types):
         raise ModelError(f"magmom: needs one value for each of the {types} atom types")
 
-    _adopt_environment()
-    path = find_potential(potential)
-    model = load_model(path, keywords.model, **keywords.settings).subset(filter(None, symbols))
+    stored = load_model(potential, keywords.model)
+    whole = load_model(stored, **keywords.settings)
+    model = whole.subset(filter(None, symbols))
+    if keywords.gives_spin and (refusal := describe_missing(stored, "magmom")):
+        raise ModelError(f"magmom: {refusal}")
     if model.settings._coulomb == "ewald":
         raise ModelError("jijversion: 'ewald' is for ASE alone; use 'gamma'")
     spins, has_axes = _choose_spin(model, keywords, spin_style == "1")
@@ -133,8 +169,11 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     # A self-consistent model's engine chooses its precision by itself.
     exact = Kernel(model) if kernel.compiled.local and keywords.mode == "fast" else kernel
     handle = next(_handles)
-    _open_kernels[handle] = kernel, exact
+    _open_potentials[handle] = _OpenPotential(whole, symbols, (kernel, exact))
 
+    moments = keywords.moments or [0] * types
+    if not (keywords.has_magmom or has_axes):
+        moments = [starting_moments(model)[symbol] if symbol else 0 for symbol in symbols]
     compiled, (evaluate, engine) = kernel.compiled, kernel.engine.addresses()
     used_threads = thread_count(default=int(threads))
     # Self-consistency takes one hop beyond the sweep; pair_compute.cpp says why.
@@ -142,6 +181,8 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     electrons = "local" if compiled.local else "non-magnetic"
     if spins == 2:
         electrons = "non-collinear spin" if has_axes else "collinear spin"
+        if any(moments):
+            electrons += f" from magmom {','.join(f'{moment:g}' for moment in moments)}"
     return {
         "handle": handle,
         "evaluate": evaluate,
@@ -155,19 +196,23 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
         "local": compiled.local,
         "learned": bool(compiled.learned),
         "centroid_stress": compiled.local and not (compiled.environments or model._is_screened),
+        "states_range": bool(whole.scope.compositions or whole.scope.pressures),
+        **{f"no_{name}": describe_missing(stored, name) for name in ("charge", "level", "magmom")},
+        "no_grade": "" if compiled.learned else _NO_GRADE,
         "threads": used_threads,
         "elements": " ".join(str(model.symbols.index(s) if s else -1) for s in symbols),
-        "moments": " ".join(map(str, keywords.moments or [0] * types)),
+        "moments": " ".join(map(str, moments)),
         "has_spin": spins == 2,
         "has_axes": has_axes,
-        "takes_spin_lengths": has_axes and not (keywords.moments or keywords.moment_property),
+        "takes_spin_lengths": has_axes and not keywords.has_magmom,
         "follows_moments": keywords.follow_moments,
         "is_magnetic": " ".join(str(int(bool(s and model.element(s).stoner))) for s in symbols),
         "collapsed_moment": COLLAPSED_MOMENT,
         "collapse_warning": COLLAPSE_WARNING,
         "moment_property": keywords.moment_property,
         "summary": (
-            f"Pair bop/analytic: model {model.name} from {path}\n"
+            f"Pair bop/analytic: model {model.name} from {find_potential(potential)}\n"
+            f"  SHA-256 {checksum_of(stored)}\n"
             f"  mode {keywords.mode}, {model.settings.moments} moments, {electrons}, "
             f"instruction set {kernel.instruction_set}, {used_threads} thread(s) per rank"
             + (f"\n  please cite: {model.citation}" if model.citation else "")
@@ -176,7 +221,7 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
 
 
 def _close(handle: str) -> Reply:
-    del _open_kernels[int(handle)]
+    del _open_potentials[int(handle)]
     return {}
 
 
@@ -188,11 +233,29 @@ def _extrapolation(atom: str, grade: str) -> Reply:
     return {"message": describe_extrapolation(int(atom), float(grade), "compute bop/atom grade")}
 
 
+def _range(handle: str, doubt: str, pressure: str, *atoms_by_type: str) -> Reply:
+    """A pressure, in GPa, counts as outside only if it is so by more than the `doubt`."""
+    potential = _open_potentials[int(handle)]
+    counts: Counter[str] = Counter()
+    for symbol, atoms in zip(potential.symbols, atoms_by_type, strict=True):
+        if symbol:
+            counts[symbol] += int(atoms)
+    reply: Reply = {"composition": describe_departure(potential.whole, counts)}
+    if pressure and (limits := potential.whole.scope.pressures):
+        mean = float(pressure)
+        nearest = min(max(sum(limits) / 2, mean - float(doubt)), mean + float(doubt))
+        if describe_departure(potential.whole, pressure=nearest):
+            reply["pressure"] = describe_departure(potential.whole, pressure=mean)
+    return reply
+
+
 _REQUESTS: dict[str, Callable[..., Reply]] = {
     "check": _check,
+    "enter": _enter,
     "open": _open,
     "close": _close,
     "describe": _describe,
+    "range": _range,
     "extrapolation": _extrapolation,
 }
 

@@ -2,41 +2,42 @@
 
 import json
 import os
-import re
 import shlex
-import shutil
-import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
-from ._environment import installed_file, shared_libpython
+from ._compiler import choose_compiler
+from ._environment import PLUGIN, installed_file
+from ._executable import Executable, describe_executable, output_of
+from ._headers import choose_headers
 
-PLUGIN = "bopanalyticplugin.so"  # LAMMPS loads the files that end in plugin.so
-STYLE_LIBRARY = "pair_bop_analytic.so"
+_STYLE_LIBRARY, _RELAY_LIBRARY = "pair_bop_analytic.so", "pair_bop_relay.so"
+LIBRARIES = _RELAY_LIBRARY, _STYLE_LIBRARY, PLUGIN
 
 _SOURCES = Path(__file__).parent / "src"
 _KERNEL_HEADERS = Path(__file__).parent.parent / "pybop" / "kernel" / "core"
 _FLAGS = ("-std=c++17", "-O2", "-fPIC", "-fvisibility=hidden")
-_NO_MPI_BINDINGS = ("-DMPICH_SKIP_MPICXX", "-DOMPI_SKIP_MPICXX")
-
-
-class BuildError(RuntimeError):
-    """The plugin cannot be compiled."""
+_OPEN_MPI_PROBE = """
+#ifdef OPEN_MPI
+#define BOP_OPEN_MPI true
+#else
+#define BOP_OPEN_MPI false
+#endif
+"""
 
 
 @dataclass(frozen=True)
 class Target:
-    """A LAMMPS to compile for."""
+    """A LAMMPS to compile for. Headers that are not given are looked for."""
 
     executable: Path
-    headers: Path
-    mpi_headers: Path | None = None  # None: the compiler is an MPI wrapper, and knows them
-    mpi_libraries: Path | None = None
+    headers: Path | None = None
+    mpi_headers: Path | None = None
+    mpi_libraries: Path | None = None  # if the executable does not find them by itself
 
 
 def wheel_target() -> Target:
@@ -51,93 +52,84 @@ def wheel_target() -> Target:
 
 
 def build_plugin(
-    target: Target, folder: Path, compiler: str | None = None, *, pin_python: bool
+    target: Target,
+    folder: Path,
+    compiler: str | None = None,
+    *,
+    pin_python: bool,
+    trial: Callable[[Executable, Path], None] | None = None,
 ) -> Path:
-    """Compile into `folder`. With `pin_python` the plugin always starts this Python."""
-    if not (target.headers / "pair.h").is_file():
-        raise BuildError(f"{target.headers} has no pair.h; give the folder of LAMMPS's headers")
-    compiler = compiler or os.environ.get("CXX") or ("c++" if target.mpi_headers else "mpicxx")
-    command = shlex.split(compiler)
-    if not shutil.which(command[0]):
-        raise BuildError(f"cannot find the C++ compiler '{command[0]}'")
-    facts, size_flag = _describe(target)
-    facts["PYTHON"] = sys.executable if pin_python else ""
-    facts["LIBPYTHON"] = shared_libpython() if pin_python else ""
-    facts["STYLE_LIBRARY"] = STYLE_LIBRARY
+    """Compile into `folder`. With `pin_python` the plugin always starts this Python.
 
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
+    `trial` gets the new plugin before it replaces an earlier one, and raises if it does not work.
+    """
+    lammps = describe_executable(target.executable, target.mpi_libraries)
+    headers = choose_headers(lammps, target.headers)
+    command = choose_compiler(lammps, headers, compiler, target.mpi_headers)
+    folder.mkdir(parents=True, exist_ok=True)
+    # Not in /tmp, from which a cluster may forbid loading libraries.
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        scratch = Path(name).resolve()
+        facts = _lammps_facts(lammps) | _python_facts(pin_python)
+        facts |= {"STYLE_LIBRARY": _STYLE_LIBRARY, "RELAY_LIBRARY": _RELAY_LIBRARY}
         defines = (
             f"#define BOP_{k} {json.dumps(v, ensure_ascii=False)}\n" for k, v in facts.items()
         )
         header = "#include <mpi.h>\n" + "".join(defines) + _OPEN_MPI_PROBE
         (scratch / "build_info.h").write_bytes(os.fsencode(header))
-        command += [*_FLAGS, *_NO_MPI_BINDINGS, size_flag, f"-I{scratch}", f"-I{_KERNEL_HEADERS}"]
-        for include in filter(None, (target.headers, target.mpi_headers)):
-            command += ["-isystem", str(include)]
-        if not (target.headers / "json_fwd.h").is_file():  # some wheels include it, and lack it
+        if not (headers / "json_fwd.h").is_file():  # some wheels include it, and lack it
             (scratch / "json_fwd.h").write_text("namespace LAMMPS_NS { class json; }\n")
-        command += shlex.split(os.environ.get("CXXFLAGS", ""))
+        command += [*_FLAGS, lammps.size_flag, *shlex.split(os.environ.get("CXXFLAGS", ""))]
+        # Ahead of MPI's folder, where another library may have an atom.h of its own.
+        for include in scratch, _KERNEL_HEADERS, headers:
+            command += ["-iquote", str(include)]
         _compile(command, scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        for library in STYLE_LIBRARY, PLUGIN:
+        if trial:
+            trial(lammps, scratch / PLUGIN)
+        for library in LIBRARIES:
             # A new file, so that a running LAMMPS keeps the one that it has mapped.
-            (folder / library).unlink(missing_ok=True)
-            shutil.copy(scratch / library, folder / library)
+            (scratch / library).replace(folder / library)
     return folder / PLUGIN
 
 
-_OPEN_MPI_PROBE = """
-#ifdef OPEN_MPI
-#define BOP_OPEN_MPI true
-#else
-#define BOP_OPEN_MPI false
-#endif
-"""
-
-
-def _describe(target: Target) -> tuple[dict[str, object], str]:
-    """What the loader compares with the running LAMMPS, and the flag for its integer sizes."""
-    environment = dict(os.environ, LAMMPS_PLUGIN_PATH="")
-    if target.mpi_libraries:
-        paths = str(target.mpi_libraries), environment.get("LD_LIBRARY_PATH")
-        environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, paths))
-    text = _run([str(target.executable), "-h"], environment)
-    date = re.search(r"Simulator - (\d+ \w{3} \d{4})", text)
-    size = re.search(r"-DLAMMPS_(SMALL|BIG)(SMALL|BIG)", text)
-    if not date or not size:
-        raise BuildError(f"'{target.executable} -h' does not print LAMMPS's version and flags")
-    if not re.search(r"\bPLUGIN\b", text):
-        raise BuildError(f"{target.executable} was built without the PLUGIN package")
-    descriptor = re.search(r"Git info \(.* / (.*)\)", text)
-    facts: dict[str, object] = {
-        "LAMMPS_VERSION": int(datetime.strptime(date[1], "%d %b %Y").strftime("%Y%m%d")),
-        "LAMMPS_DESCRIPTOR": descriptor[1] if descriptor else "(unknown)",
-        "TAG_BYTES": 8 if size[1] == "BIG" else 4,
+def _lammps_facts(lammps: Executable) -> dict[str, object]:
+    """What loader.cpp compares with the running LAMMPS."""
+    code = lammps.library("liblammps") or lammps.path
+    needs_size = not lammps.git_descriptor and bool(lammps.libraries)
+    return {
+        "LAMMPS_VERSION": int(f"{lammps.release.day:%Y%m%d}"),
+        "LAMMPS_DESCRIPTOR": lammps.git_descriptor or "(unknown)",
+        "LAMMPS_BYTES": code.stat().st_size if needs_size else 0,
+        "TAG_BYTES": 8 if lammps.size_flag.endswith("BIGBIG") else 4,
     }
-    return facts, size[0]
+
+
+def _python_facts(pinned: bool) -> dict[str, object]:
+    """How the plugin starts Python. No path of a wheel's build may stay in the wheel."""
+    folders = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    paths = {
+        "PYTHON": sys.executable,
+        "PYTHONHOME": os.environ.get("PYTHONHOME", ""),
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, folders)),
+    }
+    return {
+        "PINNED": pinned,
+        "PYTHON_VERSION": f"{sys.version_info.major}.{sys.version_info.minor}.",
+        **{name: path if pinned else "" for name, path in paths.items()},
+    }
 
 
 def _compile(command: Sequence[str], scratch: Path) -> None:
     objects = {source: str(scratch / f"{source.stem}.o") for source in _SOURCES.glob("*.cpp")}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(_run, ([*command, "-c", str(s), "-o", o] for s, o in objects.items())))
-    loader = objects.pop(_SOURCES / "loader.cpp")
+        list(pool.map(output_of, ([*command, "-c", str(s), "-o", o] for s, o in objects.items())))
+    parts = {
+        PLUGIN: [objects.pop(_SOURCES / "loader.cpp")],
+        _STYLE_LIBRARY: sorted(objects.values()),
+        _RELAY_LIBRARY: [objects[_SOURCES / "relay.cpp"]],
+    }
     # LAMMPS, MPI and Python stay unresolved: the process that loads the plugin has them.
     link = [*command, "-shared"]
-    if sys.platform == "darwin":
-        link += ["-undefined", "dynamic_lookup"]
-    _run([*link, loader, "-ldl", "-o", str(scratch / PLUGIN)])
-    _run([*link, *sorted(objects.values()), "-ldl", "-o", str(scratch / STYLE_LIBRARY)])
-
-
-def _run(command: Sequence[str], environment: dict[str, str] | None = None) -> str:
-    try:
-        done = subprocess.run(
-            command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL
-        )
-    except OSError as error:
-        raise BuildError(f"cannot run {command[0]}: {error.strerror}") from error
-    if done.returncode:
-        raise BuildError(f"{shlex.join(command)} failed:\n{(done.stderr or done.stdout)[-3000:]}")
-    return done.stdout
+    link += ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-Wl,--as-needed"]
+    for library, own in parts.items():
+        output_of([*link, *own, "-ldl", "-o", str(scratch / library)])

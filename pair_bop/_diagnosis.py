@@ -4,7 +4,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from ._environment import lammps_command
+from ._environment import NOT_ONE_JOB, lammps_command, own_job_environment
 
 _TIME_LIMIT = 120  # s
 _SAME_ENERGY = 1e-6  # eV; the ranks converge the levels by other paths
@@ -47,6 +47,7 @@ def _energy(command: list[str]) -> float | str:
             done = subprocess.run(
                 [*command, "-in", "in.check"],
                 cwd=folder,
+                env=own_job_environment(),
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
@@ -55,8 +56,7 @@ def _energy(command: list[str]) -> float | str:
         except subprocess.TimeoutExpired:
             return f"no result after {_TIME_LIMIT} s"
     lines = done.stdout.splitlines()
-    for line in lines:
-        if line.startswith("energy "):
-            return float(line.split()[1])
+    if energies := [float(line.split()[1]) for line in lines if line.startswith("energy ")]:
+        return energies[0] if len(energies) == 1 else NOT_ONE_JOB
     errors = [line for line in lines if line.startswith("ERROR")]
     return " ".join([*done.stderr.split()[:80], *errors]) or f"exit status {done.returncode}"

@@ -13,8 +13,9 @@ from ase.calculators.lammpslib import LAMMPSlib
 from ase.neighborlist import neighbor_list
 
 from pybop import BOP
-from pybop.fit._d_band import floor_model
 from pybop.fit._parameters import assign, select
+from pybop.fit._start.elements import d_band_record
+from pybop.fit._start.generic import generic_model
 from pybop.model import (
     Bond,
     Cutoff,
@@ -206,7 +207,7 @@ def local(potential, moments=7):
 
 def sound_floor():
     """A local model of tungsten without learned terms, in which `pybop check` finds no fault."""
-    model = floor_model("W", 3.6, 2.76, 1.1)
+    model = generic_model(d_band_record("W", 3.6), 2.76, 1.1, as_floor=True)
     spline = -7.905, -64.7723, -15.4348, 7.6617, -2.3292, 3.2796, -0.2229, -0.1107
     values = zip(select(model, "* rep* linear"), (*spline, -1.7488, 1.5227), strict=True)
     return replace(assign(model, dict(values)), name="floor")

@@ -17,6 +17,19 @@ from pybop import BOP
 TIME_LIMIT = 200  # s; a rank that waits for another would hang the suite
 BAR_PER_EV_A3 = 1.6021765e6  # LAMMPS's own factor
 STRESS_COLUMNS = [f"c_stress[{k}]" for k in (1, 2, 3, 6, 5, 4)]  # in ASE's order
+# It prints "energy -8.900009".
+SMALL_INPUT = """
+units metal
+lattice bcc 3.166
+region box block 0 2 0 1 0 1
+create_box 1 box
+create_atoms 1 box
+mass 1 183.84
+pair_style bop/analytic
+pair_coeff * * W_Cak2014.bx W
+run 0
+print "energy $(pe/atoms:%.6f)"
+"""
 
 
 class LammpsError(Exception):

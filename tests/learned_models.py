@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pybop.model import LearnedElement, LearnedTerms, RadialBasis, learned_element
+from pybop.model import LearnedElement, LearnedTerms, RadialBasis
 
 # Of each block, so that inputs and grades are of order one in a metal, and energies 0.1 to 1 eV.
 _SCALES = {
@@ -31,7 +31,10 @@ def with_random_terms(model, seed=0, **sizes):
         "fade": (1.0, 3.0),
     }
     terms = LearnedTerms(**usual | sizes, elements=())
-    rng, shapes = np.random.default_rng(seed), terms._shapes(len(model.elements))
+    descriptors = replace(terms.descriptors, symbols=model.symbols, channel_weights=None)
+    readout = replace(terms.readout, descriptor_count=descriptors.count)
+    shapes = descriptors.shapes() | readout.shapes() | terms.grade.shapes()
+    rng = np.random.default_rng(seed)
     elements = [
         LearnedElement(
             symbol=symbol,
@@ -43,9 +46,8 @@ def with_random_terms(model, seed=0, **sizes):
 
 
 def scaled(model, **factors):
-    terms, elements = model.learned, []
-    for symbol in model.symbols:
-        arrays = terms.arrays(symbol)
-        changed = {name: factor * getattr(arrays, name) for name, factor in factors.items()}
-        elements.append(learned_element(symbol, arrays._replace(**changed)))
-    return replace(model, learned=replace(terms, elements=elements))
+    elements = [
+        replace(own, **{name: np.multiply(by, getattr(own, name)) for name, by in factors.items()})
+        for own in model.learned.elements
+    ]
+    return replace(model, learned=replace(model.learned, elements=elements))

@@ -55,6 +55,7 @@ Call CallTracker::next(const LAMMPS &lmp) {
   std::copy_n(lmp.domain->boxlo, 3, box.begin() + 6);
   for (size_t k = 0; k < box.size(); ++k) call.box_change += std::abs(box[k] - last_box[k]);
 
+  call.last_box = last_box;
   last_box = box;
   last_step = update.ntimestep;
   last_dt = update.dt;

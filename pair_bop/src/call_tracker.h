@@ -20,6 +20,7 @@ struct Call {
   // A run with `pre no` goes on from the last, but the user may have moved atoms in between.
   bool starts_run = false;
   double box_change = 0;  // A: a bound on how far the box has carried any atom since the last call
+  std::array<double, 9> last_box{};  // h, and then boxlo
 };
 
 class CallTracker {

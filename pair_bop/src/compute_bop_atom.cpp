@@ -42,8 +42,8 @@ class ComputeBOPAtom : public Compute {
     // write_data and the like go on to move atoms between ranks, and write_dump would then read
     // the last step's values in their old order.
     invoked_flag = INVOKED_NONE;
-    if (!pair()->has_grades() && std::count(wanted.begin(), wanted.end(), PYBOP_GRADE))
-      refuse("only a potential with learned terms has an extrapolation grade");
+    for (const int property : wanted)
+      if (const std::string why = pair()->why_missing(property); !why.empty()) refuse(why);
   }
 
   void compute_peratom() override {

@@ -1,12 +1,14 @@
 // The plugin that LAMMPS opens. It uses no C++ interface of LAMMPS, whose layout changes even
 // between patch releases, and opens the pair style only in the LAMMPS that it was compiled for.
 #include <dlfcn.h>
+#include <sys/stat.h>
 
 #include <cstdio>
 #include <cstring>
 #include <string>
 
 #include "build_info.h"
+#include "plugin_files.h"
 
 namespace {
 
@@ -21,6 +23,15 @@ Function *find(const char *name) {
   return reinterpret_cast<Function *>(dlsym(RTLD_DEFAULT, name));
 }
 
+// Without git's name for its source, LAMMPS tells a program only the date of its release, and not
+// the update. The size of its file then stands in.
+bool is_another_file(const void *function) {
+  Dl_info place;
+  struct stat file;
+  return BOP_LAMMPS_BYTES && dladdr(function, &place) && std::strchr(place.dli_fname, '/') &&
+         !stat(place.dli_fname, &file) && file.st_size != BOP_LAMMPS_BYTES;
+}
+
 // Empty if this LAMMPS is the one that the pair style was compiled for.
 std::string mismatch(void *lammps) {
   const auto version = find<int(void *)>("lammps_version");
@@ -32,14 +43,8 @@ std::string mismatch(void *lammps) {
   if (setting(lammps, "tagint") != BOP_TAG_BYTES) return "a LAMMPS with other integer sizes";
   if ((dlsym(RTLD_DEFAULT, "ompi_mpi_comm_world") != nullptr) != BOP_OPEN_MPI)
     return "a LAMMPS with another MPI library";
+  if (is_another_file(reinterpret_cast<const void *>(version))) return "another build of it";
   return "";
-}
-
-std::string beside_this_file(const char *name) {
-  Dl_info self;
-  dladdr(reinterpret_cast<void *>(&mismatch), &self);
-  const std::string path = self.dli_fname;
-  return path.substr(0, path.rfind('/') + 1) + name;
 }
 
 }  // namespace
@@ -49,7 +54,8 @@ extern "C" __attribute__((visibility("default"))) void lammpsplugin_init(void *l
   std::string problem = mismatch(lammps);
   if (problem.empty()) {
     // Never closed: a pair style in another instance may outlive `plugin unload`.
-    if (void *style = dlopen(beside_this_file(BOP_STYLE_LIBRARY).c_str(), RTLD_NOW)) {
+    const std::string library = pair_bop::beside_this_library(BOP_STYLE_LIBRARY);
+    if (void *style = dlopen(library.c_str(), RTLD_NOW)) {
       Plugin plugins[] = {{nullptr, "pair", "bop/analytic", "analytic bond-order potential",
                            "pybop", dlsym(style, "create_pair_bop_analytic"), handle},
                           {nullptr, "compute", "bop/atom", "per-atom values of bop/analytic",

@@ -1,7 +1,6 @@
 // One force evaluation of pair_style bop/analytic, and what it reports.
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <cstring>
 
 #include "atom.h"
@@ -17,12 +16,6 @@ namespace {
 
 // In eV: what LAMMPS's Monte Carlo fixes themselves give a move within their overlap_cutoff.
 constexpr double OVERLAP_ENERGY = 1e100;
-
-std::string text_of(const char *format, double value) {
-  char text[64];
-  std::snprintf(text, sizeof text, format, value);
-  return text;
-}
 
 }  // namespace
 
@@ -72,6 +65,19 @@ void PairBOPAnalytic::describe_system(const Call &call, const pybop_host &host,
   system.memory = records.data();
   if (!call.starts_run || moved_by_time_step(*lmp, call, records.displacements()))
     system.step_ratio = call.step_ratio;
+  if (spin.is_on && call.is_time_step) describe_moves(call, records, system);
+}
+
+int PairBOPAnalytic::evaluate(const Call &call, const pybop_system &system, const pybop_host &host,
+                              pybop_result &result) {
+  // Anything else may be a finite difference, which single precision would ruin.
+  void *engine = call.is_time_step || call.is_trial ? kernel.engine : kernel.exact_engine;
+  try {
+    return bridge.evaluate(
+        {kernel.evaluate, engine, system, host, topology.copies(), topology.version()}, result);
+  } catch (const PythonFailure &failure) {
+    error->one(FLERR, std::string("Pair style bop/analytic: ") + failure.what());
+  }
 }
 
 void PairBOPAnalytic::compute(int eflag, int vflag) {
@@ -94,9 +100,7 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
     result.virials = vflag_atom ? vatom[0] : nullptr;
     result.centroid_virials = cvflag_atom ? cvatom[0] : nullptr;
   }
-  // Anything else may be a finite difference, which single precision would ruin.
-  void *engine = call.is_time_step || call.is_trial ? kernel.engine : kernel.exact_engine;
-  const int status = kernel.evaluate(engine, &system, &callbacks, &result);
+  const int status = evaluate(call, system, callbacks, result);
   if (call.is_trial && atoms_overlap(status)) {
     if (comm->me == 0) eng_vdwl = OVERLAP_ENERGY;
     statistics.overlaps += 1;
@@ -107,6 +111,7 @@ void PairBOPAnalytic::compute(int eflag, int vflag) {
   evaluated_atoms = atom->natoms;
   if (kernel.learned && !call.is_trial) watch_grades();
   if (spin.is_on && !call.is_trial) watch_moments(system.start_moments);
+  watch_range(call, result);
   if (spin.has_axes) add_torques(factor);
   if (factor != 1 && system.sites) apply_scale(factor);
   tally(result, factor);
@@ -147,6 +152,7 @@ void PairBOPAnalytic::tally(const pybop_result &result, double factor) {
   for (int k = 0; k < 6 && vflag_global; ++k) virial[k] += factor * result.virial[k];
   statistics.evaluations += 1;
   statistics.sweeps += result.sweeps;
+  statistics.released += factor * result.released;
   statistics.largest_residual = std::max(statistics.largest_residual, result.residual);
 }
 
@@ -171,7 +177,7 @@ void PairBOPAnalytic::report_failure(int status, const pybop_result &result) {
                                     text_of("%.17g", result.limit)};
   for (const int site : result.culprits)
     if (site >= 0) words.push_back(std::to_string(atom->tag[site]));
-  Reply reply = call_python(words);
+  Reply reply = bridge.call(words);
   const std::string message = reply["message"] + reply["error"];
   if (status == PYBOP_NO_MEMORY) error->one(FLERR, "Pair style bop/analytic: " + message);
   fail_together(result.culprits[0] >= 0 ? message : "");
@@ -196,13 +202,14 @@ void PairBOPAnalytic::watch_grades() {
   if (largest.grade > 1 && statistics.largest_grade <= 1) {
     MPI_Bcast(&farthest, 1, MPI_LMP_TAGINT, largest.rank, world);
     Reply reply =
-        call_python({"extrapolation", std::to_string(farthest), text_of("%.17g", largest.grade)});
+        bridge.call({"extrapolation", std::to_string(farthest), text_of("%.17g", largest.grade)});
     warn("at step " + std::to_string(update->ntimestep) + ", " + reply["message"]);
   }
   statistics.largest_grade = std::max(statistics.largest_grade, largest.grade);
 }
 
 void PairBOPAnalytic::finish() {
+  judge_range();
   if (comm->me == 0 && statistics.evaluations) {
     std::string line =
         "Pair bop/analytic: " + text_of("%.2f", statistics.sweeps / statistics.evaluations) +
@@ -211,6 +218,9 @@ void PairBOPAnalytic::finish() {
       line += ", largest residual " + text_of("%.2e", statistics.largest_residual) + " electrons";
     if (kernel.learned)
       line += ", largest extrapolation grade " + text_of("%.3g", statistics.largest_grade);
+    if (statistics.released != 0)
+      line +=
+          ", " + text_of("%.4g", statistics.released) + " eV from spin flips given to the atoms";
     if (statistics.overlaps)
       line += ", " + std::to_string(statistics.overlaps) + " trial moves refused as overlaps";
     utils::logmesg(lmp, line + "\n");

@@ -8,6 +8,7 @@
 #include "comm.h"
 #include "error.h"
 #include "force.h"
+#include "heat_flux.h"
 #include "memory.h"
 #include "modify.h"
 #include "neighbor.h"
@@ -44,6 +45,7 @@ PairBOPAnalytic::PairBOPAnalytic(LAMMPS *lmp) : Pair(lmp) {
 
 PairBOPAnalytic::~PairBOPAnalytic() {
   close_potential();
+  if (comm) ghost_shell.release(*comm);
   delete[] pvector;
   if (allocated) {
     memory->destroy(setflag);
@@ -74,7 +76,7 @@ void PairBOPAnalytic::fail_together(const std::string &message) {
 }
 
 Reply PairBOPAnalytic::ask(const std::vector<std::string> &words) {
-  Reply reply = call_python(words);
+  Reply reply = bridge.call(words);
   fail_together(reply["error"]);
   std::istringstream warnings(reply["warnings"]);
   for (std::string line; std::getline(warnings, line);) warn(line);
@@ -82,7 +84,9 @@ Reply PairBOPAnalytic::ask(const std::vector<std::string> &words) {
 }
 
 void PairBOPAnalytic::settings(int narg, char **arg) {
-  std::vector<std::string> words = {"check", std::to_string(PYBOP_INTERFACE_VERSION)};
+  const std::string interface =
+      std::to_string(PYBOP_INTERFACE_VERSION) + "." + std::to_string(BRIDGE_VERSION);
+  std::vector<std::string> words = {"check", interface};
   words.insert(words.end(), arg, arg + narg);
   ask(words);
   keywords.assign(arg, arg + narg);
@@ -117,6 +121,7 @@ void PairBOPAnalytic::coeff(int narg, char **arg) {
 void PairBOPAnalytic::open_potential() {
   close_potential();
   check_setup();
+  fail_together(bridge.share_environment()["error"]);
   std::vector<std::string> words = {"open", std::to_string(comm->nthreads),
                                     std::to_string(atom->ntypes), std::to_string(atom->sp_flag)};
   words.insert(words.end(), coefficients.begin(), coefficients.end());
@@ -126,6 +131,7 @@ void PairBOPAnalytic::open_potential() {
 
   kernel.handle = reply["handle"];
   kernel.summary = reply["summary"];
+  if (bridge.has_child()) kernel.summary += "\n  evaluated in a child process of each rank";
   kernel.evaluate = reinterpret_cast<pybop_evaluate>(std::stoull(reply["evaluate"]));
   kernel.engine = reinterpret_cast<void *>(std::stoull(reply["engine"]));
   kernel.exact_engine = reinterpret_cast<void *>(std::stoull(reply["exact_engine"]));
@@ -136,6 +142,8 @@ void PairBOPAnalytic::open_potential() {
   kernel.ghost_range = numbers<double>(reply["ghost_range"])[0];
   kernel.local = reply["local"] == "True";
   kernel.learned = reply["learned"] == "True";
+  kernel.states_range = reply["states_range"] == "True";
+  for (const std::string name : pybop_property_names) kernel.missing.push_back(reply["no_" + name]);
   centroidstressflag = reply["centroid_stress"] == "True" ? CENTROID_AVAIL : CENTROID_NOTAVAIL;
   kernel.threads = std::stoi(reply["threads"]);
   kernel.element_of_type = numbers<int>("-1 " + reply["elements"]);
@@ -144,7 +152,7 @@ void PairBOPAnalytic::open_potential() {
 }
 
 void PairBOPAnalytic::close_potential() {
-  if (kernel.engine && python_is_running()) call_python({"close", kernel.handle});
+  if (kernel.engine) bridge.call({"close", kernel.handle});
   kernel = Kernel();
   levels.clear();
   has_properties = false;
@@ -157,16 +165,28 @@ void PairBOPAnalytic::check_setup() {
   if (!atom->tag_enable) refuse("needs atom IDs");
 }
 
-// LAMMPS does not tell which stress a heat flux was given, only which computes exist.
-void PairBOPAnalytic::warn_of_heat_flux() {
-  if (modify->get_compute_by_style("^heat/flux$").empty() ||
-      modify->get_compute_by_style("^stress/atom").empty())
-    return;
-  warn(std::string("compute heat/flux is wrong if it takes this many-body energy's stress from "
-                   "stress/atom; ") +
-       (centroidstressflag == CENTROID_AVAIL
-            ? "give it centroid/stress/atom"
-            : "it needs centroid/stress/atom, and for that a local model such as W_v2"));
+void PairBOPAnalytic::check_heat_flux() {
+  const Compute *flux = heat_flux_of_plain_stress(*modify);
+  if (!flux) return;
+  refuse(std::string("compute heat/flux '") + flux->id +
+         "' takes its stress from stress/atom, which gives a wrong flux for a many-body energy; " +
+         "give it a 'compute ID all centroid/stress/atom NULL virial' instead" +
+         (centroidstressflag == CENTROID_AVAIL ? "" : ", and use a local potential such as W"));
+}
+
+// A hybrid style may hold this one several times. They share one shell, which fits the widest.
+void PairBOPAnalytic::widen_ghost_shell() {
+  std::vector<PairBOPAnalytic *> styles = {this};
+  if (!force->pair_match("bop/analytic", 1))
+    for (int number = 1; Pair *style = force->pair_match("bop/analytic", 1, number); ++number)
+      styles.push_back(static_cast<PairBOPAnalytic *>(style));
+  double range = 0;
+  for (const PairBOPAnalytic *style : styles) range = std::max(range, style->kernel.ghost_range);
+  ghost_shell.require(*comm, range + neighbor->skin);
+  for (PairBOPAnalytic *style : styles) style->ghost_shell = ghost_shell;
+  // Too few ghosts would change the forces in silence, so ask LAMMPS what it has understood.
+  if (comm->get_comm_cutoff() < range)
+    refuse("cannot set the ghosts' cut-off; the plugin's headers are not those of this LAMMPS");
 }
 
 void PairBOPAnalytic::warn_of_second_zbl() {
@@ -208,10 +228,10 @@ void PairBOPAnalytic::init_style() {
     if (comm->mode != Comm::SINGLE) refuse("needs 'comm_modify mode single' on several ranks");
     if (neighbor->style != Neighbor::BIN && neighbor->style != Neighbor::NSQ)
       refuse("needs 'neighbor SKIN bin' on several ranks; 'multi' builds no lists for ghosts");
-    comm->cutghostuser = std::max(comm->cutghostuser, kernel.ghost_range + neighbor->skin);
+    widen_ghost_shell();
   }
   check_spin_fixes();
-  warn_of_heat_flux();
+  check_heat_flux();
   warn_of_second_zbl();
   statistics = Statistics();
 }

@@ -3,6 +3,8 @@
 #include <cmath>
 
 #include "atom.h"
+#include "domain.h"
+#include "fix.h"
 #include "force.h"
 #include "modify.h"
 #include "pair_bop_analytic.h"
@@ -68,6 +70,40 @@ const double *PairBOPAnalytic::start_axes(const double *started) {
     for (int x = 0; x < 3; ++x) axes[3 * size_t(i) + x] = given[x] / length;
   }
   return axes.data();
+}
+
+// For a time step: lets the kernel give the atoms the energy of spins that flip.
+void PairBOPAnalytic::describe_moves(const Call &call, const AtomRecords &records,
+                                     pybop_system &system) {
+  const double box_jump = 1;  // A; a box that changes by more has flipped its tilt
+  const auto &displacements = records.displacements();
+  const auto integrates = [](const Fix *fix) {
+    return fix->time_integrate && !utils::strmatch(fix->style, "^move");
+  };
+  if (std::none_of(modify->fix, modify->fix + modify->nfix, integrates)) return;
+  if (call.box_change > box_jump) return;
+  if (!system.step_ratio && !moved_by_time_step(*lmp, call, displacements)) return;
+
+  double change[6];  // of the box, in the order xx yy zz yz xz xy
+  for (int k = 0; k < 6; ++k) change[k] = domain->h[k] - call.last_box[k];
+  const double *inverse = domain->h_inv;
+  double *strain = system.strain;
+  for (int x = 0; x < 3; ++x) strain[x] = change[x] * inverse[x];
+  strain[3] = change[0] * inverse[5] + change[5] * inverse[1];
+  strain[4] = change[0] * inverse[4] + change[5] * inverse[3] + change[4] * inverse[2];
+  strain[5] = change[1] * inverse[3] + change[3] * inverse[2];
+
+  moves.resize(3 * size_t(atom->nlocal));
+  for (size_t i = 0; i < size_t(atom->nlocal); ++i) {
+    double r[3];
+    for (int x = 0; x < 3; ++x) r[x] = atom->x[i][x] - domain->boxlo[x];
+    const double carried[3] = {strain[0] * r[0] + strain[3] * r[1] + strain[4] * r[2],
+                               strain[1] * r[1] + strain[5] * r[2], strain[2] * r[2]};
+    for (int x = 0; x < 3; ++x)
+      moves[3 * i + x] =
+          displacements[i][x] - carried[x] - (domain->boxlo[x] - call.last_box[6 + x]);
+  }
+  system.moves = moves.data();
 }
 
 // LAMMPS's magnetic force is -(dU/de) / hbar, in rad/ps, whatever the length of the moment.

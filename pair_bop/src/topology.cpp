@@ -1,6 +1,7 @@
 #include "topology.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <numeric>
 #include <unordered_map>
@@ -63,6 +64,8 @@ void Topology::describe(LAMMPS &lmp, const NeighList &list, const int *element_o
   system.owned = atom.nlocal;
   system.sites = list.ghost ? all : atom.nlocal;
   if (lmp.neighbor->ago == 0 || lmp.neighbor->ncalls != builds || site_of.size() != size_t(all)) {
+    static std::atomic<uint64_t> versions{0};
+    lists_version = ++versions;
     builds = lmp.neighbor->ncalls;
     site_of.resize(all);
     std::iota(site_of.begin(), site_of.end(), 0);

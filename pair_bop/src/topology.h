@@ -25,6 +25,9 @@ class Topology {
   // every ghost is a site of its own.
   void describe(LAMMPS_NS::LAMMPS &, const LAMMPS_NS::NeighList &, const int *element_of_type,
                 bool merge_copies, pybop_system &system);
+  size_t copies() const { return site_of.size(); }
+  // New whenever the lists are, and shared with no other Topology.
+  uint64_t version() const { return lists_version; }
   double bytes() const;
 
  private:
@@ -34,6 +37,7 @@ class Topology {
   std::vector<int> site_of, neighbour_counts, elements;
   std::vector<std::array<int, 3>> images;
   LAMMPS_NS::bigint builds = -1;
+  uint64_t lists_version = 0;
 };
 
 }  // namespace pair_bop

@@ -1,9 +1,10 @@
 """Write NbMoTaW_hot.extxyz.xz: hot bcc alloys, with model-labelled forces. It takes minutes.
 
-The DFT cells of these alloys are all near rest. The self-consistent NbMoTaW has one Fermi level,
-and so knows how the filling of the band changes the forces in an alloy. Its elements are less
-accurate than their successors, though. A label is therefore its force, plus what the successors
-would change in the same cell made of each element in turn, weighted by the composition.
+The DFT cells of these alloys are all near rest. The self-consistent NbMoTaW_v1 has one Fermi
+level, and so knows how the filling of the band changes the forces in an alloy. Its elements are
+less accurate than their successors, though. A label is therefore its force, plus what the
+successors would change in the same cell made of each element in turn, weighted by the
+composition.
 """
 
 import lzma
@@ -41,8 +42,8 @@ def lattice_of(atoms: Atoms) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ModelWarning)  # of a fault far beyond these pressures
-    alloy, moving = BOP("NbMoTaW", scftol=1e-3), BOP("NbMoTaW", mode="fast", scftol=1e-2)
-    pairs = {symbol: (BOP(symbol, scftol=1e-3), BOP(f"{symbol}_v2")) for symbol in LATTICES}
+    alloy, moving = BOP("NbMoTaW_v1", scftol=1e-3), BOP("NbMoTaW_v1", mode="fast", scftol=1e-2)
+    pairs = {s: (BOP(f"{s}_v1", scftol=1e-3), BOP(f"{s}_v2")) for s in LATTICES}
     generator, frames = np.random.default_rng(1), []
     for _ in range(CELLS):
         atoms = hot_cell(generator, moving)

@@ -1,4 +1,4 @@
-"""Write TiAl_prior.extxyz into the current folder, for TiAl.toml.
+"""Write TiAl_prior.extxyz into the current folder, for the recipe of TiAl_v1.
 
 Properties alone leave a fit free to collapse under pressure, or to have imaginary phonons. These
 cells hold it near a plain solid: Morse bonds between nearest neighbours, whose length, depth and

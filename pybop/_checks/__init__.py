@@ -2,7 +2,7 @@
 
 from ._bench import Bench
 from ._charges import charge_stiffnesses
-from ._examine import CURVES, PARTS, SEARCHES, examine
+from ._examine import CURVES, PARTS, SEARCHES, examine, trust_of
 from ._findings import Bounds, Findings
 from ._picture import draw, panel_count
 
@@ -17,4 +17,5 @@ __all__ = [
     "draw",
     "examine",
     "panel_count",
+    "trust_of",
 ]

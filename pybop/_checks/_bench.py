@@ -1,49 +1,48 @@
 """A potential under test, with the sizes that its cells are built to."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 from ase import Atoms
-from ase.build import bulk
-from ase.data import atomic_numbers, covalent_radii, reference_states
 
 from ..calculator import BOP
-from ..materials import LATTICES, Crystal, at_volume, build_crystal, find_crystal
-from ..model import Model
+from ..materials import find_crystal
+from ..model import Model, starting_moments
+from ..structures import LATTICES, Crystal, at_volume, build_crystal, natural_structure
+from ._elements import are_metals, covalent_radius, usual_crystal
 
 _SCFTOL = 1e-3  # the energy's error is about its square
-
-
-def _known_crystal(symbol: str) -> Atoms:
-    """The element's, from ASE's tables, or else close packing of its covalent radius."""
-    with suppress(ValueError, RuntimeError):
-        return bulk(symbol)
-    return bulk(symbol, "fcc", a=8**0.5 * covalent_radii[atomic_numbers[symbol]])
+_MOST_ATOMS = 400  # in a cube as wide as the range; beyond some 1,000 a calculator refuses the cell
 
 
 class Bench:
-    """Sizes come from experiment and not from the model, which may have no sound crystal."""
+    """Sizes come from tables and not from the model, which may have no sound crystal."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.symbols = model, model.symbols
-        known = {symbol: _known_crystal(symbol) for symbol in self.symbols}
+        known = {symbol: usual_crystal(symbol) for symbol in self.symbols}
         self._volumes = {s: atoms.get_volume() / len(atoms) for s, atoms in known.items()}
-        self._moments = {
+        usual = {
             s: float(atoms.get_initial_magnetic_moments()[0]) if model.element(s).stoner else 0.0
             for s, atoms in known.items()
         }
+        self._moments = {s: stated or usual[s] for s, stated in starting_moments(model).items()}
         self.calculator = BOP(model, scftol=max(model.settings.scftol, _SCFTOL))
         self._hosts: dict[str, Crystal] = {}
         ranges = [max(bond.rcut, bond.r2cut) for bond in model.bonds]
         self.cutoff = max([*ranges, model.learned.cutoff if model.learned else 1.0])
+        # Per atom. Only hydrogen comes near it, and only with a long range.
+        self.least_volume = (self.cutoff + 1) ** 3 / _MOST_ATOMS
 
     def volume(self, symbols: Sequence[str]) -> float:
         """The usual one per atom."""
         return float(np.mean([self._volumes[symbol] for symbol in symbols]))
 
     def distance(self, symbols: Sequence[str]) -> float:
-        """Between nearest neighbours, in close packing of that volume."""
+        """Between nearest neighbours, in close packing of that volume. A bond to a non-metal is
+        far shorter than that, and is the sum of the covalent radii."""
+        if not are_metals(symbols):
+            return 2 * float(np.mean(list(map(covalent_radius, symbols))))
         return float(np.cbrt(2**0.5 * self.volume(symbols)))
 
     def with_moments(self, atoms: Atoms) -> Atoms:
@@ -58,16 +57,16 @@ class Bench:
     @staticmethod
     def lattice_of(symbol: str) -> str | None:
         """The element's structure in nature, if that is bcc, fcc or hcp."""
-        natural = (reference_states[atomic_numbers[symbol]] or {}).get("symmetry")
-        return str(natural) if natural in LATTICES else None
+        return natural if (natural := natural_structure(symbol)) in LATTICES else None
 
     @classmethod
     def host_lattice(cls, symbol: str) -> str:
         return cls.lattice_of(symbol) or "fcc"
 
     def host(self, symbol: str) -> Crystal:
-        """The relaxed crystal to cleave and to approach."""
+        """The relaxed crystal of a metal, to cleave and to approach."""
         if symbol not in self._hosts:
-            lattice, moment = self.host_lattice(symbol), self._moments[symbol]
-            self._hosts[symbol] = find_crystal(BOP(self.model), symbol, lattice, moment)
+            start = symbol if self.lattice_of(symbol) else self.crystal("fcc", [symbol])
+            moment = self._moments[symbol]
+            self._hosts[symbol] = find_crystal(BOP(self.model), start, magmom=moment)
         return self._hosts[symbol]

@@ -1,5 +1,7 @@
 """Whether the Coulomb energy between atoms makes a pure crystal order its charges."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..calculator import Coulomb
@@ -27,12 +29,12 @@ def charge_stiffnesses(bench: Bench) -> dict[str, float]:
     return found
 
 
-def charge_faults(bench: Bench) -> list[Fault]:
+def charge_faults(stiffnesses: Mapping[str, float]) -> list[Fault]:
     advice = "so charges can order by themselves; raise jijcut or Jii"
     return [
         Fault(
             f"{symbol} charges", f"a wave of charge has a stiffness of {value:.2f} eV, {advice}", []
         )
-        for symbol, value in charge_stiffnesses(bench).items()
+        for symbol, value in stiffnesses.items()
         if value < 0
     ]

@@ -1,20 +1,22 @@
-"""Rows of cells along which a metal's energy has one well, and nothing else."""
+"""Rows of cells along which the energy has one well, and nothing else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 from ase import Atoms
 
-from ..materials import CLEAVAGES, at_volume, cleaved, primitive_cell, slab
 from ..model import Floats
+from ..structures import CLEAVAGES, at_volume, cleaved, primitive_cell, slab
 from ._bench import Bench
+from ._elements import NOBLE_GASES, are_metals
 
 _VOLUMES = np.geomspace(0.3, 3, 70)  # over the usual one
 _ELEMENTAL = "bcc", "fcc", "hcp", "A15", "sc", "diamond"
 _STEP = 0.08  # A
 _CLOSEST = 0.5, 0.7  # of the usual distance: in a dimer, and to a surface
+SHORTEST_BOND = 0.6  # of the usual distance
 _THICKNESS, _WIDTH = 7.0, 7.5  # A, of the slab under an atom
 _DENSEST = {"bcc": "110", "fcc": "111", "hcp": "0001"}
 
@@ -40,10 +42,17 @@ def volume_curves(bench: Bench) -> Iterator[Curve]:
         crystals.append(("L12", [second, first]))
     for name, symbols in crystals:
         unit = primitive_cell(bench.crystal(name, symbols))
-        cells = [at_volume(unit, share * unit.get_volume() / len(unit)) for share in _VOLUMES]
+        shares = _VOLUMES[_VOLUMES * unit.get_volume() / len(unit) >= bench.least_volume]
+        cells = [at_volume(unit, share * unit.get_volume() / len(unit)) for share in shares]
         owner = "-".join(sorted(symbols, key=bench.symbols.index))
         label = f"{name} {symbols[0]}3{symbols[1]}" if name == "L12" else name
-        yield Curve("volume", owner, label, _VOLUMES, cells, (0.8, 2))
+        densest = 0.8 if are_metals(symbols) else 0.5  # an oxide shrinks far below its elements
+        yield Curve("volume", owner, label, shares, cells, (densest, _loosest(symbols, 2)))
+
+
+def _loosest(symbols: Sequence[str], usually: float) -> float:
+    """The far end of a well. A noble gas may have none, and repel all the way out."""
+    return usually if NOBLE_GASES.isdisjoint(symbols) else np.inf
 
 
 def dimer_curves(bench: Bench) -> Iterator[Curve]:
@@ -51,7 +60,9 @@ def dimer_curves(bench: Bench) -> Iterator[Curve]:
         usual = bench.distance(pair)
         distances = np.arange(_CLOSEST[0] * usual, bench.cutoff + _STEP, _STEP / 2)
         cells = [bench.with_moments(Atoms(pair, [(0, 0, 0), (0, 0, r)])) for r in distances]
-        yield Curve("dimer", "-".join(pair), "", distances, cells, (0.6 * usual, 1.1 * usual))
+        longest = 1.1 if are_metals(pair) else 1.5
+        well = SHORTEST_BOND * usual, _loosest(pair, longest * usual)
+        yield Curve("dimer", "-".join(pair), "", distances, cells, well)
 
 
 def approach_curves(bench: Bench, symbol: str) -> Iterator[Curve]:

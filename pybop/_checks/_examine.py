@@ -1,16 +1,20 @@
 """All the checks in turn."""
 
 from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from ase.calculators.calculator import CalculationFailed
 
-from .._output import progress
+from .._output import Evidence, collecting, progress
 from ..calculator import unwarned
-from ..materials import COMPOUNDS, structure_name
+from ..materials import Trust, grading
+from ..model import Model
+from ..structures import COMPOUNDS, structure_name
 from ._bench import Bench
-from ._charges import charge_faults
+from ._charges import charge_faults, charge_stiffnesses
 from ._curves import Curve, approach_curves, cleavage_curves, dimer_curves, volume_curves
+from ._elements import are_metals
 from ._findings import Fault, Findings
 from ._phases import PRESSURES, PhaseCheck
 from ._shapes import judge
@@ -29,8 +33,9 @@ def examine(
 ) -> Findings:
     """`compounds` must be stable, beside those that the model was fitted to: "Ti-Al D019"."""
     findings, stable = Findings(), _stable_crystals(bench, compounds)
-    findings.faults += charge_faults(bench)
-    with unwarned():
+    findings.charge_stiffnesses = charge_stiffnesses(bench)
+    findings.faults += charge_faults(findings.charge_stiffnesses)
+    with unwarned(), grading(), collecting() as ledger:
         for curve in _curves(bench, parts, findings):
             judge(bench, curve, findings)
         orders = "compounds" in parts and len(bench.symbols) > 1
@@ -44,7 +49,16 @@ def examine(
             if orders and pressure == 0:
                 check.try_orders(stable, rng)
             check.judge(stable if pressure == 0 else ())
+    findings.grade = ledger.total.grade
     return findings
+
+
+def trust_of(model: Model, findings: Findings) -> dict[str, Any]:
+    """As any result has it. A check leaves the data on purpose, so nothing is withheld."""
+    trust = Trust(model)
+    with unwarned():
+        trust.judge("the cells that were tried on purpose", Evidence(grade=findings.grade))
+    return trust.as_dict()
 
 
 def _stable_crystals(bench: Bench, compounds: Sequence[str]) -> list[str]:
@@ -73,7 +87,7 @@ def _curves(bench: Bench, parts: Collection[str], findings: Findings) -> Iterato
     for part, build_own in ("approach", approach_curves), ("cleavage", cleavage_curves):
         if part not in parts:
             continue
-        for symbol in bench.symbols:
+        for symbol in (own for own in bench.symbols if are_metals([own])):
             progress.info("%s curves of %s", part, symbol)
             try:
                 yield from build_own(bench, symbol)

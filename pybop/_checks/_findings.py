@@ -45,3 +45,5 @@ class Findings:
     shapes: list[Bounds] = field(default_factory=list)  # of every curve, sound or not
     holes: list[Bounds] = field(default_factory=list)  # one for each false minimum
     visited: list[Atoms] = field(default_factory=list)  # where the searches ended
+    charge_stiffnesses: dict[str, float] = field(default_factory=dict)  # eV, by element
+    grade: float | None = None  # the highest of any cell that was judged

@@ -1,16 +1,19 @@
 """False minima: structures that undercut the crystals which a potential should hold."""
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import CalculationFailed
+from ase.neighborlist import neighbor_list
 from scipy.optimize import linprog
 
 from .._output import counted, progress
-from ..materials import COMPOUNDS
+from ..structures import COMPOUNDS
 from ._bench import Bench
+from ._curves import SHORTEST_BOND
+from ._elements import are_metals
 from ._findings import Bounds, Fault, Findings, Trace
 from ._search import (
     Phase,
@@ -110,7 +113,7 @@ class PhaseCheck:
         for phase in sorted(self._others, key=lambda phase: phase.enthalpy):
             mixture, enthalpy = self._hull(phase, self._usual)
             depth = enthalpy - phase.enthalpy
-            if depth > _UNFORESEEN and not self._is_named(phase):
+            if depth > _UNFORESEEN and not self._is_named(phase) and not self._may_be_real(phase):
                 below = f"{depth:.2f} eV/atom below {_names(mixture)}"
                 text = f"false minimum: {self._sized(phase)} lies {below}"
                 # At zero pressure it may be a real phase that is only too deep.
@@ -118,6 +121,14 @@ class PhaseCheck:
                 self._record(text, [(phase, 1)], mixture, margin)
         self._findings.visited += [phase.atoms for phase in self._others]
         self._trace()
+
+    def _may_be_real(self, phase: Phase) -> bool:
+        """With a non-metal, molecules, networks and salts do lie far below the usual crystals. So
+        such a phase is known to be false only if two of its atoms are closer than in any bond."""
+        symbols = set(phase.atoms.symbols)
+        pairs = combinations_with_replacement(symbols, 2)
+        shortest = {pair: SHORTEST_BOND * self._bench.distance(pair) for pair in pairs}
+        return not are_metals(symbols) and not len(neighbor_list("i", phase.atoms, shortest))
 
     def _defend(self, phase: Phase, held: list[Phase]) -> None:
         rivals = [other for other in self._usual + self._others if other is not phase]

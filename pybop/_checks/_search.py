@@ -10,7 +10,8 @@ from ase.build import minimize_tilt
 from ase.filters import UnitCellFilter
 from ase.geometry import minkowski_reduce
 
-from ..materials import COMPOUNDS, at_volume, optimiser, primitive_cell
+from ..materials import optimiser
+from ..structures import COMPOUNDS, at_volume, primitive_cell
 from ._bench import Bench
 
 Start = tuple[str, Atoms]  # with its name
@@ -46,7 +47,8 @@ def descend(bench: Bench, start: Start, pressure: float, free_cell: bool = True)
     """The lowest point on a short way downhill, at `pressure` in GPa. It need not converge to
     prove a false minimum."""
     name, atoms = start[0], start[1].copy()
-    atoms.calc, least = bench.calculator, _CRUSHED * bench.volume(list(atoms.symbols))
+    atoms.calc = bench.calculator
+    least = max(_CRUSHED * bench.volume(list(atoms.symbols)), bench.least_volume)
     system = atoms
     if free_cell:
         stiffening = 2 * len(atoms) ** 0.5  # makes the cell about as stiff as an atom
@@ -99,5 +101,5 @@ def random_start(bench: Bench, rng: np.random.Generator) -> Start:
     gaps = np.linalg.norm((trials[:, first] - trials[:, second])[:, :, None] + images, axis=-1)
     roomiest = trials[gaps.min(axis=(1, 2), initial=np.inf).argmax()]
     atoms = bench.with_moments(Atoms(symbols, roomiest, cell=cell, pbc=True))
-    volume = rng.uniform(0.35, 1.5) * bench.volume(symbols)
+    volume = max(rng.uniform(0.35, 1.5) * bench.volume(symbols), bench.least_volume)
     return f"random {atoms.get_chemical_formula()}", at_volume(atoms, volume)

@@ -33,7 +33,11 @@ def integral_curves(first: str, second: str, journal: Journal) -> dict[str, list
     nearest = _NEAREST * (neighbour_distance(first) + neighbour_distance(second)) / 2
     distances = (_STEP * np.arange(np.ceil(nearest / _STEP), _FARTHEST / _STEP + 1)).tolist()
     found = [
-        journal.once(f"{first}-{second} at {r:g} A", partial(dimer_integrals, first, second, r))
+        journal.once(
+            f"{first}-{second}/{r:g}",
+            partial(dimer_integrals, first, second, r),
+            f"{first}-{second} at {r:g} A",
+        )
         for r in counted(distances, "dimers")
     ]
     return {"r": distances, **{name: [own[name] for own in found] for name in NAMES}}

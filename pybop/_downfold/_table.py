@@ -1,4 +1,4 @@
-"""The shipped dd integrals of the transition metals. `benchmarks/downfold_table.py` makes them."""
+"""The shipped dd integrals of the transition metals. A script beside the recipes makes them."""
 
 import json
 from pathlib import Path

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ase.io.formats import UnknownFileTypeError, filetype, ioformats
 
-from ..model import encoding_of
+from ..model import as_text, plain_text
 
-_HEAD = 2**16  # bytes
+_HEAD = 2**16  # characters
 _NUMBER = r"[-+\u2212]?[\d.][-+\w.,]*+"
 _AFTER_COMMENTS = r"\A(\s|#.*+)*+"
 # The first that is found in the head of a file.
@@ -18,6 +18,9 @@ _SIGNS = {
     "fitsnap-json": _AFTER_COMMENTS + r'\{\s*"Dataset"',
     "vasp-xml": r"^\s*<modeling>",
     "vasp-out": r"\A\s*vasp\.\d.*\s*(executed on|$(?s:.*)POTCAR:)",
+    "espresso-out": r"^[^\S\n]*Program PWSCF v",
+    "aims-output": r"^[^\S\n]*Invoking FHI-aims",
+    "abinit-out": r"^\.Version \S+ of ABINIT",
     "extxyz": rf"\A\s*\d+[^\S\n]*\n(.*Properties\s*=|.*\n\s*\w+([^\S\n]+{_NUMBER}){{3}})",
     # A title, a scale, three vectors, perhaps names, counts, and the kind of coordinates.
     "vasp": rf"\A.*\n([^\S\n]*{_NUMBER}.*\n){{4}}(.*\n)?[^\S\n]*\d.*\n\s*(sel|cart|dir(?!.*=))",
@@ -32,13 +35,16 @@ _PICKLE_ENDINGS = {".pckl", ".pkl", ".pickle"}
 
 
 def _head(path: Path) -> str:
-    with path.open("rb") as file:
-        raw = file.read(_HEAD)
-    return re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw), "replace").replace("\ufeff", ""))
+    with as_text(path.open("rb")) as stream:
+        return plain_text(stream.read(_HEAD))
 
 
 def is_text(path: Path) -> bool:
     return "\0" not in _head(path)
+
+
+def is_empty(path: Path) -> bool:
+    return path.stat().st_size < _HEAD and not _head(path).strip("\0 \t\n")
 
 
 def is_pickle(path: Path) -> bool:
@@ -49,14 +55,12 @@ def is_pickle(path: Path) -> bool:
 
 def detect_format(path: Path) -> str:
     head = _head(path)
-    if not head.strip():
-        raise ValueError("is empty")
     if head.startswith("SQLite format 3"):
         return "db"
-    if "\0" not in head:
-        for name, sign in _SIGNS.items():
-            if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
-                return name
+    text = head.partition("\0")[0]  # a machine that fails leaves zeros after what it wrote
+    for name, sign in _SIGNS.items():
+        if re.search(sign, text, re.IGNORECASE | re.MULTILINE):
+            return name
     try:
         name = _ENDINGS.get(path.suffix.lower()) or filetype(str(path.absolute()))
     except UnknownFileTypeError:

@@ -6,6 +6,7 @@ stops at a blank line, and passes over keys in another letter case and columns t
 
 import io
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..model import ModelError, switch
 from ._file import StructureFile
 from ._text import Line, Lines, Table
 from ._xyz_comment import parse_comment
+from ._xyz_programs import adopt_fitsnap_stresses, adopt_lammps_labels, is_of_fitsnap, is_of_lammps
 
 _PLAIN = "species:S:1:pos:R:3"
 _COLUMNS = {
@@ -27,14 +29,40 @@ _COLUMNS = {
 }
 
 
-def read_extxyz(file: StructureFile) -> list[Atoms]:
-    lines, frames = file.lines(), []
-    while lines.peek():
-        frames.append(_frame(file, lines))
-    return frames
+def read_extxyz(file: StructureFile) -> Iterator[Atoms]:
+    of_fitsnap = []
+
+    def frame(lines: Lines) -> Atoms:
+        atoms, comment = _frame(file, lines)
+        if is_of_lammps(comment):
+            adopt_lammps_labels(file, atoms)
+        elif is_of_fitsnap(comment):
+            of_fitsnap.append(atoms)
+        return atoms
+
+    yield from file.each_frame(_starts, frame)
+    adopt_fitsnap_stresses(file, of_fitsnap)
 
 
-def _frame(file: StructureFile, lines: Lines) -> Atoms:
+def _starts(texts: list[str]) -> list[int]:
+    """A line with a count of atoms. The comment below it may be a number too."""
+    starts: list[int] = []
+    for index, text in enumerate(texts):
+        if text.partition("#")[0].strip().isdecimal() and starts[-1:] != [index - 1]:
+            starts.append(index)
+        # A job that was restarted may have joined its first count to a line that was cut off.
+        elif "=" in text and starts and index > starts[-1] + 1 and _is_joined(texts, index):
+            starts.append(index - 1)
+    return starts
+
+
+def _is_joined(texts: list[str], comment: int) -> bool:
+    is_comment = "lattice" in texts[comment].partition("#")[0].lower()
+    return is_comment and bool(texts[comment - 1].strip())
+
+
+def _frame(file: StructureFile, lines: Lines) -> tuple[Atoms, str]:
+    """And its comment line."""
     count = lines.take("a frame").whole_number("the number of atoms of a frame")
     comment = lines.take("the comment line", even_if_blank=True)
     # Only a plain XYZ file may leave that line blank.
@@ -52,9 +80,11 @@ def _frame(file: StructureFile, lines: Lines) -> Atoms:
         rows = _plain_rows(file, rows)
     info["Properties"] = ":".join(f"{name}:{kind}:{width}" for name, kind, width in columns)
     _take_cell_vectors(lines, info)
+    if extra := lines.peek():
+        raise extra.unexpected("the number of atoms of a frame")
     text = "\n".join([str(count), "comment", *_checked_rows(file, rows, columns), ""])
     atoms: Atoms = next(read_xyz(io.StringIO(text), 0, properties_parser=lambda _: info))
-    return atoms
+    return atoms, comment.text
 
 
 def _columns(properties: str) -> list[tuple[str, str, int]]:

@@ -2,43 +2,45 @@
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from ase import Atoms, units
+from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.stress import full_3x3_to_voigt_6_stress
 
 from ..model import Floats
-from ._file import StructureFile, element_named
+from ._file import CUT_OFF, StructureFile, WholeFileError, element_named
+from ._units import size_of
 
-_LENGTHS = {"angstrom": 1.0, "angstroms": 1.0, "bohr": units.Bohr}
-# By quantity, the units that its "...Style" may name. The first is LAMMPS's in metal units.
+# What each key measures, and its unit unless a "...Style" names another: LAMMPS's in metal units.
 _UNITS = {
-    "Lattice": _LENGTHS,
-    "Positions": _LENGTHS,
-    "Energy": {"electronvolt": 1.0, "ev": 1.0, "hartree": units.Hartree, "rydberg": units.Rydberg},
-    "Forces": {"electronvoltperangstrom": 1.0, "ev/angstrom": 1.0},
-    "Stress": {
-        **dict.fromkeys(("bar", "bars"), units.bar),
-        **dict.fromkeys(("kb", "kbar"), 1e3 * units.bar),
-        "gpa": units.GPa,
-    },
+    "Lattice": ("length", "angstrom"),
+    "Positions": ("length", "angstrom"),
+    "Energy": ("energy", "electronvolt"),
+    "Forces": ("forces", "electronvoltperangstrom"),
+    "Stress": ("stress", "bar"),
 }
 
 
-def read_fitsnap(file: StructureFile) -> list[Atoms]:
+def read_fitsnap(file: StructureFile) -> Iterator[Atoms]:
     # FitSNAP allows a comment first. Its lines stay, so that errors have the right numbers.
     text = re.sub(r"\A(\s*#.*)+", lambda comment: "\n" * comment[0].count("\n"), file.text())
     try:
         content = json.loads(text, object_pairs_hook=_in_lower_case)
     except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: {error.msg}") from None
+        if text.count("{") <= text.count("}"):
+            raise ValueError(f"line {error.lineno}: {error.msg}") from None
+        file.skip(CUT_OFF, f"line {error.lineno}: a brace is not closed; is it cut off?")
+        return
     dataset = content.get("dataset") if isinstance(content, dict) else None
     entries = dataset.get("data") if isinstance(dataset, dict) else None
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError('it needs a "Dataset" with a list of structures as its "Data"')
-    return [_structure(file, dataset | entry) for entry in entries]
+    for entry in entries:
+        with file.one_frame():
+            yield _structure(file, dataset | entry)
 
 
 def _in_lower_case(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -67,10 +69,7 @@ def _structure(file: StructureFile, entry: dict[str, Any]) -> Atoms:
     atoms.info["config_type"] = file.given_path.absolute().parent.name
     results = {"energy": quantity("Energy"), "forces": quantity("Forces", count, 3)}
     if (pressure := quantity("Stress", 3, 3)) is not None:  # positive under compression
-        if pressure.any():
-            results["stress"] = -full_3x3_to_voigt_6_stress(pressure)
-        else:
-            file.note("a stress of nine zeros is taken to stand for none")
+        results["stress"] = -full_3x3_to_voigt_6_stress(pressure)
     if (spins := _array(entry, "Spins", (count, 4))) is not None:  # a size, then a direction
         results["magmoms"] = spins[:, :1] * spins[:, 1:]
     atoms.calc = SinglePointCalculator(atoms, **results)
@@ -103,10 +102,10 @@ def _array(entry: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats | 
 
 
 def _unit(file: StructureFile, entry: dict[str, Any], key: str) -> float:
-    known = _UNITS[key]
+    quantity, usual = _UNITS[key]
     if (style := entry.get(f"{key.lower()}style")) is None:
-        style = next(iter(known))
-        file.note(f'it has no "{key}Style", so the unit is taken as {style}')
-    if (name := str(style).strip().lower()) not in known:
-        raise ValueError(f"\"{key}Style\": '{style}' is none of {', '.join(known)}")
-    return float(known[name])
+        file.note(f'it has no "{key}Style", so the unit is taken as {usual}')
+    try:
+        return size_of(usual if style is None else str(style), quantity)
+    except ValueError as error:
+        raise WholeFileError(f'"{key}Style": {error}') from None

@@ -4,6 +4,7 @@ ASE's reader would make hydrogen of type 1, give forces an energy of 0, and acce
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -14,23 +15,52 @@ from ase.calculators.singlepoint import SinglePointCalculator
 from ..model import Floats
 from ._file import StructureFile, element_named
 from ._lammps_units import METAL, Units, units_named
-from ._text import Line, Table
+from ._text import Line, Lines, Table
 
 _ITEM = re.compile(r"\s*ITEM:\s*(UNITS|TIMESTEP|TIME|NUMBER OF ATOMS|BOX BOUNDS|ATOMS)\b(.*)", re.I)
 _ENDINGS = "", "u", "s", "su"  # of x, y and z: unwrapped, scaled, or both
 _COMPUTED = re.compile(r"([cfvdi]|[di]2)_.+")  # columns of computes, fixes and the like
 
 
-def read_lammps_dump(file: StructureFile) -> list[Atoms]:
-    lines, frames, units = file.lines(), [], METAL
-    known: dict[str, Any] = {}  # of the frame so far
-    while lines.peek() or known:
+def read_lammps_dump(file: StructureFile) -> Iterator[Atoms]:
+    lasting = {"units": METAL}  # only the first frame names others, and they hold for all
+
+    def frame(lines: Lines) -> Atoms:
+        items, head, names = _items(file, lines, lasting)
+        table = Table.of(lines.take_many(items.pop("number of atoms"), "atoms"), names)
+        if extra := lines.peek():
+            raise extra.unexpected("an 'ITEM:' of a dump of atoms")
+        atoms = _frame(file, head, table, lasting["units"], *items.pop("box bounds"))
+        atoms.info = items
+        return atoms
+
+    return file.each_frame(_starts, frame)
+
+
+def _starts(texts: list[str]) -> list[int]:
+    """The first item after the atoms, or one that the frame has already."""
+    starts, seen = [], {"atoms"}
+    for index, text in enumerate(texts):
+        if ":" in text and (item := _ITEM.match(" ".join(text.split()))):
+            if seen & {"atoms", name := item[1].lower()}:
+                starts.append(index)
+                seen = set()
+            seen.add(name)
+    return starts
+
+
+def _items(
+    file: StructureFile, lines: Lines, lasting: dict[str, Units]
+) -> tuple[dict[str, Any], Line, list[str]]:
+    """Those before the atoms by their names, the heading of the atoms, and their columns."""
+    known: dict[str, Any] = {}
+    while True:
         line = lines.take("the atoms of its last frame")
         if not (item := _ITEM.match(" ".join(line.words))):
             raise line.unexpected("an 'ITEM:' of a dump of atoms")
         name, words = item[1].lower(), item[2].split()
         if name == "units":
-            units = units_named((style := lines.take("the units")).words[0], style)
+            lasting[name] = units_named((style := lines.take("the units")).words[0], style)
         elif name == "time":
             known[name] = lines.take("the time").numbers(1)[0]
         elif name == "box bounds":
@@ -40,11 +70,7 @@ def read_lammps_dump(file: StructureFile) -> list[Atoms]:
         elif not {"number of atoms", "box bounds"} <= set(known):
             raise line.error("the number of atoms and the box must come before the atoms")
         else:
-            names = [word if _COMPUTED.fullmatch(word) else word.lower() for word in words]
-            table = Table.of(lines.take_many(known.pop("number of atoms"), "atoms"), names)
-            frames.append(_frame(file, line, table, units, *known.pop("box bounds")))
-            frames[-1].info, known = known, {}
-    return frames
+            return known, line, [w if _COMPUTED.fullmatch(w) else w.lower() for w in words]
 
 
 def _box(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ase import units
 
+from ._file import WholeFileError
 from ._text import Line
 
 
@@ -20,5 +21,6 @@ _STYLES = {"metal": METAL, "real": Units(1 / units.fs, units.kcal / units.mol)}
 
 def units_named(style: str, line: Line) -> Units:
     if style.lower() not in _STYLES:
-        raise line.error(f"the units '{style}' are not supported, only {' and '.join(_STYLES)}")
+        known = " and ".join(_STYLES)
+        raise WholeFileError(line.error(f"the units '{style}' are not supported, only {known}"))
     return _STYLES[style.lower()]

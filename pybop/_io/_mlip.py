@@ -1,5 +1,7 @@
 """MLIP's .cfg files, the training data of moment tensor potentials."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,22 @@ _CARTESIAN, _DIRECT, _FORCES, _MOMENTS = (
 )
 
 
-def read_mlip(file: StructureFile) -> list[Atoms]:
-    lines, frames = file.lines(), []
-    while lines.peek():
-        begin = lines.take("a configuration")
-        if begin.words[0].upper() != "BEGIN_CFG":
-            raise begin.unexpected("BEGIN_CFG")
-        frames.append(_structure(file, begin, _fields(file, lines)))
-    return frames
+def read_mlip(file: StructureFile) -> Iterator[Atoms]:
+    return file.each_frame(_starts, partial(_frame, file))
+
+
+def _starts(texts: list[str]) -> list[int]:
+    return [index for index, text in enumerate(texts) if text.lstrip().upper()[:9] == "BEGIN_CFG"]
+
+
+def _frame(file: StructureFile, lines: Lines) -> Atoms:
+    begin = lines.take("a configuration")
+    if begin.words[0].upper() != "BEGIN_CFG":
+        raise begin.unexpected("BEGIN_CFG")
+    fields = _fields(file, lines)
+    if extra := lines.peek():
+        raise extra.unexpected("BEGIN_CFG")
+    return _structure(file, begin, fields)
 
 
 def _fields(file: StructureFile, lines: Lines) -> dict[str, Any]:

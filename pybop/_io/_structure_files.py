@@ -1,11 +1,10 @@
 """Reading structures in any format, with errors that name the file."""
 
-import errno
 import os
-import shutil
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -15,33 +14,59 @@ from ase.io.formats import ioformats
 
 from .._output import progress
 from ..model import suggestion
-from ._compression import ENDINGS, OPENERS, compression_of
-from ._detection import detect_format, is_pickle
+from ._compression import unpacked
+from ._deepmd import is_dataset, read_deepmd
+from ._detection import detect_format, is_empty, is_pickle
+from ._dft_logs import FORMATS, read_abinit, read_dft_log
 from ._extxyz import read_extxyz
-from ._file import StructureFile, element_named
+from ._file import (
+    CUT_OFF,
+    DAMAGED,
+    DEAD,
+    NO_LABELS,
+    StructureFile,
+    element_named,
+    is_of_memory,
+    words_of,
+)
 from ._fitsnap import read_fitsnap
+from ._labels import labels_of
 from ._lammps_data import read_lammps_data
 from ._lammps_dump import read_lammps_dump
+from ._marks import mark_convergence, mark_weights, weigh_by_sigmas
 from ._mlip import read_mlip
+from ._outcar import read_outcar
+from ._placeholders import remove_placeholders
+from ._poscar import read_poscar
+from ._stated_units import convert_lengths, convert_units
 from ._through_ase import read_through_ase
-from ._vasp import read_outcar, read_poscar, read_vasprun
+from ._vasprun import read_vasprun
+from ._virials import reconcile_stress
 
-_READERS: dict[str, Callable[[StructureFile], list[Atoms]]] = {
+_Reader = Callable[[StructureFile], Iterable[Atoms]]
+# These know a frame that is cut off.
+_STEPWISE: dict[str, _Reader] = {
     **dict.fromkeys(("extxyz", "xyz"), read_extxyz),
     **dict.fromkeys(("lammps-dump-text", "lammps-dump"), read_lammps_dump),
-    "lammps-data": read_lammps_data,
-    "vasp": read_poscar,
     "vasp-out": read_outcar,
     "vasp-xml": read_vasprun,
     "mlip-cfg": read_mlip,
     "fitsnap-json": read_fitsnap,
+    "deepmd": read_deepmd,
+    **{format: partial(read_dft_log, format=format) for format in FORMATS},
+}
+_READERS = _STEPWISE | {
+    "lammps-data": read_lammps_data,
+    "vasp": read_poscar,
+    "abinit-out": read_abinit,
 }
 _SERVERS = "postgresql", "mysql"  # formats of ASE that are no files
 _FULL_SITE = 0.999  # an occupancy, as rounded in a file
 
 _PICKLE = """\
 {path} is a pickle, such as a table of pacemaker. Loading one can run any code, so pybop does not.
-If you trust the file, convert it to extended XYZ with these lines of Python:
+If you trust the file, convert it to extended XYZ with these lines of Python. They need pandas, so
+run them where pacemaker is installed, or first run 'pip install pandas'.
 
 import pandas
 from ase.calculators.singlepoint import SinglePointCalculator
@@ -55,6 +80,14 @@ for atoms, energy, forces in zip(frames, energies, table["forces"]):
 write({converted!r}, frames)"""
 
 
+@dataclass(frozen=True)
+class Reading:
+    frames: list[Atoms]  # none if the job died before its first step
+    places: list[int]  # the index of each in the file
+    notes: list[str]  # on what was assumed or left out
+    skipped: Counter[str]  # frames, by words that follow their count
+
+
 def read_structures(
     file: str | os.PathLike[str],
     format: str | None = None,
@@ -62,35 +95,104 @@ def read_structures(
     needs_elements: bool = True,
 ) -> list[Atoms]:
     """`elements` are those of numeric atom types, in turn. What had to be assumed is logged."""
-    frames, notes = read_with_notes(Path(file), format, elements, needs_elements)
-    for note in notes:
+    opened, frames = _read(Path(file), format, elements, needs_elements)
+    if not frames:
+        causes = [said or f"it has only steps {cause}" for cause, said in opened.complaints.items()]
+        raise ValueError(f"{file}: {'; '.join(causes)}")
+    for place, atoms in frames.items():
+        with _blamed(_frame_name(opened, place)):
+            convert_lengths(opened, atoms)
+    for note in *opened.notes, *_losses(opened):
         progress.warning("%s: %s", file, note)
+    return list(frames.values())
+
+
+def read_file(
+    path: Path,
+    format: str | None = None,
+    elements: Sequence[str] = (),
+    keys: Mapping[str, str] | None = None,
+) -> Reading:
+    """Structures to fit to, with their labels in ASE's units and signs under their own keys.
+
+    `keys` has the user's own names for the energy, forces, stress and virial. _marks.py has the
+    keys for convergence and weights.
+    """
+    file, frames = _read(path, format, elements)
+    keys = keys or {}
+    for place, atoms in list(frames.items()):
+        with _blamed(_frame_name(file, place)):
+            was_labelled = bool(labels_of(atoms, keys))
+            remove_placeholders(file, atoms, keys)
+            mark_weights(file, atoms, keys)
+            mark_convergence(atoms)
+            convert_units(file, atoms, keys)
+            reconcile_stress(file, atoms, keys)
+        if was_labelled and not labels_of(atoms, keys):
+            file.skip(NO_LABELS)
+            del frames[place]
+    with _blamed(f"{path}"):
+        weigh_by_sigmas(file, list(frames.values()))
+    notes = [*file.notes, *_losses(file)]
+    return Reading(list(frames.values()), list(frames), notes, file.skipped)
+
+
+def _read(
+    path: Path, format: str | None, elements: Sequence[str], needs_elements: bool = True
+) -> tuple[StructureFile, dict[int, Atoms]]:
+    """With the whole frames, by their places."""
+    if not (is_folder := is_dataset(path)) and not path.is_file():
+        cause = "is a folder, but none of DeePMD's" if path.is_dir() else "no such file"
+        raise ValueError(f"{path}: {cause}")
+    format, symbols = format and _known_format(format), list(map(_known_element, elements))
+    if is_folder and format not in (None, "", "deepmd"):
+        raise ValueError(f"{path}: is a folder of DeePMD, and not of the format {format}")
+    frames: dict[int, Atoms] = {}
+    with nullcontext((path, False)) if is_folder else unpacked(path) as (plain, is_cut_off):
+        file = StructureFile(plain, path, symbols, needs_elements, is_cut_off=is_cut_off)
+        if not is_folder and is_pickle(plain):
+            raise ValueError(_pickle_advice(path))
+        if is_folder or not is_empty(plain):
+            with _blamed(f"{path}"):
+                format = format or ("deepmd" if is_folder else detect_format(plain))
+            if format in _STEPWISE or not is_cut_off:
+                with _blamed(f"{path}: cannot read a structure from it (format {format})"):
+                    frames = _whole_frames(file, format)
+        elif not is_cut_off:
+            file.skip(DEAD, "it is empty")
+    if is_cut_off and CUT_OFF not in file.skipped:
+        file.skip(CUT_OFF, "the compressed file ends too soon")
+    if not file.frames_seen:
+        raise ValueError(f"{path}: holds no atoms (format {format})")
+    if frames and symbols and not file.used_elements:
+        raise ValueError(f"{path}: names its own elements; a list of them is for numeric types")
+    return file, frames
+
+
+def _whole_frames(file: StructureFile, format: str) -> dict[int, Atoms]:
+    frames = {}
+    for atoms in _READERS.get(format, partial(read_through_ase, format=format))(file):
+        with file.one_frame(place=f"structure {file.frames_seen}"):
+            _check(atoms)
+            frames[file.frames_seen] = atoms
+            file.frames_seen += 1
+    # Then the cause is how the file was written or is read, and no mishap.
+    if (damaged := file.skipped[DAMAGED]) > len(frames):
+        share = f"; {damaged} of its {file.frames_seen} frames are damaged" * (damaged > 1)
+        raise ValueError(file.complaints[DAMAGED] + share)
     return frames
 
 
-def read_with_notes(
-    path: Path, format: str | None, elements: Sequence[str], needs_elements: bool = True
-) -> tuple[list[Atoms], list[str]]:
-    """The structures, and remarks on what was assumed or left out."""
-    if not path.is_file():
-        raise ValueError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
-    format, symbols = format and _known_format(format), list(map(_known_element, elements))
-    with _unpacked(path) as plain:
-        if is_pickle(plain):
-            raise ValueError(_pickle_advice(path))
-        file = StructureFile(plain, path, symbols, needs_elements)
-        with _blamed(f"{path}"):
-            format = format or detect_format(plain)
-        with _blamed(f"{path}: cannot read a structure from it (format {format})"):
-            frames = _READERS.get(format, partial(read_through_ase, format=format))(file)
-    if not frames or not all(map(len, frames)):
-        raise ValueError(f"{path}: holds no atoms, or a frame with none (format {format})")
-    if symbols and not file.used_elements:
-        raise ValueError(f"{path}: names its own elements; a list of them is for numeric types")
-    for index, atoms in enumerate(frames):
-        with _blamed(f"{path}, structure {index}" if frames[1:] else f"{path}"):
-            _check(atoms)
-    return frames, list(file.notes)
+def _frame_name(file: StructureFile, place: int) -> str:
+    return f"{file.given_path}, structure {place}" if file.frames_seen > 1 else f"{file.given_path}"
+
+
+def _losses(file: StructureFile) -> list[str]:
+    return [
+        f"left out {count} {'frame' if count == 1 else 'frames'} {cause}"
+        + (f" ({complaint})" if (complaint := file.complaints[cause]) else "")
+        for cause, count in file.skipped.items()
+    ]
 
 
 def _known_format(format: str) -> str:
@@ -115,45 +217,24 @@ def _known_element(name: str) -> str:
 def _blamed(place: str) -> Iterator[None]:
     try:
         yield
-    except MemoryError:
-        raise
     except Exception as error:  # ASE's readers raise every kind
-        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        if is_of_memory(error):
             raise
-        # The text of a KeyError, for one, is only the key.
-        clear = str(error) and not isinstance(error, LookupError)
-        raise ValueError(f"{place}: {error if clear else repr(error)}") from error
-
-
-@contextmanager
-def _unpacked(path: Path) -> Iterator[Path]:
-    """The file, or a copy without compression and without the ending of one."""
-    compression, packed_name = compression_of(path), path.suffix.lower() in ENDINGS
-    if not compression and not packed_name:
-        yield path
-        return
-    # ASE seeks to every frame, which in a compressed file starts from the top each time.
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder, path.stem if packed_name else path.name)
-        with (
-            _blamed(f"{path}: cannot unpack it into {Path(folder).parent}"),
-            OPENERS[compression](path, "rb") as packed,
-            plain.open("wb") as unpacked,
-        ):
-            shutil.copyfileobj(packed, unpacked)
-        yield plain
+        raise ValueError(f"{place}: {words_of(error)}") from error
 
 
 def _pickle_advice(path: Path) -> str:
     return _PICKLE.format(
         path=path,
         name=str(path),
-        compression=compression_of(path),
+        compression="gzip" if path.suffix == ".gzip" else "infer",  # as pacemaker names them
         converted=str(path.with_name(f"{path.name.split('.')[0]}.extxyz")),
     )
 
 
 def _check(atoms: Atoms) -> None:
+    if not atoms:
+        raise ValueError("it holds no atoms")
     if not np.isfinite(atoms.positions).all() or not np.isfinite(atoms.cell.array).all():
         raise ValueError("its positions or its cell are not finite")
     # ASE puts the most abundant element on each site. CIF has the shares by site, PDB by atom.

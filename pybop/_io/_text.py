@@ -1,13 +1,21 @@
 """The lines of a structure file and their numbers, with errors that name the line."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Floats, ModelError, number
+
+_FIXED_DIGITS = 5  # numbers with so many decimals were written by a program
+_LINES_COMPARED = 8
+
+
+class CutOffError(ValueError):
+    """A frame ends too soon."""
 
 
 class Line(NamedTuple):
@@ -48,26 +56,64 @@ class Line(NamedTuple):
 class Lines:
     """Hands out the lines of a text in turn. Unless asked for, those without words are skipped."""
 
-    def __init__(self, text: str) -> None:
-        self._texts = text.removesuffix("\n").split("\n")
-        self._done = 0
+    def __init__(self, texts: list[str], before: int = 0, is_open: bool = False) -> None:
+        """`before` counts the file's earlier lines. If `is_open`, the last has no line end."""
+        self._texts, self._before, self._done = texts, before, 0
+        self.is_open = is_open
+
+    @classmethod
+    def of(cls, text: str) -> "Lines":
+        return cls(text.removesuffix("\n").split("\n"), is_open=not text.endswith("\n"))
+
+    def split(self, starts: Callable[[list[str]], list[int]]) -> list["Lines"]:
+        """Into frames. `starts` finds the index of the first line of each."""
+        edges = [0, *starts(self._texts), len(self._texts)]
+        parts = (
+            Lines(self._texts[first:end], first, self.is_open and end == edges[-1])
+            for first, end in pairwise(edges)
+        )
+        return [part for part in parts if part.has_words()]
+
+    def has_words(self) -> bool:
+        return Lines(self._texts).peek() is not None
+
+    def check_is_text(self) -> None:
+        """A file system leaves zeros where a machine failed while it wrote."""
+        for place, text in enumerate(self._texts, self._before + 1):
+            if "\0" in text:
+                raise Line(place, text).error("it is not text, or is damaged")
+
+    def check_last_number(self) -> None:
+        """Where a file was cut within its last number, that is shorter than those like it."""
+        *above, last = (text.split() for text in self._texts[-_LINES_COMPARED:])
+        if not self.is_open or not last:
+            return
+        alike = [row[-1] for row in above if len(row) == len(last)] + last[-3:-1]
+        lengths = [len(word.partition(".")[2]) for word in alike]
+        is_fixed = len(lengths) > 1 and len(set(lengths)) == 1 and lengths[0] >= _FIXED_DIGITS
+        if is_fixed and len(last[-1].partition(".")[2]) < lengths[0]:
+            raise CutOffError(
+                f"line {self._before + len(self._texts)}: the file ends within the number "
+                f"'{last[-1]}'; if it is not cut off, end the line"
+            )
 
     def peek(self) -> Line | None:
         """The next line, which stays the next; None at the end."""
         while self._done < len(self._texts):
             text = self._texts[self._done]
             if text.lstrip()[:1] not in ("", "#"):
-                return Line(self._done + 1, text)
+                return Line(self._before + self._done + 1, text)
             self._done += 1
         return None
 
     def take(self, what: str, even_if_blank: bool = False) -> Line:
         if not even_if_blank:
             self.peek()
+        place = self._before + self._done
         if self._done == len(self._texts):
-            raise ValueError(f"line {self._done}: the file ends before {what}; is it cut off?")
+            raise CutOffError(f"line {place}: it ends before {what}; is it cut off?")
         self._done += 1
-        return Line(self._done, self._texts[self._done - 1])
+        return Line(place + 1, self._texts[self._done - 1])
 
     def take_many(self, count: int, what: str) -> list[Line]:
         missing = f"the last of {count} {what}"

@@ -13,7 +13,7 @@ from ase.constraints import FixAtoms, FixCartesian
 from ase.io.extxyz import key_val_dict_to_str, write_xyz
 
 from .._output import replacing
-from ._compression import ENDINGS, OPENERS
+from ._compression import packing
 from ._xyz_comment import SPELLING, parse_comment
 
 _OF_THE_FORMAT = {"lattice", "properties", "pbc", "species", "pos", "z", "move_mask"}
@@ -24,7 +24,7 @@ def write_extxyz(path: Path, frames: Iterable[Atoms], append: bool = False) -> N
     if append:
         _append(path, "".join(map(_text, frames)).encode())
         return
-    with replacing(path) as draft, OPENERS[ENDINGS.get(path.suffix)](draft, "wb") as file:
+    with replacing(path) as draft, packing(draft, path) as file:
         for atoms in frames:
             file.write(_text(atoms).encode())
 

@@ -23,6 +23,7 @@ _PAIR = re.compile(
     rf"""(?P<key>"(?:\\.|[^"\\])*"|[^\s=]+)"""
     rf"""(?P<equals>\s*=(?:\s+(?![\w.-]+\s*=)(?=\S))?(?P<value>(?:{_QUOTED}|\\.|\S)*))?"""
 )
+_BLANKS = "", "none", "null", "_json null", "na", "n/a", "#n/a", "nan", "-", "?", "[]"
 _PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e", '"""')
 _FORTRAN_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+)d[+-]?\d+", re.IGNORECASE)
 
@@ -39,6 +40,9 @@ def parse_comment(text: str) -> tuple[dict[str, Any], list[str]]:
             words.append(key)
             continue
         key = SPELLING.get(key.lower(), key)
+        if key in ("stress", "virial") and is_blank(pair["value"].strip('"')):
+            notes.append(f"where '{key}' only holds a placeholder, it is taken as missing")
+            continue
         try:
             value = _value(key, pair["value"])
         except ValueError as error:
@@ -56,6 +60,11 @@ def parse_comment(text: str) -> tuple[dict[str, Any], list[str]]:
             if re.fullmatch(r"(lat+ice|cell|box)\w*:?", key, re.IGNORECASE):
                 notes.append(f"it has '{key}', but no Lattice=\"...\", so it is read with no cell")
     return info, notes
+
+
+def is_blank(value: object) -> bool:
+    """Whether this is how a script or a spreadsheet writes that it has no value."""
+    return value is None or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 
 
 def _value(key: str, text: str) -> Any:

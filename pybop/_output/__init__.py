@@ -1,28 +1,37 @@
-"""What long work leaves behind: its progress, checkpoints, figures and pages."""
+"""What long work leaves behind: its progress, journal, evidence, figures and pages."""
 
 from ._countdown import Countdown, ForceCountdown, ProgressHandler, counted
-from ._files import numbered, plain_name, replacing, write_json, write_text
-from ._journal import Folder, Journal, NewFolder, OutputError, open_journal, progress
+from ._evidence import Evidence, Ledger, collecting, note, only_for, point_of, trials
+from ._files import UNFINISHED, numbered, plain_name, replacing, write_json, write_text
+from ._journal import Entries, Folder, Journal, OutputError, own_version, progress
 from ._page import Page, Symbol, panels, save_figure
 
 __all__ = [
+    "UNFINISHED",
     "Countdown",
+    "Entries",
+    "Evidence",
     "Folder",
     "ForceCountdown",
     "Journal",
-    "NewFolder",
+    "Ledger",
     "OutputError",
     "Page",
     "ProgressHandler",
     "Symbol",
+    "collecting",
     "counted",
+    "note",
     "numbered",
-    "open_journal",
+    "only_for",
+    "own_version",
     "panels",
     "plain_name",
+    "point_of",
     "progress",
     "replacing",
     "save_figure",
+    "trials",
     "write_json",
     "write_text",
 ]

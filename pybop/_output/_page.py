@@ -23,6 +23,7 @@ th, td { padding: .2rem .5rem; border-bottom: 1px solid #ddd; text-align: right;
 sub, sup { font-style: normal; line-height: 0 }
 .wide { overflow-x: auto }
 th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: normal }
+.warnings { border-left: 4px solid #c60; background: #fff6ea; padding: .5rem 1rem .5rem 2rem }
 img { max-width: 100% }
 """
 
@@ -82,6 +83,11 @@ class Page:
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def warnings(self, texts: Sequence[str]) -> None:
+        if texts:
+            items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+            self._parts.append(f"<ul class='warnings'>{items}</ul>")
 
     def table(self, rows: Iterable[Sequence[object]]) -> None:
         """The first row is the head."""

@@ -56,6 +56,8 @@ class Run:
     model: Model
     atoms: Atoms
     ignored: list[str]  # the keys that are not acted on
+    base: Model  # as its file has it
+    overrides: dict[str, str]  # the global keys that were set on top of that
 
 
 def _entries(path: Path) -> dict[str, Entry]:
@@ -134,5 +136,9 @@ def read_run(infox: Path) -> Run:
     }
     name = _value(entries.pop("model")) if "model" in entries else None
     task = _task(entries)
-    model = _with_settings(read_model(files["modelfile"], name), entries)
-    return Run(task, model, read_bopfox(files["strucfile"]), [e.key for e in entries.values()])
+    base, given = read_model(files["modelfile"], name), dict(entries)
+    model, atoms = _with_settings(base, entries), read_bopfox(files["strucfile"])
+    if not atoms.has("initial_magmoms"):  # in BOPfox, that means no spin
+        atoms.set_initial_magnetic_moments([0.0] * len(atoms))
+    overrides = {key: _value(entry) for key, entry in given.items() if key not in entries}
+    return Run(task, model, atoms, [entry.key for entry in entries.values()], base, overrides)

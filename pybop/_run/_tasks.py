@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ from ase import Atoms, units
 from ase.filters import UnitCellFilter
 from ase.md.verlet import VelocityVerlet
 
-from .._output import Countdown, ForceCountdown, progress
+from .._output import Countdown, Evidence, ForceCountdown, Ledger, collecting, progress, trials
 from ..calculator import BOP
-from ..materials import largest_force, optimiser
-from ..model import Model
+from ..materials import Trust, grading, largest_force, optimiser
+from ..model import Model, describe_missing
 from ._results import Results, without_old_results
 
 TASKS = ("energy", "force", "relax", "md")
 FREEDOMS = ("atomic", "cell", "full")
+_SECONDS_BETWEEN_SAVES = 20.0
+_WHOLE = "the run"  # the name under which a report grades all but the start
 _VELOCITY_COLUMNS = {"vel", "velo", "velocity", "velocities"}
 
 
@@ -49,37 +52,115 @@ def perform(task: Task, model: Model, atoms: Atoms, results: Results) -> dict[st
                 column,
             )
     atoms = without_old_results(atoms)
-    atoms.calc = BOP(model)
+    atoms.calc, trust = BOP(model), Trust(model)
     report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": results.failures}
-    if task.moves:
-        report["initial_energy"] = atoms.get_potential_energy()
-        steps = _relax(task, atoms) if task.name == "relax" else _move(task, model, atoms)
-        for step, finished in enumerate(steps):
-            report["steps"], converged = step, finished
-            if step % 20 == 0:
-                progress.info("step %d: %.6f eV", step, atoms.get_total_energy())
-            if task.every and step % task.every == 0:
-                results.add_frame(atoms)
-    atoms.get_potential_energy()
-    results.write_final(atoms)
-    if task.name == "relax" and not converged:
-        report["failures"]["relax"] = f"not converged to {task.fmax:g} eV/A in {task.steps} steps"
-        return report
-    return report | _state(task, atoms)
+    saved, ledger = results.resume()
+    ledger.add(Evidence(formulas=(atoms.get_chemical_formula(),)))
+    finished = True
+    with grading(), trials():  # the ledger gets only what a result rests on
+        if task.moves:
+            state = _advance(task, atoms, results, saved, ledger, trust)
+            report |= {"initial_energy": state["initial_energy"], "steps": state["step"]}
+            finished = task.name == "md" or state["converged"]
+        evidence = Ledger()
+        evidence.add(ledger.of() | _evidence_of(atoms), _WHOLE)
+        if task.name == "relax":
+            evidence.add(ledger.of("initial_energy"), "initial_energy")
+        results.save_evidence(evidence)
+        results.write_final(atoms)
+        if finished:
+            report |= _state(task, model, atoms)
+        else:
+            results.failures["relax"] = f"not converged to {task.fmax:g} eV/A in {task.steps} steps"
+    return report | {"trust": verdict(trust, evidence)}
 
 
-def _relax(task: Task, atoms: Atoms) -> Iterator[bool]:
-    """At each step, whether it has converged."""
+def verdict(trust: Trust, evidence: Ledger) -> dict[str, Any]:
+    """On a run that has ended."""
+    if "initial_energy" in evidence:
+        trust.judge("initial_energy", evidence.of("initial_energy"))
+    trust.judge(_WHOLE, evidence.of(_WHOLE))
+    return trust.as_dict()
+
+
+def _evidence_of(atoms: Atoms) -> Evidence:
+    with collecting() as ledger:
+        atoms.get_potential_energy()
+    return ledger.total
+
+
+def _advance(
+    task: Task,
+    atoms: Atoms,
+    results: Results,
+    saved: dict[str, Any] | None,
+    ledger: Ledger,
+    trust: Trust,
+) -> dict[str, Any]:
+    """Move the atoms on from the `saved` state, or else from their start. Returns the last state.
+
+    The end of dynamics rests on all its steps, but that of a relaxation on none before it.
+    """
+    if task.name == "md":
+        _set_velocities(task, atoms)
+    if saved:
+        _restore(atoms, saved, with_moments=task.name == "md")
+        state = {key: saved[key] for key in ("initial_energy", "step", "has_frame")}
+    else:
+        ledger.add(_evidence_of(atoms), "initial_energy")
+        state = {"initial_energy": atoms.get_potential_energy(), "step": 0, "has_frame": False}
+        results.save(state | _snapshot(atoms), ledger)
+    first, last_save = state["step"], monotonic()
+    steps = _relax if task.name == "relax" else _move
+    for step, converged in enumerate(steps(task, atoms, first), start=first):
+        if task.name == "md":
+            ledger.add(_evidence_of(atoms))
+            trust.judge(_WHOLE, ledger.of())  # which warns at once
+        if step % 20 == 0:
+            progress.info("step %d: %.6f eV", step, atoms.get_total_energy())
+        if task.every and step % task.every == 0 and not (step == first and state["has_frame"]):
+            results.add_frame(atoms)
+        state |= {"step": step, "has_frame": True, "converged": bool(converged)}
+        if monotonic() - last_save >= _SECONDS_BETWEEN_SAVES:
+            results.save(state | _snapshot(atoms), ledger)
+            last_save = monotonic()
+    results.save(state | _snapshot(atoms), ledger)
+    return state
+
+
+def _snapshot(atoms: Atoms) -> dict[str, Any]:
+    """Dynamics follows its magnetic state, so a resumed run must start from the latest moments."""
+    found = {"positions": atoms.positions, "cell": atoms.cell.array}
+    if atoms.has("momenta"):
+        found["momenta"] = atoms.get_momenta()
+    if np.any(moments := atoms.calc.results.get("magmoms", 0)):
+        found["moments"] = moments
+    return found
+
+
+def _restore(atoms: Atoms, saved: dict[str, Any], with_moments: bool) -> None:
+    progress.info("going on from step %d", saved["step"])
+    atoms.cell, atoms.positions = saved["cell"], saved["positions"]
+    if "momenta" in saved:
+        atoms.set_momenta(saved["momenta"], apply_constraint=False)
+    if with_moments and "moments" in saved:
+        atoms.set_initial_magnetic_moments(None)  # which may have another shape
+        atoms.set_initial_magnetic_moments(saved["moments"])
+
+
+def _relax(task: Task, atoms: Atoms, first: int) -> Iterator[bool]:
+    """At each step from the `first`, whether it has converged."""
     search = _relaxation(task, atoms)
     with ForceCountdown(task.fmax) as countdown:
-        for converged in search.irun(task.fmax, task.steps):
+        for converged in search.irun(task.fmax, task.steps - first):
             countdown.fall_to(largest_force(search.atoms))
             yield converged
 
 
-def _move(task: Task, model: Model, atoms: Atoms) -> Iterator[bool]:
+def _move(task: Task, atoms: Atoms, first: int) -> Iterator[bool]:
+    dynamics = VelocityVerlet(atoms, task.timestep * units.fs)
     with Countdown(task.steps, "steps") as countdown:
-        for step, finished in enumerate(_dynamics(task, model, atoms).irun(task.steps)):
+        for step, finished in enumerate(dynamics.irun(task.steps - first), start=first):
             countdown.reach(step)
             yield finished
 
@@ -103,8 +184,8 @@ class _CellOnly(UnitCellFilter):
         return forces
 
 
-def _dynamics(task: Task, model: Model, atoms: Atoms) -> VelocityVerlet:
-    velocities = atoms.get_velocities()
+def _set_velocities(task: Task, atoms: Atoms) -> None:
+    velocities, model = atoms.get_velocities(), atoms.calc.model
     atoms.set_masses([model.element(atom.symbol).mass or atom.mass for atom in atoms])
     if task.temperature is not None:
         masses = atoms.get_masses()
@@ -115,18 +196,18 @@ def _dynamics(task: Task, model: Model, atoms: Atoms) -> VelocityVerlet:
     atoms.set_velocities(velocities)
     if task.temperature is not None and atoms.get_kinetic_energy():
         atoms.set_momenta(atoms.get_momenta() * (task.temperature / atoms.get_temperature()) ** 0.5)
-    return VelocityVerlet(atoms, task.timestep * units.fs)
 
 
-def _state(task: Task, atoms: Atoms) -> dict[str, Any]:
+def _state(task: Task, model: Model, atoms: Atoms) -> dict[str, Any]:
     state = {
         "energy": atoms.get_potential_energy(),
         "energy_per_atom": atoms.get_potential_energy() / len(atoms),
         "terms": atoms.calc.get_energy_terms(),
         "fermi_level": atoms.calc.get_fermi_level(),
-        "charges": atoms.get_charges().tolist(),
     }
-    if (moments := atoms.get_magnetic_moments()).any():
+    if not describe_missing(model, "charge"):
+        state["charges"] = atoms.get_charges().tolist()
+    if np.any(moments := atoms.calc.results.get("magmoms", 0)):
         state["magmoms"] = moments.tolist()
     if task.name == "md":
         state |= {"temperature": atoms.get_temperature(), "total_energy": atoms.get_total_energy()}

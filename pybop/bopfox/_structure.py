@@ -123,6 +123,8 @@ def read_bopfox(file: str | os.PathLike[str]) -> Atoms:
         if magnetic:
             moments = _vectors(head, rows["magnetisation"], len(atoms))
             atoms.set_initial_magnetic_moments(moments if moments[:, :2].any() else moments[:, 2])
+        else:
+            atoms.set_initial_magnetic_moments(np.zeros(len(atoms)))
     if head := keys.get("velocities"):
         if head.words[0].lower() != "absolute":
             raise head.error(f"{head.key}: only 'absolute' is supported")
@@ -157,7 +159,10 @@ def write_bopfox(file: str | os.PathLike[str], atoms: Atoms) -> None:
     lines.append("coord = cartesian")
     for symbol, position, flags in zip(atoms.symbols, atoms.positions, held, strict=True):
         lines.append(f"{symbol:<2} {text(position)} {' '.join('FT'[int(flag)] for flag in flags)}")
-    if (moments := atoms.get_initial_magnetic_moments()).any():
+    moments = atoms.get_initial_magnetic_moments()
+    if atoms.has("initial_magmoms") and not moments.any():
+        lines.append("magnetisation = false")
+    if moments.any():
         lines.append("magnetisation = true")
         lines += map(text, moments if moments.ndim == 2 else np.outer(moments, (0, 0, 1)))
     if atoms.get_momenta().any():

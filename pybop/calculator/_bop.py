@@ -1,11 +1,7 @@
 """The ASE face of the kernel."""
 
 import os
-import re
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from copy import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,15 +9,12 @@ from ase import Atoms
 from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError, SCFError
 from ase.data import atomic_numbers, chemical_symbols
 
-from .._neighbours import PairList
 from ..kernel import (
     CANTING_WARNING,
-    COLLAPSE_WARNING,
     MEMORY_WIDTH,
     Kernel,
     Status,
     count_spins,
-    describe_extrapolation,
     describe_result,
     parse_mode,
     thread_count,
@@ -30,7 +23,8 @@ from ..model import Floats, Model, ModelError, switch
 from ._coulomb import Coulomb
 from ._model_calculator import ModelCalculator, volume_of
 from ._motion import Motion
-from ._spins import MagnetismWarning, Spins, moment_results
+from ._pair_list import PairList
+from ._spins import Spins, moment_results, spin_warnings
 
 TO_VOIGT = [0, 1, 2, 5, 4, 3]  # from the kernel's xx yy zz xy xz yz
 _BONDS = "bonds"  # asks `calculate` for them like a property
@@ -38,39 +32,12 @@ _SAME_MOMENT = 1e-9  # Bohr magnetons; turning a vector changes its length by le
 _ERRORS = {Status.NOT_CONVERGED: SCFError, Status.NO_MEMORY: MemoryError}
 
 
-class ExtrapolationWarning(UserWarning):
-    """An atom is outside the data that a potential's learned terms were fitted to."""
-
-
-@contextmanager
-def unwarned() -> Iterator[None]:
-    """For code that takes a model to its limits on purpose."""
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        warnings.simplefilter("ignore", MagnetismWarning)
-        yield
-
-
-@contextmanager
-def trials_unreported(calculator: object) -> Iterator[None]:
-    """For trial structures, whose results the user does not see.
-
-    They must not use up a warning that is given only once.
-    """
-    had_warned = isinstance(calculator, BOP) and calculator._has_warned
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        warnings.filterwarnings("ignore", re.escape(COLLAPSE_WARNING))
-        yield
-    if isinstance(calculator, ModelCalculator):
-        calculator._has_collapsed = False
-    if isinstance(calculator, BOP):
-        calculator._has_warned = had_warned
-
-
 class BOP(ModelCalculator):
     """The analytic bond-order potential, as an ASE calculator.
 
     It gives ASE's `energy`, `free_energy`, `energies`, `forces`, `stress`, `stresses`, `charges`,
-    `magmom` and `magmoms`, in eV, Angstrom, elementary charges and Bohr magnetons.
+    `magmom` and `magmoms`, in eV, Angstrom, elementary charges and Bohr magnetons. Atoms without
+    initial magnetic moments start from those that the potential states.
 
     Args:
         potential: The name of a shipped potential, the path of a `.bx` file, or a `Model`.
@@ -97,8 +64,11 @@ class BOP(ModelCalculator):
         "magmoms",
     ]
     _own_keywords = ("mode", "follow_moments")
-    _has_warned = False  # of extrapolation
-    _has_warned_of_canting = False
+    # Without the levels and the motion, a copy would fall back to the atoms' initial moments.
+    _copied = (
+        *ModelCalculator._copied,
+        *("_details", "_memory", "_motion", "_numbers", "_start_moments", "_is_collinear"),
+    )
     _is_collinear = True  # the state in memory
 
     def __init__(
@@ -125,21 +95,11 @@ class BOP(ModelCalculator):
     def reset(self) -> None:
         """Drop the results, and the levels that the next evaluation would start from."""
         super().reset()
-        self._has_warned = self._has_warned_of_canting = self._has_collapsed = False
         self._kernel: Kernel | None = None
         self._numbers = np.zeros(0, dtype=int)
         self._start_moments = np.zeros(0)
         self._memory = np.zeros((0, MEMORY_WIDTH))
         self._motion = Motion()
-
-    def __getstate__(self) -> dict[str, Any]:
-        own = {"_kernel": None, "_memory": self._memory.copy(), "_motion": copy(self._motion)}
-        return {**super().__getstate__(), **own}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_motion": Motion(), **state})
-        narrower_by = MEMORY_WIDTH - self._memory.shape[1]  # in a pickle of an earlier release
-        self._memory = np.pad(self._memory, [(0, 0), (0, narrower_by)])
 
     def get_energy_terms(self, atoms: Atoms | None = None) -> dict[str, float]:
         """The energy, split into its terms.
@@ -172,6 +132,7 @@ class BOP(ModelCalculator):
         Args:
             atoms: The structure; by default the one that was computed last.
         """
+        self._require("levels")
         self.get_property("energy", atoms)
         return np.array(self._details["level"])
 
@@ -202,14 +163,16 @@ class BOP(ModelCalculator):
         return np.array(self._details["grades"])
 
     def _calculate(self, atoms: Atoms, properties: Sequence[str]) -> None:
-        self._store(self._evaluate(atoms, _BONDS in properties), volume_of(atoms))
-        grades = self._details["grades"]
-        if not self._has_warned and grades.max(initial=0) > 1:
-            self._has_warned = True
-            message = describe_extrapolation(
-                grades.argmax(), grades.max(), "get_extrapolation_grades()"
-            )
-            warnings.warn(message, ExtrapolationWarning, stacklevel=2)
+        spins = self._spins_of(atoms)
+        kernel = self._prepare(atoms, spins)
+        result = self._evaluate(kernel, atoms, spins, _BONDS in properties)
+        self._store(result, volume_of(atoms))
+        doubts = spin_warnings(kernel.compiled.model, atoms, spins, result["properties"]["magmom"])
+        is_canted = kernel.compiled.spins == 2 and spins.are_canted
+        self._magnetic_warnings = [CANTING_WARNING, *doubts] if is_canted else doubts
+
+    def _grades(self) -> Floats | None:
+        return self._details["grades"] if self._model.learned else None
 
     def _inspect(self, atoms: Atoms) -> tuple[tuple[Floats, ...], dict[str, Any]]:
         """Evaluate afresh, and return the kernel's spectra and bonds."""
@@ -217,14 +180,10 @@ class BOP(ModelCalculator):
         assert self._kernel is not None
         return self._kernel.engine.spectra(), self._details.pop("bonds")
 
-    def _evaluate(self, atoms: Atoms, with_bonds: bool) -> dict[str, Any]:
-        spins = self._spins_of(atoms)
-        kernel = self._prepare(atoms, spins)
-        has_spin = kernel.compiled.spins == 2
-        axes = spins.axes if has_spin else None
-        if has_spin and not self._has_warned_of_canting and spins.are_canted:
-            self._has_warned_of_canting = True
-            warnings.warn(CANTING_WARNING, MagnetismWarning, stacklevel=2)
+    def _evaluate(
+        self, kernel: Kernel, atoms: Atoms, spins: Spins, with_bonds: bool
+    ) -> dict[str, Any]:
+        axes = spins.axes if kernel.compiled.spins == 2 else None
         positions, cell = self._pair_list.update(atoms)
         self._motion.observe(atoms)
         model, ewald = kernel.compiled.model, None
@@ -243,6 +202,7 @@ class BOP(ModelCalculator):
             self._motion.in_dynamics or switch(self.parameters.get("follow_moments", False)),
             axes,
             ewald.matrix if ewald else None,
+            *(() if ewald else self._motion.time_step),  # the kernel lacks that sum's forces
         )
         if status != Status.OK:
             raise _ERRORS.get(Status(status), CalculationFailed)(describe_result(status, result))
@@ -252,8 +212,6 @@ class BOP(ModelCalculator):
             # No atom has a share of its own in so long a range, so all get the same.
             result["virials"] -= by_strain[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] / len(atoms)
         self._axes_and_torques = None if axes is None else (result["axes"], result["torques"])
-        if has_spin:
-            self._watch_for_collapse(atoms, spins.moments, result["properties"]["magmom"])
         return result
 
     def _prepare(self, atoms: Atoms, start: Spins) -> Kernel:
@@ -270,9 +228,7 @@ class BOP(ModelCalculator):
             return self._kernel
 
         model = self._model.subset(chemical_symbols[z] for z in np.unique(atoms.numbers))
-        spins, warning = count_spins(model, bool(moments.any()))
-        if warning:
-            warnings.warn(warning, MagnetismWarning, stacklevel=2)
+        spins = count_spins(model, bool(moments.any()))[0]
         kernel = self._kernel
         if kernel is None or (kernel.compiled.model, kernel.compiled.spins) != (model, spins):
             self._kernel = kernel = Kernel(model, spins=spins, mode=self.parameters["mode"])
@@ -306,5 +262,8 @@ class BOP(ModelCalculator):
             "level": per_atom["level"],
             "grades": per_atom["grade"],
             "residuals": per_atom["residual"],
-            **{key: result[key] for key in ("fermi_level", "residual", "sweeps", "bonds")},
+            **{
+                key: result[key]
+                for key in ("fermi_level", "residual", "sweeps", "bonds", "released")
+            },
         }

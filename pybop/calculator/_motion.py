@@ -15,6 +15,9 @@ _ROUNDING = 1e-9  # A
 class Motion:
     """Of the same atoms, from one evaluation to the next."""
 
+    # After a time step, as the kernel takes them: the atoms' moves in the cell, and its strain.
+    time_step: tuple[Floats, list[float]] | tuple[()] = ()
+
     def __init__(self) -> None:
         self.in_dynamics = False
         # The length of this time step over that of the last, or 0 unless the two are in one line.
@@ -26,12 +29,16 @@ class Motion:
         """`atoms` is kept, and must not change afterwards."""
         last, last_step = self._last, self._last_step
         self._last, self._last_step, self.in_dynamics, self.step_ratio = atoms, None, False, 0
+        self.time_step = ()
         if last is None or not atoms.has("momenta"):
             return
         velocities, own_move = atoms.get_velocities(), _move_within_cell(last, atoms)
         self.in_dynamics = (
             _norm(own_move) > _ROUNDING and _cosine(own_move, velocities) > _ROUGHLY_ALIGNED
         )
+        # A minimiser may happen to go along the momenta that dynamics left, but never changes them.
+        if self.in_dynamics and not np.array_equal(atoms.get_momenta(), last.get_momenta()):
+            self.time_step = np.ascontiguousarray(own_move), _strain(last, atoms)
         step = atoms.positions - last.positions
         if not _cosine(step, velocities) > _ALIGNED:
             return
@@ -50,6 +57,12 @@ def _move_within_cell(before: Atoms, after: Atoms) -> Floats:
     scaled -= np.einsum("ax,xk->ak", before.positions, np.linalg.inv(old_cell))
     move: Floats = np.einsum("ak,kx->ax", scaled - after.pbc * np.round(scaled), cell)
     return move
+
+
+def _strain(before: Atoms, after: Atoms) -> list[float]:
+    """As xx, yy, zz, 2 xy, 2 xz, 2 yz."""
+    change = np.eye(3) - np.linalg.solve(after.cell.complete(), before.cell.complete())
+    return [*np.diag(change), *(change + change.T)[np.triu_indices(3, 1)]]
 
 
 def _norm(array: Floats) -> float:

@@ -36,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         add_arguments(subparser)
         subparser.set_defaults(run=partial(_load_and_run, name))
     options = parser.parse_args(arguments)
+    options.words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         return int(options.run(options))
     except KeyboardInterrupt:
@@ -45,5 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _load_and_run(name: str, options: argparse.Namespace) -> int:
     from ._messages import reporting
+    from ._ranks import as_one_job
 
-    return reporting(lambda: import_module(f"._{name.replace('-', '_')}", __name__).run(options))
+    def run() -> int:
+        return int(import_module(f"._{name.replace('-', '_')}", __name__).run(options))
+
+    return reporting(lambda: as_one_job(run, options.words))

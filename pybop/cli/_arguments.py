@@ -242,10 +242,17 @@ def _downfold(parser: ArgumentParser) -> None:
 
 def _build_plugin(parser: ArgumentParser) -> None:
     """Compile the pair style for another LAMMPS, such as a cluster's own."""
-    parser.add_argument("--lmp", help="the LAMMPS executable (default: this environment's wheel)")
-    parser.add_argument("--include", type=Path, help="its headers: the src folder, with pair.h")
-    parser.add_argument("--mpi-include", type=Path, help="the folder of its mpi.h")
-    parser.add_argument("--cxx", help="the compiler (default: $CXX, else mpicxx without mpi.h)")
+    parser.add_argument(
+        "--lmp",
+        help="the LAMMPS executable (default: this environment's wheel, else lmp on the PATH)",
+    )
+    parser.add_argument(
+        "--include", type=Path, help="its source or its headers (default: looked for)"
+    )
+    parser.add_argument(
+        "--mpi-include", type=Path, help="the folder of its mpi.h (default: looked for)"
+    )
+    parser.add_argument("--cxx", help="the compiler (default: $CXX, else c++)")
     parser.add_argument("--output", type=Path, default=Path("bop-plugin"), help="folder to fill")
 
 

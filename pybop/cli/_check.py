@@ -11,6 +11,7 @@ import numpy as np
 
 from pair_bop import diagnose
 
+from .._checkpoints import given_name
 from .._io import write_extxyz
 from .._output import panels, save_figure
 from ..kernel import (
@@ -22,7 +23,7 @@ from ..kernel import (
 )
 from ..model import Kind, Model
 from ._arguments import CHECK_PARTS
-from ._inputs import beside, model_of, new_file
+from ._inputs import beside, new_file
 from ._output import finish
 
 _FAULTS = "-faults.extxyz"  # a bare suffix could name a structure of the user's
@@ -47,13 +48,15 @@ def _check_installation(options: argparse.Namespace) -> int:
 
 
 def _check_potential(options: argparse.Namespace) -> int:
-    from .._checks import SEARCHES, Bench, Findings, charge_stiffnesses, draw, examine, panel_count
+    from .._checks import SEARCHES, Bench, Findings, draw, examine, panel_count, trust_of
+    from ._stamp import model_and_provenance, remove_earlier, stamp
 
     searches = SEARCHES if options.searches is None else options.searches
     if searches < 0 or options.seed < 0:
         raise ValueError("--searches and --seed cannot be negative")
-    model = model_of(options)
-    path = new_file(options, f"{model.name}-functions.png", _FAULTS)
+    model, provenance = model_and_provenance(options)
+    path = new_file(options, f"{given_name(model)}-functions.png", _FAULTS)
+    remove_earlier(path, beside(path, _FAULTS))
     flaws, findings, parts = [], Findings(), options.only or CHECK_PARTS
     if not model.bands_only:
         flaws = find_flaws(model)
@@ -62,11 +65,13 @@ def _check_potential(options: argparse.Namespace) -> int:
     figure, panel = panels(functions + panel_count(findings))
     _plot_functions(model, panel[:functions])
     draw(findings, panel[functions:])
+    verdict = {"trust": trust_of(model, findings), "provenance": provenance}
+    stamp(figure, verdict)
     save_figure(figure, path)
 
     faults = [{"name": fault.name, "text": fault.text} for fault in findings.faults]
     rows = [(model.name, "is valid"), *((p.pair, text) for p in flaws for text in _findings(p))]
-    stiffnesses = {} if model.bands_only else charge_stiffnesses(Bench(model))
+    stiffnesses = findings.charge_stiffnesses
     rows += [(s, f"least stiffness of charge: {value:.2f} eV") for s, value in stiffnesses.items()]
     rows += [(fault["name"], fault["text"]) for fault in faults]
     if findings.traces and not faults:
@@ -75,6 +80,7 @@ def _check_potential(options: argparse.Namespace) -> int:
         "model": model.name,
         "pairs": list(map(asdict, flaws)),
         "faults": faults,
+        **verdict,
     }
     report |= {"charge_stiffness": stiffnesses} if stiffnesses else {}
     finish(options, report, rows, path, _write_cells(beside(path, _FAULTS), findings.faults))
@@ -89,7 +95,6 @@ def _write_cells(path: Path, faults: Sequence[Any]) -> Path | None:
             frames.append(atoms.copy())
             frames[-1].info = {"fault": f"{fault.name}: {fault.text}"}
     if not frames:
-        path.unlink(missing_ok=True)  # of an earlier check, which --overwrite replaces
         return None
     write_extxyz(path, frames)
     return path

@@ -1,38 +1,14 @@
 """`pybop dislocation`."""
 
 import argparse
+from functools import partial
 from typing import Any
 
-from ._inputs import calculator_of, crystal_of, output_of
-from ._output import finish
+from ._inputs import calculator_of, crystal_of
+from ._output import finish, folder_of
 
 _SCFTOL = 1e-4  # leaves forces 50 times more exact than a relaxation needs
 _ANGLES = (-30, -15, 0, 15, 30)
-# By the start of a name.
-_UNITS = {
-    "core_width": "A",
-    "core_position": "A",
-    "core_energy": "eV/A",
-    "energy_factor": "eV/A",
-    "burgers_vector": "A",
-    "burgers_circuit": "A",
-    "a0": "A",
-    "radius": "A",
-    "peierls_barrier": "eV per b",
-    "peierls_stress": "GPa, by angle",
-    "kink_pair_energy": "eV",
-    "kink_width": "A",
-    "line_tension": "eV/A",
-    "binding_energy": "eV",
-    "stress": "GPa",
-    "temperature": "K",
-    "time": "ps",
-    "length": "A",
-    "distance": "A",
-    "velocity": "m/s",
-    "drag_coefficient": "Pa s",
-    "C": "GPa",
-}
 # The options of a core at rest, and of a gliding one.
 _AT_REST = "boundary", "radius", "spread", "peierls", "stress", "kinks", "kink_length", "solute"
 _GLIDING = "temperature", "time", "size", "seed", "write_only"
@@ -58,17 +34,20 @@ def _check_options(options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..materials import CURVES, SlipSystem, glide_dislocation, study_dislocation
+    from ..materials import SlipSystem, dislocation_table, glide_dislocation, study_dislocation
 
     _check_options(options)
     indices = options.burgers, options.line, options.plane
     if any(indices) and (options.kind or not all(indices)):
         raise ValueError("give either --kind, or all of --burgers, --line and --plane")
     kind = SlipSystem(*indices) if any(indices) else options.kind or "screw"
-    calculator = calculator_of(options, options.potential, scftol=_SCFTOL)
-    crystal = crystal_of(options, calculator_of(options, options.potential))
+    calculator = calculator_of(options, options.potential)
+    crystal = crystal_of(options, calculator)
+    if "scftol" not in calculator.parameters:
+        calculator.set(scftol=_SCFTOL)  # only now, since the crystal's stress must be exact
     formula = crystal.cell.get_chemical_formula(empirical=True)
-    words = calculator.model.name, formula, kind if isinstance(kind, str) else "dislocation"
+    folder = partial(folder_of, options, [calculator.model], formula)
+    name = kind if isinstance(kind, str) else "dislocation"
     if options.glide is not None:
         found = glide_dislocation(
             crystal,
@@ -76,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
             kind,
             stress=options.glide,
             **_given(options, _GLIDING),
-            output=output_of(options, *words, f"{options.glide:g}GPa", f"{options.temperature:g}K"),
+            output=folder(name, f"{options.glide:g}GPa", f"{options.temperature:g}K"),
             overwrite=options.overwrite,
         )
     else:
@@ -90,16 +69,7 @@ def run(options: argparse.Namespace) -> int:
             **_given(options, ("boundary", "radius", "spread", "peierls", "kinks", "kink_length")),
             stress_angles=angles,
             solutes=options.solute or (),
-            output=output_of(options, *words),
+            output=folder(name),
             overwrite=options.overwrite,
         )
-    rows = [
-        (name, value, _unit(name), found.marks.get(name, ""))
-        for name, value in found.values.items()
-        if name not in CURVES
-    ]
-    return finish(options, found.as_dict(), rows, found.folder)
-
-
-def _unit(name: str) -> str:
-    return next((unit for start, unit in _UNITS.items() if name.startswith(start)), "")
+    return finish(options, found.as_dict(), dislocation_table(crystal, found), found.folder)

@@ -4,24 +4,32 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._output import panels, save_figure
+from ase import Atoms
+
+from .._checkpoints import given_name
+from .._output import Evidence, collecting, panels, save_figure
+from ..calculator import BOP
+from ..materials import Trust, grading
 from ..model import Model
-from ._inputs import crystal_of, model_of, new_file, structure_file
+from ._inputs import crystal_of, new_file, structure_file
 from ._output import finish
+from ._stamp import model_and_provenance, remove_earlier, stamp
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..calculator import BOP
     from ..electronic import compare_with_exact
 
-    model = model_of(options)
-    path = new_file(options, f"{model.name}-dos.png")
+    model, origin = model_and_provenance(options)
+    path = new_file(options, f"{given_name(model)}-dos.png")
     if options.atoms:
-        return _show_chosen_atoms(options, model, path)
+        return _show_chosen_atoms(options, model, origin, path)
     if options.order is not None:
         raise ValueError("--order goes with --atoms")
     atoms = structure_file(options) or crystal_of(options, BOP(model)).primitive
-    report = compare_with_exact(model, atoms, options.moments)
+    remove_earlier(path)
+    with grading(), collecting() as ledger:
+        report = compare_with_exact(model, atoms, options.moments)
+    report |= {"trust": _trust(model, atoms, ledger.total), "provenance": origin}
     _plot(path, report, model.settings.moments)
     rows = []
     if "bop_energy" in report:
@@ -30,18 +38,32 @@ def run(options: argparse.Namespace) -> int:
     return finish(options, report, rows, path)
 
 
-def _show_chosen_atoms(options: argparse.Namespace, model: Model, path: Path) -> int:
+def _trust(model: Model, atoms: Atoms, evidence: Evidence) -> dict[str, Any]:
+    trust = Trust(model)
+    trust.judge("the structure", evidence | Evidence(formulas=(atoms.get_chemical_formula(),)))
+    return trust.as_dict()
+
+
+def _show_chosen_atoms(
+    options: argparse.Namespace, model: Model, origin: dict[str, Any], path: Path
+) -> int:
     from ..electronic import chosen_dos_report
 
     if not (atoms := structure_file(options)):
         raise ValueError("--atoms needs a structure file, given with --structure")
-    report = chosen_dos_report(model, atoms, options.atoms, options.order)
+    remove_earlier(path)
+    with grading(), collecting() as ledger:
+        report = chosen_dos_report(model, atoms, options.atoms, options.order)
+        if model.learned:  # the kernel polynomial method gives no grade
+            BOP(model).get_potential_energy(atoms)
+    report |= {"trust": _trust(model, atoms, ledger.total), "provenance": origin}
     figure, (axes,) = panels(size=(6, 4))
     for number, (atom, by_spin) in enumerate(zip(options.atoms, report["dos"], strict=True)):
         for spin, dos in enumerate(by_spin):
             label = None if spin else f"atom {atom} ({atoms[atom].symbol})"
             axes.plot(report["energies"], _signed(dos, spin), f"C{number}", label=label)
     _label(axes)
+    stamp(figure, report)
     save_figure(figure, path)
     rows = zip(options.atoms, report["dos_at_fermi_level"], strict=True)
     return finish(options, report, [("atom", "states per eV at the Fermi level"), *rows], path)
@@ -73,4 +95,5 @@ def _plot(path: Path, report: dict[str, Any], moments: int) -> None:
         axes[1].set(xlabel="moments", ylabel="energy (eV/atom)")
         axes[1].xaxis.get_major_locator().set_params(integer=True)
         axes[1].legend()
+    stamp(figure, report)
     save_figure(figure, path)

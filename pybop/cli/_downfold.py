@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._output import open_journal, panels, replacing, save_figure, write_json
+from .._checkpoints import Work, open_journal
+from .._output import panels, replacing, save_figure, write_json
 from ..model import Function, write_models
-from ._inputs import output_of
-from ._output import finish
+from ._output import finish, folder_of
 
 
 def run(options: argparse.Namespace) -> int:
@@ -20,8 +20,10 @@ def run(options: argparse.Namespace) -> int:
     pair = options.element.capitalize(), (options.second or options.element).capitalize()
     symbols = list(dict.fromkeys(pair))
     check_downfolding(symbols)
-    folder = output_of(options, *symbols, "downfold")
-    journal = open_journal(folder, options.overwrite, "downfold", symbols, METHOD)
+    folder = folder_of(options, [], *symbols, "downfold")
+    results = "downfold.json", f"{''.join(symbols)}_downfolded.bx", "integrals.png"
+    identity = {"symbols": symbols, "method": METHOD}
+    journal = open_journal(folder, options.overwrite, Work("downfold", identity, identity), results)
     assert journal.folder
     pairs = combinations_with_replacement(symbols, 2)
     curves = {ends: integral_curves(*ends, journal) for ends in pairs}

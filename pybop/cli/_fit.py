@@ -7,8 +7,7 @@ import pkgutil
 import sys
 from typing import Any
 
-from ._inputs import output_of
-from ._output import finish, print_table
+from ._output import finish, folder_of, print_table
 
 
 def _calculator_of(options: argparse.Namespace) -> Any:
@@ -31,9 +30,9 @@ def _calculator_of(options: argparse.Namespace) -> Any:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..fit import error_table, fit_potential, target_table
+    from ..fit import fit_potential, report_tables
 
-    output = output_of(options, options.recipe.stem, "fit")
+    output = folder_of(options, [], options.recipe.stem, "fit")
     fit = fit_potential(
         options.recipe,
         data=options.data,
@@ -41,9 +40,10 @@ def run(options: argparse.Namespace) -> int:
         overwrite=options.overwrite,
         calculator=_calculator_of(options),
     )
-    for key, table in ("errors", error_table), ("targets", target_table):
-        if fit.report[key] and not options.json:
-            print_table([*table(fit.report)])
+    if not options.json:
+        for title, table in report_tables(fit.report).items():
+            print(title)
+            print_table([*table])
             print()
     rows = [("loss", fit.report["loss"]), *((f["name"], f["text"]) for f in fit.report["faults"])]
-    return finish(options, fit.report, rows, fit.folder)
+    return finish(options, fit.report, rows, fit.folder) or int(bool(fit.report["faults"]))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ase import Atoms
 
 from .._io import read_structures
-from .._output import Folder, NewFolder, numbered, plain_name, progress
+from .._output import numbered, plain_name, progress
 from ..model import Model, load_model
 
 if TYPE_CHECKING:
@@ -20,11 +20,11 @@ def model_of(options: argparse.Namespace) -> Model:
     return load_model(options.potential, options.model).with_settings(**dict(options.set))
 
 
-def calculator_of(options: argparse.Namespace, potential: str, **defaults: Any) -> "BOP":
+def calculator_of(options: argparse.Namespace, potential: str) -> "BOP":
     """Unlike one that is made from `model_of`, it knows its file and what overrides that."""
     from ..calculator import BOP
 
-    calculator = BOP(potential, model=options.model, **defaults)
+    calculator = BOP(potential, model=options.model)
     calculator.model.with_settings(**dict(options.set))  # refuses what is no global key
     calculator.set(**dict(options.set))
     return calculator
@@ -57,7 +57,7 @@ def refuse_file_format(options: argparse.Namespace) -> None:
 
 def _built_in(structure: str) -> str | None:
     """The usual spelling of a structure's name. None for a file; bcc, fcc and hcp never are."""
-    from ..materials import LATTICES, structure_name
+    from ..structures import LATTICES, structure_name
 
     try:
         name = structure_name(structure)
@@ -80,7 +80,8 @@ def crystal_of(
     options: argparse.Namespace, calculator: Any, offered: Sequence[str] | None = None
 ) -> Any:
     """`offered` are the elements to choose from, by default the potential's."""
-    from ..materials import COMPOUNDS, LATTICES, find_crystal, named_cell
+    from ..materials import find_crystal, named_cell
+    from ..structures import COMPOUNDS, LATTICES
 
     if atoms := structure_file(options):
         return find_crystal(calculator, atoms)
@@ -99,11 +100,6 @@ def crystal_of(
     if name is None or name in LATTICES:
         return find_crystal(calculator, symbols[0], name, options.magmom)
     return find_crystal(calculator, named_cell(name, symbols, calculator), magmom=options.magmom)
-
-
-def output_of(options: argparse.Namespace, *words: str) -> Folder:
-    folder: Folder = options.output or NewFolder(plain_name("-".join(words)))
-    return folder
 
 
 def beside(path: Path, ending: str) -> Path:

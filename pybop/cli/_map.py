@@ -7,9 +7,11 @@ import numpy as np
 
 from .._io import write_extxyz
 from .._output import counted, panels, save_figure
+from ..materials import provenance
 from ..model import Floats
 from ._inputs import frames_of, new_file
 from ._output import finish
+from ._stamp import remove_earlier
 
 _COLUMNS = "map_a1", "map_b2"
 _MOST_POINTS = 50000
@@ -20,6 +22,7 @@ def run(options: argparse.Namespace) -> int:
 
     frames = frames_of(options, needs_elements=False)
     path = new_file(options, f"{options.structure.name.split('.')[0]}-map.extxyz", ".png")
+    remove_earlier(path, path.with_suffix(".png"), spare=options.structure)
     descriptors = [map_descriptors(atoms, options.shells) for atoms in counted(frames, "frames")]
     for atoms, values in zip(frames, descriptors, strict=True):
         atoms.arrays.update(zip(_COLUMNS, values.T, strict=True))
@@ -35,7 +38,9 @@ def run(options: argparse.Namespace) -> int:
     if len(placed):
         for name, values in zip(_COLUMNS, placed.T, strict=True):
             report[name] = {"mean": values.mean(), "least": values.min(), "most": values.max()}
-    return finish(options, report, list(report.items()), path, path.with_suffix(".png"))
+    rows = list(report.items())
+    report["provenance"] = provenance(None)  # a canonical model has no file, and no grade
+    return finish(options, report, rows, path, path.with_suffix(".png"))
 
 
 def _plot(path: Path, points: Floats, shells: str) -> None:

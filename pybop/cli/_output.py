@@ -7,6 +7,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._output import Folder
+from ..model import Model
+
+
+def folder_of(options: argparse.Namespace, models: Sequence[Model], *words: str) -> Folder:
+    """--output, or else one named after the potentials and these words."""
+    from .._checkpoints import default_folder
+
+    folder: Folder = options.output or default_folder(models, *words)
+    return folder
+
 
 def print_json(report: object) -> None:
     print(json.dumps(report, indent=2, allow_nan=False))
@@ -34,9 +45,20 @@ def finish(
         print_table(rows)
         for name, cause in failures.items():
             print(f"no result for {name}: {cause}")
+        for own in report.get("potentials", {"": report}).values():
+            _print_footnotes(own)
     for path in filter(None, written):
         print(f"wrote {path}", file=sys.stderr)
     return int(bool(failures))
+
+
+def _print_footnotes(report: dict[str, Any]) -> None:
+    """Where its numbers come from, and how far they can be trusted."""
+    if report.get("provenance"):
+        from ..materials import origin_line, trust_lines
+
+        verdict = trust_lines(report["trust"]) if report.get("trust") else []
+        print("", origin_line(report["provenance"]), *verdict, sep="\n")
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

@@ -3,56 +3,65 @@
 import argparse
 import textwrap
 
-from ..model import Model, read_model, shipped_folder, shipped_potentials
+from ..model import Listing, Model, catalogue, checksum_of, read_model, starting_moments
 from ._output import print_json, print_table
-
-# By material. Where we have no fit of our own, it is the only published one.
-RECOMMENDED = {
-    "W": "W_v2",
-    "Mo": "Mo_v2",
-    "Nb": "Nb_v2",
-    "Ta": "Ta_v2",
-    "V": "V_v2",
-    "Nb-Mo-Ta-W": "NbMoTaW_v2",
-    "Ti": "Ti_v2",
-    "Ti-Al": "TiAl_v2",
-    "Fe": "Fe_v2",
-    "Fe with spin": "Fe_v2_spin",
-    "Cr": "Cr_Lin2014",
-    "Re": "Re_Jenke2018",
-}
 
 
 def run(options: argparse.Namespace) -> int:
-    paths = {name: shipped_folder() / f"{name}.bx" for name in shipped_potentials()}
-    models = {name: read_model(path) for name, path in paths.items()}
+    listings = catalogue().listings
+    models = {name: read_model(own.path) for name, own in listings.items() if not own.reason}
     if options.json:
-        print_json(
-            [_entry(name, model) | {"path": str(paths[name])} for name, model in models.items()]
-        )
+        print_json([_entry(listings[name], models[name]) for name in sorted(models)])
         return 0
-    print_table([("material", "recommended"), *RECOMMENDED.items()])
-    for name in dict.fromkeys([*RECOMMENDED.values(), *models]):
-        model, scope = models[name], models[name].scope
+    rows = [
+        (name, own.material, " ".join(_plain_names(name)), _status(own))
+        for name, own in listings.items()
+    ]
+    print_table([("potential", "material", "plain name", "status"), *rows])
+    for name, model in models.items():
         print(f"\n{name} ({' '.join(model.symbols)})")
-        notes = [model.citation, model.validity]
-        notes += [f"Range: {scope._range}."] if scope._range else []
-        notes += [f"Warning: {scope.warning}"] if scope.warning else []
-        for note in notes:
+        for note in filter(None, _notes(model)):
             print(textwrap.indent(textwrap.fill(note, 92), "    "))
     return 0
 
 
-def _entry(name: str, model: Model) -> dict[str, object]:
+def _plain_names(name: str) -> list[str]:
+    return [plain.name for plain in catalogue().plain_names.values() if plain.potential == name]
+
+
+def _status(listing: Listing) -> str:
+    return f"{listing.status}; use {listing.successor}" if listing.successor else listing.status
+
+
+def _notes(model: Model) -> list[str]:
+    scope = model.scope
+    moments = ", ".join(f"{s} {m:g}" for s, m in starting_moments(model).items() if m)
+    return [
+        model.citation,
+        model.validity,
+        scope._range and f"Range: {scope._range}.",
+        moments and f"Starting moments: {moments}.",
+        scope.warning and f"Warning: {scope.warning}",
+    ]
+
+
+def _entry(listing: Listing, model: Model) -> dict[str, object]:
     scope = model.scope
     return {
-        "name": name,
+        "name": listing.name,
+        "plain_names": _plain_names(listing.name),
+        "material": listing.material,
+        "status": listing.status,
+        "successor": listing.successor,
         "elements": model.symbols,
-        "recommended": name in RECOMMENDED.values(),
+        "recommended": listing.status == "recommended",
         "citation": model.citation,
         "validity": model.validity,
         "shares": {symbol: [least, most] for symbol, least, most in scope.compositions},
         "pressure": scope.pressures,
+        "starting_moments": starting_moments(model),
         "fitted": scope.fitted,
         "warning": scope.warning,
+        "path": str(listing.path),
+        "checksum": checksum_of(model),
     }

@@ -1,13 +1,14 @@
 """`pybop run`."""
 
 import argparse
-from dataclasses import astuple, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .._output import open_journal, progress
-from ._inputs import last_frame_of, model_of, output_of, refuse_file_format, with_magmom
-from ._output import finish
+from .._output import progress
+from ..model import load_model
+from ._inputs import last_frame_of, refuse_file_format, with_magmom
+from ._output import finish, folder_of
 
 _UNITS = {"fermi_level": "eV", "temperature": "K", "stress": "eV/A^3"}
 # By a field of the task: its flag, and the tasks that use it.
@@ -24,9 +25,13 @@ _FLAGS = {
 def _from_options(options: argparse.Namespace) -> Any:
     from .._run import Run, Task, read_run
 
+    overrides = dict(options.set)
     if options.structure:
         task = Task("relax" if options.freedom else "force")
-        return Run(task, model_of(options), last_frame_of(options), [])
+        base = load_model(options.potential, options.model)
+        return Run(
+            task, base.with_settings(**overrides), last_frame_of(options), [], base, overrides
+        )
     refuse_file_format(options)
     given = Path(options.potential or ".")
     infox = given if given.name.lower().startswith("infox") else given / "infox.bx"
@@ -35,28 +40,24 @@ def _from_options(options: argparse.Namespace) -> Any:
     if options.model:
         raise ValueError(f"--model goes with a potential; {infox} names its own")
     run = read_run(infox)
-    model = run.model.with_settings(**dict(options.set))
-    return replace(run, model=model, atoms=with_magmom(options, run.atoms))
+    model, atoms = run.model.with_settings(**overrides), with_magmom(options, run.atoms)
+    return replace(run, model=model, atoms=atoms, overrides=run.overrides | overrides)
 
 
 def run(options: argparse.Namespace) -> int:
-    from .._run import Results, perform
+    from .._run import carry_out
 
     given = _from_options(options)
     flags = {field.name: getattr(options, field.name) for field in fields(given.task)}
     changes = {key: value for key, value in flags.items() if value is not None}
-    task, folder = replace(given.task, **changes), None
+    task, output = replace(given.task, **changes), None
     idle = [f for key, (f, tasks) in _FLAGS.items() if key in changes and task.name not in tasks]
     if unused := [*given.ignored, *idle]:
         progress.warning("not acted on: %s", ", ".join(unused))
     if task.moves or options.output:
-        identity = astuple(task), repr(given.model), given.atoms
-        output = output_of(options, given.model.name, task.name)
+        output = folder_of(options, [given.model], task.name)
         _spare_inputs(options.output, options)
-        folder = open_journal(output, options.overwrite, "run", *identity).folder
-    results = Results(folder)
-    report = {**perform(task, given.model, given.atoms, results), "ignored_keys": given.ignored}
-    results.write_report(report)
+    report, folder = carry_out(replace(given, task=task), output, options.overwrite)
     return finish(options, report, _rows(report, given.atoms.get_chemical_symbols()), folder)
 
 

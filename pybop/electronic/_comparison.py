@@ -30,6 +30,8 @@ def compare_with_exact(model: Model, atoms: Atoms, most_moments: int) -> dict[st
     local = LocalElectrons(atoms, BOP(model))
     report["bop_dos"] = local.dos(grid + local.fermi_level).sum(axis=2).mean(axis=0).tolist()
     if "energy" not in exact.results:
+        if (plain := model._plain_name) and plain.self_consistent and not plain.magnetic:
+            progress.warning("%s", plain.refusal("has no energies for other numbers of moments"))
         return report
 
     def energy(moments: int) -> float | None:

@@ -16,7 +16,7 @@ from ase.calculators.calculator import PropertyNotImplementedError
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse, special
 
-from ..calculator import BOP
+from ..calculator import BOP, require
 from ..kernel import jii_of
 from ..model import Floats, ModelError, electronic_temperature, number
 from ._hamiltonian import GAMMA, MAX_ORBITALS
@@ -44,8 +44,6 @@ class EmbeddedRegion:
 
     Attributes:
         fermi_level: The one in use, in eV.
-        charges: The electrons that each atom has lost.
-        magnetic_moments: Of each atom, in Bohr magnetons.
     """
 
     def __init__(
@@ -80,8 +78,20 @@ class EmbeddedRegion:
         else:
             self._filling = self._solver.fill(start)
         excess, moments = self._solver.excess_and_moments(self._filling)
-        self.charges: Floats = -excess
-        self.magnetic_moments: Floats = moments
+        self._charges: Floats = -excess
+        self._magnetic_moments: Floats = moments
+
+    @property
+    def charges(self) -> Floats:
+        """The electrons that each atom has lost."""
+        require(self._host.model, "charge")
+        return self._charges
+
+    @property
+    def magnetic_moments(self) -> Floats:
+        """Of each atom, in Bohr magnetons."""
+        require(self._host.model, "magmom")
+        return self._magnetic_moments
 
     def dos(self, energies: ArrayLike, width: float = 0.15) -> Floats:
         """The density of states per eV, of shape (region, spins, energies).
@@ -149,7 +159,7 @@ class _Embedding(Solver[_RegionFilling]):
         self._own = hamiltonian.orbitals_of(host.chosen)
         self._owners = np.repeat(np.arange(len(host.chosen)), self._orbitals)
         jii = np.array([jii_of(element, spins) for element in hamiltonian.elements])
-        self.offset = float(np.mean(host.shifts + jii * host.electrons.charges))
+        self.offset = float(np.mean(host.shifts + jii * host.electrons._charges))
         bare = host.shifts.copy()
         bare[:, host.chosen] = self.offset
         self._chains = [

@@ -12,7 +12,7 @@ from ase import Atoms
 from numpy.polynomial.chebyshev import chebder
 from scipy import sparse, special
 
-from .._neighbours import PairList
+from ..calculator import PairList
 from ..model import Floats, Model, ModelError
 from ._chebyshev import MAX_ORDER, Window, columns, moments
 from ._hamiltonian import Hamiltonian

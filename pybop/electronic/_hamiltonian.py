@@ -8,7 +8,7 @@ from ase.calculators.calculator import CalculationFailed
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._neighbours import PairList
+from ..calculator import PairList
 from ..kernel import (
     COINCIDENT,
     Engine,

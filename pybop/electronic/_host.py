@@ -20,7 +20,7 @@ class Host:
         self.chosen = _checked(chosen, len(atoms))
         self.model = calculator.model.subset(atoms.get_chemical_symbols())
         self.electrons = LocalElectrons(atoms, calculator)
-        if self.electrons.magnetic_moments.ndim > 1:
+        if self.electrons._magnetic_moments.ndim > 1:
             raise ValueError("the host must have collinear moments")
         self.hamiltonian = Hamiltonian(self.model, atoms, dense=False)
         free_levels = [element.levels[0] for element in self.hamiltonian.elements]

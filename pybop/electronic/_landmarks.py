@@ -3,8 +3,8 @@
 import numpy as np
 from ase import Atoms
 
-from ..materials import PATHS, build_crystal, transformation_path
 from ..model import Floats
+from ..structures import PATHS, build_crystal, transformation_path
 from ._map import map_descriptors
 
 _CRYSTALS = ("bcc", "fcc", "hcp", "sc", "diamond", "A15", "C15", "sigma")

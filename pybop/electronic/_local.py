@@ -6,7 +6,7 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike, NDArray
 
-from ..calculator import BOP
+from ..calculator import BOP, require
 from ..model import INTEGRALS, Floats
 
 
@@ -46,8 +46,6 @@ class LocalElectrons:
         b_inf: A quarter of that band's width, in eV.
         states: The number of states of each shell and spin.
         fermi_level: In eV.
-        charges: The electrons that each atom has lost.
-        magnetic_moments: Of each atom, in Bohr magnetons.
         bond_orders: A `BondOrders`.
     """
 
@@ -63,8 +61,9 @@ class LocalElectrons:
         self.a_inf: Floats = spectra[2][..., 0]
         self.b_inf: Floats = spectra[2][..., 1]
         self.fermi_level = calculator.get_fermi_level(atoms)
-        self.charges: Floats = calculator.get_charges(atoms)
-        self.magnetic_moments: Floats = calculator.get_property("magmoms", atoms)
+        self._model, results = model, calculator.results
+        self._charges: Floats = results.get("charges", np.zeros(len(atoms))).copy()
+        self._magnetic_moments: Floats = results.get("magmoms", np.zeros(len(atoms))).copy()
 
         spins, shells = self.a.shape[1:3]
         self.states = np.zeros(self.a.shape[:3])
@@ -84,6 +83,18 @@ class LocalElectrons:
             if present.issuperset(key[:2])
         }
         self.bond_orders = BondOrders(*bonds["ends"].T, bonds["vectors"], orders)  # type: ignore[call-arg]
+
+    @property
+    def charges(self) -> Floats:
+        """The electrons that each atom has lost."""
+        require(self._model, "charge")
+        return self._charges
+
+    @property
+    def magnetic_moments(self) -> Floats:
+        """Of each atom, in Bohr magnetons."""
+        require(self._model, "magmom")
+        return self._magnetic_moments
 
     @property
     def moments(self) -> Floats:

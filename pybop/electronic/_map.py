@@ -3,7 +3,7 @@
 import numpy as np
 from ase import Atoms
 
-from .._neighbours import PairList
+from ..calculator import PairList
 from ..kernel import canonical_moments, key_steps
 from ..model import Floats
 

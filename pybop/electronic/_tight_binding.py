@@ -1,7 +1,6 @@
 """Exact k-space tight binding as an ASE calculator."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -14,7 +13,7 @@ from ase.spectrum.band_structure import BandStructure
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import ArrayLike
 
-from ..calculator import BOP, Coulomb, MagnetismWarning, ModelCalculator, moment_results, volume_of
+from ..calculator import BOP, Coulomb, ModelCalculator, moment_results, spin_warnings, volume_of
 from ..kernel import count_spins
 from ..model import Floats, Model, ModelError, electronic_temperature
 from ._bands import Bands
@@ -51,7 +50,7 @@ class TightBinding(ModelCalculator):
     _own_keywords = ("kpts", "smearing", "solver", "order", "radius")
     _axes: Floats | None = None  # of non-collinear spin
     _bands: Bands | FermiExpansion
-    _filling: Any  # of that solver
+    _filling: Any = None  # of that solver; a copy of the calculator starts without
 
     def __init__(
         self,
@@ -100,10 +99,8 @@ class TightBinding(ModelCalculator):
             raise PropertyNotImplementedError(
                 f"model '{model.name}' gives band structures only: {obstacle}"
             )
-        started, axes = self._spins_of(atoms)
-        spins, warning = count_spins(model, bool(started.any()))
-        if warning:
-            warnings.warn(warning, MagnetismWarning, stacklevel=2)
+        started, axes = start = self._spins_of(atoms)
+        spins = count_spins(model, bool(started.any()))[0]
         kt = float(self.parameters["smearing"] or model.settings.kt or _DEFAULT_SMEARING)
         solver, order, radius = _expansion_keywords(self.parameters)
         hamiltonian = Hamiltonian(model, atoms, dense=solver != "fermi")
@@ -128,10 +125,9 @@ class TightBinding(ModelCalculator):
             "charges": -excess,
             **moment_results(moments, self._axes),
         }
-        if spins == 2:
-            self._watch_for_collapse(atoms, started, moments)
         if not obstacle:
             self._add_energies(model, atoms)
+        self._magnetic_warnings = spin_warnings(model, atoms, start, moments)
 
     def _add_energies(self, model: Model, atoms: Atoms) -> None:
         repulsion = repulsion_of(model)
@@ -153,9 +149,9 @@ class TightBinding(ModelCalculator):
             self.results["stress"] = stress + repulsion.get_stress(atoms)
 
     def _solve(self, atoms: Atoms | None) -> None:
-        if atoms is None and not self.results:
-            self.calculate(None, ["charges"], all_changes)
-        self.get_property("charges", atoms)
+        is_solved = all(x is not None for x in (self._assessment, self.atoms, self._filling))
+        if not is_solved or (atoms is not None and self.check_state(atoms)):
+            self.calculate(atoms, [], all_changes)
 
     def _diagonalised(self, atoms: Atoms | None) -> Bands:
         self._solve(atoms)
@@ -252,10 +248,13 @@ def why_no_energy(model: Model) -> str:
             "energy or forces"
         )
     if model.learned or model.settings.filling == "local":
-        return (
+        obstacle = (
             "the energy of a local model, and of learned terms, is a function of each atom's "
             "recursion coefficients; use BOP for it"
         )
+        if (plain := model._plain_name) and plain.self_consistent and not plain.magnetic:
+            return f"{obstacle}, or the potential '{plain.self_consistent}'"
+        return obstacle
     return ""
 
 

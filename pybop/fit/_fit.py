@@ -10,20 +10,29 @@ from threadpoolctl import threadpool_limits
 
 from .._checks import Bench
 from .._io import write_extxyz
-from .._output import Folder, Journal, open_journal, plain_name, progress, replacing, write_json
-from ..model import Model, write_models
-from ._errors import check_stresses, compare, predict
-from ._inventory import announce, inventory
-from ._labels import Sample
-from ._learn import Hardened, learn
+from .._output import Folder, Journal, progress, write_json
+from ..kernel import count_spins
+from ..model import Model
+from ._data.inventory import announce, inventory
+from ._data.labels import QUANTITIES
+from ._data.moments import usual_moments, with_stated_moments
+from ._harden.guard import refusal_line
+from ._harden.rounds import Hardened, Rounds
+from ._linear.sums import SUMS_FILE
+from ._linear.trainer import LinearTrainer
+from ._loss.loss import Weighting
+from ._loss.trainer import Trained
+from ._loss.zero import Zero
+from ._outputs import WANTED_FILE, open_folder, swept_name, write_potential
 from ._parameters import matches
-from ._recipe import Recipe, read_recipe
-from ._report import write_page
-from ._stages import Outcome, relax_probes, run_stage
-from ._targets import ENERGY
-from ._teacher import identity_of
-
-_WANTED_FILE = "to_label.extxyz"
+from ._plan import Recipe, read_recipe
+from ._report.cells import element_errors, outliers, worst_cells
+from ._report.errors import compare
+from ._report.page import write_page
+from ._report.sanity import check_cohesion, vacancy_faults
+from ._report.tables import anchor_lines, outlier_lines
+from ._report.targets import measure_targets
+from ._stages.run import run_stage
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,8 @@ class Fit:
 
     Args:
         model: The fitted potential.
-        report: The content of fit.json. It has the loss, what was read, the errors by group, the
-            targets, the faults that are left, and any Pareto front.
+        report: The content of fit.json. It has the loss, what was read, the errors by group and by
+            element, the worst cells, the targets, the faults that are left, and any Pareto front.
         folder: Where the results were written, if anywhere.
     """
 
@@ -65,17 +74,12 @@ def fit_potential(
     # Threads of BLAS would spin beside those that evaluate the structures.
     with threadpool_limits(1, "blas"):
         plan = read_recipe(Path(recipe), None if data is None else Path(data))
-        if calculator and not (plan.learning and plan.learning.harden.rounds):
+        if calculator and not (plan.learning and plan.harden.rounds):
             raise ValueError("a calculator needs a recipe with [learned], and rounds in [harden]")
         inventories = [inventory(source, plan.model) for source in plan.sources]
         for found in inventories:
             announce(found)
-        checksums = [source.checksum for source in plan.sources]
-        identity = [plan.content, repr(plan.model), checksums]
-        identity += [identity_of(calculator)] if calculator else []
-        identity += [repr(plan.learning.parents)] if plan.learning else []
-        journal = open_journal(output, overwrite, "fit", *identity)
-        journal.discard_stale("fit.json", "report.html", _WANTED_FILE)
+        journal = open_folder(plan, output, overwrite, calculator)
         return _run(plan, journal, inventories, calculator)
 
 
@@ -85,100 +89,107 @@ def _run(
     inventories: list[dict[str, Any]],
     calculator: BaseCalculator | None,
 ) -> Fit:
-    model, hardened = recipe.model, Hardened([], [], 0, [])
-    for source in recipe.sources:
-        check_stresses(model, source)
-    for number, stage in enumerate(recipe.stages, start=1):
-        outcome = run_stage(recipe, stage, model, f"stage {number}", journal)
-        model = outcome.model
-    if recipe.learning:
-        outcome, hardened = learn(recipe, model, journal, calculator)
-        model = _with_held_curves(outcome.model, hardened)
-    _write_model(journal, recipe, model)
-    targets, failures = _targets(recipe, model, journal)
+    outcome, hardened = _train(recipe, journal, calculator)
+    model = _stating_what_was_held(outcome, recipe.aims.zero)
+    finished = _stating_moments(recipe, model)
+    write_potential(journal, recipe, finished)
+    targets, failures = measure_targets(recipe.aims.targets, model, journal)
     progress.info("comparing with the data")
-    comparisons = [
-        comparison
-        for source in recipe.sources
-        for comparison in compare(model, source, outcome.offsets.get(source.name, {}))
-    ]
+    by_source = [compare(model, s, outcome.offsets.get(s.name, {})) for s in recipe.sources]
+    comparisons = [comparison for own in by_source for comparison in own]
+    anchors, faults = check_cohesion(recipe.aims.zero, model, recipe.model, recipe.generic)
+    if recipe.learning and hardened.searches:
+        kept = [parent.symbols[0] for parent in recipe.learning.parents]
+        faults += [*vacancy_faults(model, recipe.groups, kept), *hardened.searches[-1]]
     report: dict[str, Any] = {
         "name": model.name,
         "loss": outcome.loss,
         "data": inventories,
-        "errors": [
-            {"group": c.group, "split": c.split, "structures": c.structures, **c.errors}
-            for c in comparisons
-        ],
+        "errors": [comparison.row() for comparison in comparisons],
+        "elements": element_errors(comparisons, model.symbols),
+        "worst_cells": worst_cells(comparisons),
+        "outliers": [row for own in by_source for row in outliers(own)],
+        "anchors": anchors,
         "targets": targets,
         "offsets": outcome.offsets,
-        "pareto": [_swept(recipe, outcome, factor, journal) for factor in recipe.sweep.factors],
-        "faults": hardened.searches[-1] if hardened.searches else [],
+        "pareto": [_swept(recipe, model, factor, journal) for factor in recipe.sweep.factors],
+        "faults": faults,
         "hardening": {
             "faults_by_search": list(map(len, hardened.searches)),
-            "held": hardened.held,
+            "held": list(outcome.held),
+            "refused": hardened.refused,
             "labelled": hardened.labelled,
             "to_label": len(hardened.wanted),
         },
         "failures": failures,
     }
-    for fault in report["faults"]:
+    report["warnings"] = [
+        *(f"nothing fixes the cohesion of {s}; add a lone atom" for s in recipe.aims.zero.unknown),
+        *map(refusal_line, hardened.refused[:1]),
+        *outlier_lines(report),
+    ]
+    for line in anchor_lines(report):
+        progress.info("%s", line)
+    for warning in report["warnings"]:
+        progress.warning("warning: %s", warning)
+    for fault in faults:
         progress.warning("a fault is left in %(name)s: %(text)s", fault)
     if journal.folder:
         if hardened.wanted:
-            write_extxyz(journal.folder / _WANTED_FILE, hardened.wanted)
+            write_extxyz(journal.folder / WANTED_FILE, hardened.wanted)
         write_json(journal.folder / "fit.json", report)
-        write_page(journal.folder / "report.html", report, comparisons, recipe)
-    return Fit(model, report, journal.folder)
+        page = journal.folder / "report.html"
+        write_page(page, report, comparisons, recipe.sources, recipe.sweep.rows)
+    return Fit(finished, report, journal.folder)
 
 
-def _with_held_curves(model: Model, hardened: Hardened) -> Model:
-    """A cleavage whose shape was enforced is no prediction."""
+def _train(
+    recipe: Recipe, journal: Journal, calculator: BaseCalculator | None
+) -> tuple[Trained, Hardened]:
+    """The stages, and then any learned terms on the floor that they leave."""
+    model, aims = recipe.model, recipe.aims
+    for number, stage in enumerate(recipe.stages, start=1):
+        key, title = f"stage/{number}", f"stage {number}"
+        outcome = run_stage(stage, aims, model, recipe.model, journal, key, title)
+        model = outcome.model
+    if not recipe.learning:
+        return outcome, Hardened()
+    loss = aims.loss(Weighting(recipe.learning.section.large_force, quantities=QUANTITIES))
+    trainer = LinearTrainer(recipe.learning, model, loss, recipe.seed, journal)
+    rounds = Rounds(recipe.harden, recipe.seed, journal, calculator)
+    trained, hardened = rounds.run(trainer, model, loss, aims.targets)
+    if journal.folder:
+        (journal.folder / SUMS_FILE).unlink(missing_ok=True)
+    return trained, hardened
+
+
+def _stating_moments(recipe: Recipe, model: Model) -> Model:
+    """Those that the targets' crystals started from, or else those of the data."""
+    if count_spins(model, has_moments=True)[0] == 1:
+        return model
+    trained_on = [sample.atoms for group in recipe.groups for sample in group.train]
+    moments = usual_moments(trained_on) | usual_moments(recipe.aims.targets.crystals)
+    return with_stated_moments(model, moments)
+
+
+def _stating_what_was_held(trained: Trained, zero: Zero) -> Model:
+    """A cleavage whose shape was enforced is no prediction, and nor is an anchored cohesion."""
+    model = trained.model
     fitted = list(model.scope.fitted or ())
-    for symbol, part, *_ in map(str.split, hardened.held):
+    for symbol, part, *_ in map(str.split, trained.held):
         if part == "cleavage":
             fitted.append(f"{symbol} {Bench.host_lattice(symbol)} cleavage")
+    for symbol in (anchor.symbol for anchor in zero.anchors if anchor.is_fitted):
+        fitted.append(f"{symbol} {Bench.host_lattice(symbol)} cohesive_energy")
     return replace(model, scope=replace(model.scope, fitted=tuple(dict.fromkeys(fitted))))
 
 
-def _targets(
-    recipe: Recipe, model: Model, journal: Journal
-) -> tuple[list[dict[str, Any]], dict[str, str]]:
-    failed = relax_probes(recipe, model, "result", journal)
-    probes = {key: probe for key, probe in recipe.targets.probes.items() if key not in failed}
-    samples = [Sample(probe.atoms, key, None, None, None) for key, probe in probes.items()]
-    predicted = predict(model, samples) if samples else {}
-    rows, failures = [], {}
-    for target in recipe.targets.targets:
-        if causes := [failed[key] for key, _, _ in target.terms if key in failed]:
-            failures[target.name] = causes[0]
-            continue
-        value = sum(
-            factor * predicted[key]["energy" if part == ENERGY else "stress"][part]
-            for key, part, factor in target.terms
-        )
-        row = {"name": target.name, "value": float(value), "target": target.value}
-        rows.append({**row, "tolerance": target.tolerance})
-    return rows, failures
-
-
-def _swept(recipe: Recipe, outcome: Outcome, factor: float, journal: Journal) -> dict[str, float]:
+def _swept(recipe: Recipe, model: Model, factor: float, journal: Journal) -> dict[str, float]:
     """The last stage again, with one weight changed; the two parts of the unchanged loss."""
-    last = recipe.stages[-1]
-    stage = replace(last, scales=(*last.scales, (recipe.sweep.rows, factor)))
-    swept = run_stage(recipe, stage, outcome.model, f"weight times {factor:g}", journal)
-    _write_model(journal, recipe, replace(swept.model, name=f"{swept.model.name}_{factor:g}"))
+    stage = recipe.stages[-1].scaled(recipe.sweep.rows, factor)
+    key, title = f"sweep/{factor:g}", f"weight times {factor:g}"
+    swept = run_stage(stage, recipe.aims, model, recipe.model, journal, key, title)
+    model = _stating_moments(recipe, swept.model)
+    write_potential(journal, recipe, replace(model, name=swept_name(model.name, factor)))
     own = sum(share for label, share in swept.shares.items() if matches(label, recipe.sweep.rows))
     return {"factor": factor, "swept": own / factor**2, "rest": sum(swept.shares.values()) - own}
-
-
-def _write_model(journal: Journal, recipe: Recipe, model: Model) -> None:
-    if not journal.folder:
-        return
-    path = journal.folder / f"{plain_name(model.name)}.bx"
-    notes = [f"DATA: {s.file_name} sha256 {s.checksum}" for s in recipe.sources]
-    notes += [f"RECIPE: {line}".rstrip() for line in "\n".join(recipe.lines).strip().split("\n")]
-    with replacing(path) as draft:
-        write_models(draft, model)
-        with draft.open("a", encoding="utf-8") as file:
-            file.writelines(["\n", *(f"/ {note}\n" for note in notes)])

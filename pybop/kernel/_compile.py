@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ _NEUTRAL_JII = 30.0
 
 # A many-body term collects, over all bonds, the functions of one name in one slot.
 ManyBodyTerm = tuple[int, str]
+# One element's function for each term that belongs to elements, if it has that term.
+Densities = tuple[Function | None, ...]
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,13 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
             f"model '{model.name}' has overlap or crystal-field terms, which the bond-order "
             "potential does not support; pybop.electronic.TightBinding gives its bands"
         )
+    own = _many_body_terms(model, Kind.OWN_EMBEDDING)
     embeddings = _many_body_terms(model, Kind.EMBEDDING)
     environments = _many_body_terms(model, Kind.ENVIRONMENT)
     pairs, reach = list(product(model.symbols, repeat=2)), model.settings._coulomb_range
+    densities = {
+        s: tuple(_function_of(model.bond(s, s), term) for term in own) for s in model.symbols
+    }
     jii = {element.symbol: jii_of(element, spins) for element in model.elements}
     return CompiledModel(
         model=model,
@@ -112,14 +118,20 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         contour=contour(model.settings.kt),
         species=tuple(_species(model, element, spins) for element in model.elements),
         tables=tuple(
-            _pair_table(_hopping_alone(model, *ends), ends[0], embeddings, environments)
-            for ends in pairs
+            _pair_table(
+                _hopping_alone(model, a, b),
+                a,
+                (densities[a], densities[b]),
+                embeddings,
+                environments,
+            )
+            for a, b in pairs
         ),
-        embeddings=len(embeddings),
+        embeddings=len(own + embeddings),
         environments=len(environments),
         embedding_functions=tuple(
             _embedding_function(model, term, symbol)
-            for term, symbol in product(embeddings + environments, model.symbols)
+            for term, symbol in product(own + embeddings + environments, model.symbols)
         ),
         learned=compile_learned(model.learned),
         coulomb_tables=tuple(_coulomb_table(jii[a], jii[b], reach) for a, b in pairs if reach),
@@ -221,20 +233,22 @@ def _screening_table(bond: Bond, first: str) -> PairTable:
 
 def integral_table(bond: Bond, first: str, family: str = "integrals") -> PairTable:
     """One family of a bond's two-centre integrals, seen from the element `first`."""
-    return _pair_table(replace(bond, repulsions=()), first, (), (), family)
+    return _pair_table(replace(bond, repulsions=()), first, ((), ()), (), (), family)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)  # thirty elements have 900 tables
 def _pair_table(
     bond: Bond,
     first: str,
+    own_densities: tuple[Densities, Densities],  # of the first atom and of the second
     embeddings: tuple[ManyBodyTerm, ...],
     environments: tuple[ManyBodyTerm, ...],
     family: str = "integrals",
 ) -> PairTable:
     # Sorted, since the kernel's d blocks take sigma, pi and delta in that order.
     integrals = dict(sorted(bond._oriented_integrals(first, family).items()))
-    functions = [function for _, function in (*integrals.values(), *bond.repulsions)]
+    repulsions = [*(f for _, f in bond.repulsions), *filter(None, chain(*own_densities))]
+    functions = [*(function for _, function in integrals.values()), *repulsions]
 
     def repulsion(function: Function | None, r: Floats, part: Any = ...) -> Floats:
         if function is None:
@@ -245,15 +259,17 @@ def _pair_table(
         rows = [sign * bond._integral_at(function, r) for sign, function in integrals.values()]
         pairs = [repulsion(f, r) for _, f in bond.repulsions if f._form.kind is Kind.PAIR]
         rows.append(sum(pairs, np.zeros_like(r)))
+        rows += [repulsion(function, r) for function in own_densities[0]]
         rows += [repulsion(_function_of(bond, term), r) for term in embeddings]
         for term in environments:
             function = _function_of(bond, term)
             reach = function(r)[2] if function else np.zeros_like(r)
             rows += [repulsion(function, r, 0), repulsion(function, r, 1), reach]
+        rows += [repulsion(function, r) for function in own_densities[1]]
         return np.array(rows)
 
     bond_cutoff = bond.rcut if integrals else 0.0
-    repulsion_cutoff = bond.r2cut if bond.repulsions else 0.0
+    repulsion_cutoff = bond.r2cut if repulsions else 0.0
     breaks = [bond.rcut - bond.dcut, bond.rcut, bond.r2cut - bond.d2cut, bond.r2cut]
     breaks += [point for f in functions for point in f._form.breaks(f.parameters)]
     end = max(bond_cutoff, repulsion_cutoff, 2 * COINCIDENT)

@@ -27,7 +27,7 @@ class LearnedSpecies:
 
 
 def compile_learned(terms: LearnedTerms | None) -> tuple[LearnedSpecies, ...]:
-    return tuple(_species(terms, symbol) for symbol in terms.symbols) if terms else ()
+    return tuple(_species(terms, k) for k in range(len(terms.symbols))) if terms else ()
 
 
 def _padded(array: Floats) -> Floats:
@@ -43,26 +43,28 @@ def _symmetric_tensor(coefficients: Floats, variables: int, degree: int) -> Floa
     return tensor
 
 
-def _species(terms: LearnedTerms, symbol: str) -> LearnedSpecies:
-    arrays, inputs, cubic_inputs = terms.arrays(symbol), terms.inputs, terms.cubic_inputs
-    weights = np.vstack([arrays.input_weights, arrays.linear])
-    from_chain, from_neighbours = np.split(weights, [terms.moments - 1], axis=1)
-    linear, quadratic, cubic = np.split(arrays.polynomial, [inputs, inputs * (inputs + 3) // 2])
+def _species(terms: LearnedTerms, element: int) -> LearnedSpecies:
+    readout = terms.readout
+    inputs, cubic_inputs = readout.inputs, readout.cubic_inputs
+    biases, polynomial = readout.input_biases[element], readout.polynomial[element]
+    weights = np.vstack([readout.input_weights[element], readout.linear[element]])
+    from_chain, from_neighbours = np.split(weights, [terms.descriptors.moments - 1], axis=1)
+    linear, quadratic, cubic = np.split(polynomial, [inputs, inputs * (inputs + 3) // 2])
     first, second = factors_of(cubic_inputs, 2)
     by_pair = _symmetric_tensor(cubic, cubic_inputs, 3)[first, second]
     by_pair[first == second] /= 2
-    t = squashed(arrays.input_biases)  # of a lone atom
+    t = squashed(biases)  # of a lone atom
     lone = [
         t[factors_of(n, k)].prod(axis=0) for k, n in enumerate([inputs, inputs, cubic_inputs], 1)
     ]
     return LearnedSpecies(
-        channel_weights=arrays.channel_weights,
+        channel_weights=terms.descriptors.channel_weights[element],
         projection=_padded(_padded(from_neighbours).T),
         from_chain=_padded(from_chain.T),
-        biases=_padded(np.append(arrays.input_biases, 0)),
+        biases=_padded(np.append(biases, 0)),
         linear=linear,
         quadratic=_symmetric_tensor(quadratic, inputs, 2),
         cubic=by_pair,
-        lone_energy=float(np.concatenate(lone) @ arrays.polynomial),
-        grade_matrix=arrays.grade_matrix.T,
+        lone_energy=float(np.concatenate(lone) @ polynomial),
+        grade_matrix=terms.grade.squares[element].T,
     )

@@ -41,7 +41,7 @@ def find_flaws(model: Model) -> list[PairFlaws]:
         flaws.append(
             PairFlaws(
                 pair="-".join(symbols),
-                jumps=_jumps(model.bond(*symbols)),
+                jumps=_jumps(model, model.bond(*symbols)),
                 hole=find_hole(distances, energies, compiled.tables[table].bond_cutoff),
                 undefined_below=closest if undefined else None,
                 repulsive_core=None if undefined else bool(energies.size and energies[-1] > 0),
@@ -54,7 +54,7 @@ def _is_sharp(cutoff: Cutoff, width: float) -> bool:
     return width == 0 or cutoff.name == "step"
 
 
-def _jumps(bond: Bond) -> tuple[Jump, ...]:
+def _jumps(model: Model, bond: Bond) -> tuple[Jump, ...]:
     """The steps that a cut-off without a width leaves: in an integral, or in a dimer's energy."""
     jumps = []
     if _is_sharp(bond.cutoffversion, bond.dcut):
@@ -62,13 +62,17 @@ def _jumps(bond: Bond) -> tuple[Jump, ...]:
     if _is_sharp(bond.cutoff2version, bond.d2cut):
         for slot, function in bond.repulsions:
             jumps.append(Jump(f"rep{slot}", bond.r2cut, _dimer_energy(function, bond.r2cut)))
+        for symbol in bond.symbols if len(set(bond.symbols)) == 2 and bond.r2cut else ():
+            for slot, function in model.bond(symbol, symbol)._own_densities:
+                one_atom = _dimer_energy(function, bond.r2cut) / 2
+                jumps.append(Jump(f"rep{slot} of {symbol}", bond.r2cut, one_atom))
     return tuple(jump for jump in jumps if abs(jump.size) > _VISIBLE_JUMP)
 
 
 def _dimer_energy(function: Function, distance: float) -> float:
     value = function(distance)
     offset, factor, power = function._form.outer(function.parameters) or (0, 1, 1)
-    if function._form.kind is Kind.EMBEDDING:
+    if function._form.kind in (Kind.EMBEDDING, Kind.OWN_EMBEDDING):
         return float(2 * factor * value**power)
     if function._form.kind is Kind.ENVIRONMENT:
         density, amplitude, reach = value

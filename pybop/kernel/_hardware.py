@@ -2,6 +2,9 @@
 
 import os
 import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 from ..model import ModelError
 from .bindings import INSTRUCTION_SETS, processor_count, supports
@@ -24,17 +27,50 @@ def instruction_set() -> str:
     return wanted
 
 
+def rank_count() -> int:
+    """How many processes mpiexec or srun has started beside and including this one."""
+    return max(1, *map(_positive_variable, _RANK_COUNTS))
+
+
 def thread_count(default: int | None = None) -> int:
-    """OMP_NUM_THREADS, else `default`, else every core. An MPI rank takes one thread unless it is
-    asked for more, and never more than its share of the cores."""
+    """OMP_NUM_THREADS, else `default`, else every core that the CPU quota allows. An MPI rank takes
+    one thread unless it is asked for more, and never more than its share of the cores."""
     cores = processor_count() or _cores(os.getpid())
+    quotas = _cpu_quotas()
     wanted = _positive_variable("OMP_NUM_THREADS") or default
-    ranks = max(map(_positive_variable, _RANK_COUNTS))
-    if ranks <= 1:
-        return wanted or cores
+    if rank_count() == 1:
+        return wanted or max(1, min([cores, *quotas]))
     here = max(map(_positive_variable, _LOCAL_RANK_COUNTS)) or _slurm_ranks_on_this_node() or 1
     # Process 1 sees all the cores of the machine or container, however this rank is bound.
-    return max(1, min(wanted or 1, cores, max(cores, _cores(1)) // here))
+    shared = min([max(cores, _cores(1)), *quotas])
+    return max(1, min(wanted or 1, cores, shared // here))
+
+
+@cache
+def _cpu_quotas(root: Path = Path("/")) -> tuple[int, ...]:
+    """In whole cores: the limits on CPU time of this process's control groups and their parents.
+
+    A container with a quota still sees all the cores of its machine. Threads beyond the quota are
+    stopped in turn, while the others wait for them.
+    """
+    quotas = []
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers:  # version 2
+                mount, names = "sys/fs/cgroup", ["cpu.max"]
+            elif "cpu" in controllers.split(","):
+                mount, names = "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            else:
+                continue
+            own = Path(group.lstrip("/"))
+            for folder in own, *own.parents:
+                with suppress(OSError):
+                    text = " ".join((root / mount / folder / name).read_text() for name in names)
+                    time, period = text.split()
+                    if time.isdecimal():  # no limit is "max" or -1
+                        quotas.append(int(time) // int(period))
+    return tuple(quotas)
 
 
 def _slurm_ranks_on_this_node() -> int:

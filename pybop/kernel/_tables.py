@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import NDArray
 
 from ..model import Floats
@@ -13,6 +14,7 @@ _GROWTH = 1.015  # from knot to knot, before refinement
 _TOLERANCE = 1e-13
 _MAX_HALVINGS = 12
 _MAX_INTERVALS = 5000
+_SLIVER = 1e-7  # A
 
 # Chebyshev-Lobatto points include the ends, so the table is continuous wherever the function is.
 _NODES = -np.cos(np.pi * np.arange(TABLE_ORDER) / (TABLE_ORDER - 1))
@@ -36,9 +38,24 @@ def tabulate(
     for _ in range(_MAX_HALVINGS):
         coefficients, inexact = _interpolate(columns, knots)
         if not inexact.any() or len(knots) > _MAX_INTERVALS:
-            return knots, coefficients
+            return knots, _mended(knots, coefficients)
         knots = np.union1d(knots, (knots[:-1] + knots[1:])[inexact] / 2)
-    return knots, _interpolate(columns, knots)[0]
+    return knots, _mended(knots, _interpolate(columns, knots)[0])
+
+
+def _mended(knots: Floats, coefficients: Floats) -> Floats:
+    """Two breaks that differ only by rounding, as rcut - dcut may from a spline's knot, leave an
+    interval too narrow to show a slope. It gets the tangent of the nearest wide one."""
+    widths = np.diff(knots)
+    wide = np.flatnonzero(widths > _SLIVER)
+    for sliver in np.flatnonzero(widths <= _SLIVER):
+        nearest = wide[abs(wide - sliver).argmin()]
+        t = (knots[sliver] + widths[sliver] / 2 - knots[nearest]) * 2 / widths[nearest] - 1
+        series = coefficients[nearest].T
+        coefficients[sliver] = 0
+        coefficients[sliver, :, 0] = polyval(t, series)
+        coefficients[sliver, :, 1] = polyval(t, polyder(series)) * widths[sliver] / widths[nearest]
+    return coefficients
 
 
 def _interpolate(
@@ -68,6 +85,6 @@ def look_up(knots: Floats, coefficients: Floats, r: Floats) -> tuple[Floats, Flo
     scale = 2 / np.diff(knots)[interval, None]
     t = (r - knots[interval])[:, None] * scale - 1
     series = np.moveaxis(coefficients[interval], -1, 0)
-    values = np.polynomial.polynomial.polyval(t, series, tensor=False)
-    slopes = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyder(series), False)
+    values = polyval(t, series, tensor=False)
+    slopes = polyval(t, polyder(series), False)
     return np.asarray(values, float), slopes * scale

@@ -1,38 +1,31 @@
 """Crystals, their defects and their dislocations, with any ASE calculator."""
 
-from ._crystal import LATTICES as LATTICES
-from ._crystal import Crystal, elastic_constants, find_crystal
-from ._crystal import named_cell as named_cell
-from ._crystal import primitive_cell as primitive_cell
-from ._crystal import strained as strained
-from ._defects import named_defect as named_defect
-from ._defects import slab as slab
-from ._dislocation.geometry import SlipSystem
+from ..structures import Crystal, SlipSystem, build_crystal, transformation_path
+from ._bulk.elasticity import elastic_constants
+from ._catalogue import marks as marks
 from ._dislocation.glide import glide_dislocation
-from ._dislocation.held_screws import held_screws as held_screws
 from ._dislocation.result import Dislocation
-from ._dislocation.study import CURVES as CURVES
 from ._dislocation.study import study_dislocation
-from ._marks import marks as marks
-from ._phonons import phonons as phonons
+from ._planar.surfaces import TRACTION_HUMP as TRACTION_HUMP
 from ._properties import Properties, compare_properties, compute_properties
 from ._properties import comparison_as_dict as comparison_as_dict
-from ._relaxation import WHOLE_CELL as WHOLE_CELL
-from ._relaxation import NoResult
-from ._relaxation import keeping_symmetry as keeping_symmetry
-from ._relaxation import largest_force as largest_force
-from ._relaxation import optimiser as optimiser
-from ._relaxation import relax as relax
 from ._report.reference import reference_values as reference_values
+from ._report.tables import dislocation_table as dislocation_table
 from ._report.tables import property_table as property_table
-from ._structures import COMPOUNDS as COMPOUNDS
-from ._structures import PATHS as PATHS
-from ._structures import at_volume as at_volume
-from ._structures import build_crystal, transformation_path
-from ._structures import structure_name as structure_name
-from ._surfaces import CLEAVAGES as CLEAVAGES
-from ._surfaces import TRACTION_HUMP as TRACTION_HUMP
-from ._surfaces import cleaved as cleaved
+from ._study.provenance import model_provenance as model_provenance
+from ._study.provenance import origin_line as origin_line
+from ._study.provenance import provenance as provenance
+from ._study.trust import Trust as Trust
+from ._study.trust import grading as grading
+from ._study.trust import trust_lines as trust_lines
+from ._thermal.phonons import phonons as phonons
+from ._tools.equilibrium import find_crystal
+from ._tools.equilibrium import named_cell as named_cell
+from ._tools.relaxation import NoResult
+from ._tools.relaxation import largest_force as largest_force
+from ._tools.relaxation import optimiser as optimiser
+from ._tools.relaxation import relax as relax
+from ._tools.relaxation import relax_defect as relax_defect
 
 # Only these are public. The other names serve pybop's own packages.
 __all__ = [

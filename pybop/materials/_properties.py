@@ -1,24 +1,22 @@
 """The property report of one crystal, by one potential or by several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ase.calculators.calculator import BaseCalculator, CalculationFailed
+from ase.calculators.calculator import BaseCalculator
 
-from .._output import Folder, counted, numbered, open_journal, plain_name, progress, write_json
-from ._crystal import Crystal
-from ._dynamics.inputs import PairStyle
-from ._marks import marks
-from ._measurements import measurements
-from ._provenance import provenance
+from .._checkpoints import CHECKPOINT, Work, case_identity, open_journal
+from .._output import Folder, Journal, counted, numbered, plain_name, progress, write_json
+from ..structures import Crystal, material_name
+from ._catalogue import properties_of, quantities_of, selected
 from ._report.page import write_page
-from ._selection import dynamic_measurement, selected
+from ._study.runner import StudyKind, crystal_evidence
+from ._tools.lammps_input import PairStyle
 
-_RESULTS = "properties.json", "report.html"
-_DYNAMIC = "measured by dynamics"  # the checkpoint's list of those that are done
+_REPORT = StudyKind("properties", ("properties.json", "report.html"))
 
 
 @dataclass
@@ -32,6 +30,7 @@ class Properties:
         folder: Where the results were written, if anywhere.
         marks: "fitted" or "predicted" for each value, where the potential states its targets.
         provenance: The version of pybop, the potential's checksum, and any overridden keys.
+        trust: The extrapolation grades, what lay outside the data or the range, and the warnings.
     """
 
     values: dict[str, float] = field(default_factory=dict)
@@ -40,6 +39,7 @@ class Properties:
     folder: Path | None = None
     marks: dict[str, str] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
+    trust: dict[str, Any] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything, as in the JSON file."""
@@ -47,6 +47,7 @@ class Properties:
             **self.values,
             "marks": self.marks,
             "failures": self.failures,
+            "trust": self.trust,
             "curves": self.curves,
             "provenance": self.provenance,
         }
@@ -72,33 +73,30 @@ def compute_properties(
         overwrite: Start again in that folder, even if it holds other work.
         title: What the report calls the potential.
     """
-    every, wanted = dict(measurements(crystal, True)), selected(crystal, also)
-    if dynamic := [name for name in wanted if name not in every]:
+    asked = selected(crystal, also)
+    if any(own.needs_dynamics for own in properties_of(crystal, asked) if own.key in asked):
         PairStyle(calculator, crystal.cell)  # refuses a calculator that LAMMPS cannot run
-    journal = open_journal(output, overwrite, "properties", crystal._identity(calculator))
-    journal.discard_stale(*_RESULTS)
-    for name in [*(journal.get(_DYNAMIC) or ()), *dynamic]:
-        every[name] = dynamic_measurement(name, journal)
-    found = Properties(folder=journal.folder)
-    # An earlier run's results stay.
-    shown = {n: m for n, m in every.items() if n in wanted or journal.get(n) is not None}
-    for name, measure in counted(shown.items(), "properties"):
-        try:
-            result = journal.once(name, partial(measure, crystal, calculator))
-        except CalculationFailed as error:
-            progress.warning("%s failed: %s", name, error)
-            found.failures[name] = str(error)
-            continue
-        if name in dynamic and name not in (done := journal.get(_DYNAMIC) or []):
-            journal.save(_DYNAMIC, [*done, name])
-        found.curves |= {key: value for key, value in result.items() if isinstance(value, dict)}
-        found.values |= {key: value for key, value in result.items() if key not in found.curves}
-    found.marks = marks(crystal, calculator, found.values)
-    found.provenance = provenance(calculator, journal)
-    if journal.folder:
-        write_json(journal.folder / "properties.json", found.as_dict())
-        write_page(journal.folder / "report.html", {title: crystal}, {title: found})
+    study = _REPORT.open(crystal, calculator, output, overwrite)
+    keys = [*study.journal, *asked]  # an earlier run's results stay
+    shown = [own for own in properties_of(crystal, keys) if own.key in keys]
+    basis = crystal_evidence(crystal, calculator)
+    for own in counted(shown, "properties"):
+        work = partial(own.results, crystal, calculator, study.journal)
+        study.measure(own.key, own.title, work, basis)
+    curves = {name: value for name, value in study.values.items() if isinstance(value, dict)}
+    values = {name: value for name, value in study.values.items() if name not in curves}
+    found = Properties(values, curves, **study.verdicts(quantities_of(crystal, keys)))
+    if found.folder:
+        _write(found.folder, found.as_dict(), {title: crystal}, {title: found})
     return found
+
+
+def _write(
+    folder: Path, whole: object, crystals: Mapping[str, Crystal], found: Mapping[str, Properties]
+) -> None:
+    numbers, page = _REPORT.results
+    write_json(folder / numbers, whole)
+    write_page(folder / page, crystals, found)
 
 
 def compare_properties(
@@ -121,26 +119,45 @@ def compare_properties(
         The properties, by title.
     """
     crystals = {title: crystal for title, (crystal, _) in cases.items()}
-    if len(materials := {crystal._material for crystal in crystals.values()}) != 1:
+    if len(materials := {material_name(crystal) for crystal in crystals.values()}) != 1:
         raise ValueError(f"a comparison needs one material, not {sorted(materials)}")
-    identities = {title: crystal._identity(own) for title, (crystal, own) in cases.items()}
     for crystal in crystals.values():
         selected(crystal, also)  # refuses an unknown name before any folder is made
-    journal = open_journal(output, overwrite, "comparison", identities)
-    journal.discard_stale(*_RESULTS)
+    journal, names = _open_comparison(cases, output, overwrite)
     found: dict[str, Properties] = {}
     for title, (crystal, calculator) in cases.items():
         progress.info("measuring %s", title)
-        taken = [own.folder.name for own in found.values() if own.folder]
-        name = next(n for n in numbered(plain_name(title).strip(".") or "_") if n not in taken)
-        folder = journal.folder and journal.folder / name
+        folder = journal.folder and journal.folder / names[title]
         found[title] = compute_properties(
             crystal, calculator, also=also, output=folder, overwrite=overwrite, title=title
         )
     if journal.folder:
-        write_json(journal.folder / "properties.json", comparison_as_dict(found))
-        write_page(journal.folder / "report.html", crystals, found)
+        _write(journal.folder, comparison_as_dict(found), crystals, found)
     return found
+
+
+def _folder_names(titles: Iterable[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for title in titles:
+        free = numbered(plain_name(title).strip(".") or "_")
+        names[title] = next(name for name in free if name not in names.values())
+    return names
+
+
+def _open_comparison(
+    cases: Mapping[str, tuple[Crystal, BaseCalculator]], output: Folder, overwrite: bool
+) -> tuple[Journal, dict[str, str]]:
+    """Its journal, and the name of each case's folder. A new start clears all those at once, since
+    it may be cut short before the last."""
+    names = _folder_names(cases)
+    if output is None:
+        return Journal(), names
+    identity = {title: case_identity(*case) for title, case in cases.items()}
+    work = Work("comparison", identity, {"cases": cases, "folders": names})
+    inner = [f"{own}/{file}" for own in names.values() for file in (CHECKPOINT, *_REPORT.results)]
+    journal = open_journal(output, overwrite, work, [*_REPORT.results, *inner])
+    # Titles may come in another order next time, and two of them may want one name.
+    return journal, journal.once("folders", lambda: names)
 
 
 def comparison_as_dict(found: Mapping[str, Properties]) -> dict[str, Any]:

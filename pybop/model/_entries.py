@@ -1,26 +1,28 @@
 """The syntax of a `.bx` file: its `key = value` lines, grouped by model."""
 
+import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ._errors import FieldError, ModelError
-from ._learned import BLOCK_KEYS
-from ._scope import SCOPE_TAGS
-from ._values import number, read_lines
+from ._scope import MAGMOM_TAG, SCOPE_TAGS
+from ._values import lines_of, number, read_bytes
 
-FORMAT_VERSION = 2
-# Closes a file of format 2. Without it, a file cut off within a number or between two blocks would
-# open as another potential.
+FORMAT_VERSION = 3
+# Closes a file from format 2 on. Without it, a file cut off within a number or between two blocks
+# would open as another potential.
 LAST_LINE = "end", "file"
 
-_ARRAY_KEYS = {key.lower() for key in BLOCK_KEYS.values()}
+# A key and its values. The last may be an array, which is written on the lines below.
+Statement = tuple[Any, ...]
+
 _VERSION_TAG = re.compile(r"PYBOP-FORMAT:\s*(\d{1,9})", re.IGNORECASE)
 _UNITS_TAG = re.compile(r"\bUNITS:\s*(\S+)")
-_NOTE_TAGS = "|".join(("CITATION", "VALIDITY", *SCOPE_TAGS))
+_NOTE_TAGS = "|".join(("CITATION", "VALIDITY", MAGMOM_TAG, *SCOPE_TAGS))
 _NOTE = re.compile(rf"\s*[/!#]+\s*({_NOTE_TAGS}):(.*)", re.IGNORECASE)
 
 
@@ -59,6 +61,7 @@ class Section:
     """The lines from one `model =` to the next."""
 
     head: Entry
+    checksum: str  # of its whole file
     entries: list[Entry] = field(default_factory=list)
     notes: dict[str, Entry] = field(default_factory=dict)  # by tag; its lines are its words
 
@@ -79,9 +82,11 @@ class Block:
     entries: dict[str, Entry] = field(default_factory=dict)
 
     def add(self, entry: Entry, value: object) -> None:
-        if self.values.setdefault(entry.name, value) != value:
-            raise entry.error(f"{entry.key}: conflicts with line {self.entries[entry.name].line}")
-        self.entries.setdefault(entry.name, entry)
+        """An array is kept under its key and its element, as in "linear w"."""
+        name = f"{entry.name} {entry.words[0].lower()}" if entry.numbers else entry.name
+        if self.values.setdefault(name, value) != value:
+            raise entry.error(f"{entry.key}: conflicts with line {self.entries[name].line}")
+        self.entries.setdefault(name, entry)
 
     def required(self, key: str) -> Any:
         if key.lower() not in self.values:
@@ -104,8 +109,10 @@ def line_of(key: str, *values: object) -> str:
     return f"{key:<16} = {' '.join(map(str, values))}"
 
 
-def read_sections(path: Path) -> list[Section]:
-    lines = read_lines(path)
+def read_sections(path: Path, array_keys: Collection[str]) -> list[Section]:
+    """The numbers of the `array_keys` stand on the lines below them."""
+    raw = read_bytes(path)
+    lines, checksum = lines_of(raw, path), hashlib.sha256(raw).hexdigest()
     version = _read_header(Entry(path, 1, "", ()), lines[0])
     sections: list[Section] = []
     last: Entry | None = None
@@ -114,7 +121,7 @@ def read_sections(path: Path) -> list[Section]:
             notes, tag = sections[-1].notes, note[1].upper()
             earlier = notes.get(tag, Entry(path, line_number, tag, ()))
             notes[tag] = replace(earlier, words=(*earlier.words, note[2].strip()))
-        if last and last.name in _ARRAY_KEYS and "=" not in uncommented(line):
+        if last and last.name in array_keys and "=" not in uncommented(line):
             with replace(last, line=line_number).blamed():
                 last.numbers.extend(map(number, uncommented(line).split()))
             continue
@@ -123,14 +130,14 @@ def read_sections(path: Path) -> list[Section]:
             continue
         last = entry
         if entry.name == "model":
-            _open_section(sections, entry)
+            _open_section(sections, Section(entry, checksum))
         elif not sections:
             raise entry.error(f"{entry.key}: comes before the first 'model =' line")
         elif not _is_last_line(entry):
             sections[-1].entries.append(entry)
     if last is None:
         raise ModelError(f"{path}: has no 'model =' line")
-    if version > 1 or any(entry.name == "learned" for entry in sections[-1].entries):
+    if version > 1 or any(entry.name in array_keys for entry in sections[-1].entries):
         _check_end(last)
     return sections
 
@@ -151,10 +158,10 @@ def _is_last_line(entry: Entry) -> bool:
 
 def _check_end(last: Entry) -> None:
     if not _is_last_line(last):
-        found = f" after {len(last.numbers)} of its numbers" if last.name in _ARRAY_KEYS else ""
+        found = f" after {len(last.numbers)} of its numbers" if last.numbers else ""
         raise last.error(
             f"{last.key}: the file stops here{found}, so it seems to be cut off; a file of "
-            f"format 2 ends with the line '{' = '.join(LAST_LINE)}'"
+            f"format 2 or later ends with the line '{' = '.join(LAST_LINE)}'"
         )
 
 
@@ -177,8 +184,8 @@ def parse_entry(path: Path, line_number: int, line: str) -> Entry | None:
     return entry
 
 
-def _open_section(sections: list[Section], head: Entry) -> None:
-    section = Section(head)
+def _open_section(sections: list[Section], section: Section) -> None:
+    head = section.head
     for earlier in sections:
         if earlier.name.lower() == section.name.lower():
             if earlier is sections[-1] and not earlier.entries:

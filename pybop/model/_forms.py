@@ -201,15 +201,15 @@ def _check_power_gaussian(p: Parameters) -> None:
     _require(len(p) == 3 or p[4] > 0, "the power must be positive")
 
 
-@form(
-    "emb_power_gaussian",
-    Kind.EMBEDDING,
-    (3, 5),
-    outer=lambda p: (0, p[3], p[4]) if p[3:] else None,
-    linear=lambda p: range(3, len(p) - 1),
-    check=_check_power_gaussian,
-    own_density=3,  # the factor and the power stay with the element
-)
+_POWER_GAUSSIAN: dict[str, Any] = {
+    "outer": lambda p: (0, p[3], p[4]) if p[3:] else None,
+    "linear": lambda p: range(3, len(p) - 1),
+    "check": _check_power_gaussian,
+}
+
+
+@form("emb_power_gaussian", Kind.EMBEDDING, (3, 5), own_twin="emb_own_gaussian", **_POWER_GAUSSIAN)
+@form("emb_own_gaussian", Kind.OWN_EMBEDDING, (5,), **_POWER_GAUSSIAN)
 def _shell_density(r: Floats, weight: float, centre: float, width: float) -> Floats:
     return weight * np.exp(-(((r - centre) / width) ** 2))
 

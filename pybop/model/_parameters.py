@@ -5,18 +5,19 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _forms  # noqa: F401  (fills the register)
+from ._catalogue import PlainName
 from ._cutoffs import Cutoff
 from ._errors import FieldError, ModelError, suggestion
-from ._learned import LearnedTerms
+from ._learned.terms import LearnedTerms, learned_subset
 from ._registry import Form, Kind, find_form
-from ._scope import Scope
-from ._settings import Settings, repr_without_defaults
+from ._scope import MAGMOM_TAG, Scope
+from ._settings import Settings
 from ._values import MAX_CUTOFF, Floats
 
 CUTOFF_KEYS = ("rcut", "dcut", "r2cut", "d2cut")  # the lengths of a bond, named as in a file
@@ -101,6 +102,7 @@ class Element:
         mass: In atomic mass units. Only `pybop run` uses it.
         jii: The cost of charging the atom, in eV. None means 2 eV, or 8 eV with spin.
         stoner: Stoner's exchange integral, in eV.
+        magmom: The starting moment of atoms that are given none, in Bohr magnetons.
     """
 
     symbol: str
@@ -110,6 +112,7 @@ class Element:
     mass: float | None = None
     jii: float | None = None
     stoner: float = 0.0
+    magmom: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", tuple(map(float, self.levels)))
@@ -125,6 +128,9 @@ class Element:
         for key, value in ("mass", self.mass), ("Jii", self.jii), ("StonerIntegral", self.stoner):
             if value is not None and not 0 <= value < math.inf:
                 raise FieldError(key, f"{value} is negative or not finite")
+        if not abs(self.magmom) <= self.orbitals:
+            complaint = f"{self.symbol} cannot hold {self.magmom:g} in {self.orbitals} orbitals"
+            raise FieldError(MAGMOM_TAG, complaint)
 
     @property
     def angular_momenta(self) -> tuple[int, ...]:
@@ -186,6 +192,10 @@ class Bond:
             key = self.crystal_fields[0][0] + INTEGRAL_FAMILIES["crystal_fields"]
             raise FieldError(key, "a crystal field between different elements is not supported")
         for slot, function in self.repulsions:
+            if slot < 1:
+                raise FieldError(f"rep{slot}", "the repulsions are numbered from 1")
+            if function._form.kind is Kind.OWN_EMBEDDING and self.symbols[0] != self.symbols[1]:
+                raise FieldError(f"rep{slot}", f"{function.name} belongs in an element's own bond")
             if function._form.kind is Kind.INTEGRAL:
                 raise FieldError(f"rep{slot}", f"{function.name} is not a repulsion")
             if function.name == "env_Yukawa" and function.parameters[7] < self.r2cut:
@@ -201,6 +211,10 @@ class Bond:
         """The integral's name, the family's suffix and the function."""
         families = INTEGRAL_FAMILIES.items()
         return [(name, end, f) for family, end in families for name, f in getattr(self, family)]
+
+    @property
+    def _own_densities(self) -> tuple[tuple[int, Function], ...]:
+        return tuple(line for line in self.repulsions if line[1]._form.kind is Kind.OWN_EMBEDDING)
 
     def _oriented_integrals(
         self, first: str, family: str = "integrals"
@@ -225,7 +239,10 @@ class Bond:
                     if key in oriented and name not in lines:
                         sign, function = oriented[key]
                         lines[name] = function._scaled(sign)
-        return replace(self, symbols=(first, second), **families)
+        kept = [
+            line for line in self.repulsions if first == second or line not in self._own_densities
+        ]
+        return replace(self, symbols=(first, second), repulsions=tuple(kept), **families)
 
     def _integral_at(self, function: Function, r: Floats) -> Floats:
         return self.cutoffversion.apply(function, r, self.rcut, self.dcut)
@@ -300,11 +317,10 @@ class Model:
     citation: str = ""
     validity: str = ""
     learned: LearnedTerms | None = None
-    # It changes no number, so a checkpoint takes the model for the same.
-    scope: Scope = field(default=Scope(), repr=False, compare=False)
-
-    def __repr__(self) -> str:
-        return repr_without_defaults(self, "learned")
+    scope: Scope = field(default=Scope(), compare=False)  # it changes no number
+    # How it was found. They are no fields, so that `replace` drops them with the old numbers.
+    _file_checksum: ClassVar[str] = ""
+    _plain_name: ClassVar[PlainName | None] = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))
@@ -324,8 +340,8 @@ class Model:
             raise FieldError(
                 "learned", f"the terms {complaint}, but the atoms are {', '.join(self.symbols)}"
             )
-        if learned.moments != self.settings.moments:
-            complaint = f"were fitted to chains of {learned.moments} moments"
+        if (moments := learned.descriptors.moments) != self.settings.moments:
+            complaint = f"were fitted to chains of {moments} moments"
             raise FieldError(
                 "moments",
                 f"the learned terms of '{self.name}' {complaint}, and cannot take "
@@ -351,10 +367,16 @@ class Model:
     def _is_screened(self) -> bool:
         return self.settings.screening == "s"
 
+    def _found_as(self, checksum: str, plain_name: PlainName | None) -> "Model":
+        """For a model that has just been made, and that nobody else holds yet."""
+        object.__setattr__(self, "_file_checksum", checksum)
+        object.__setattr__(self, "_plain_name", plain_name)
+        return self
+
     def _repulsion_alone(self) -> "Model":
         bonds = tuple(replace(bond, integrals=(), overlaps=()) for bond in self.bonds)
         settings = self.settings.updated({"jijversion": "diagonal", "screening": "none"})
-        return replace(self, bonds=bonds, settings=settings)
+        return replace(self, bonds=bonds, settings=settings, scope=Scope())
 
     def element(self, symbol: str) -> Element:
         """The description of an element.
@@ -390,8 +412,9 @@ class Model:
         pairs = combinations_with_replacement(elements, 2)
         bonds = tuple(self.bond(first.symbol, second.symbol) for first, second in pairs)
         kept = [element.symbol for element in elements]
-        learned = self.learned._subset(kept) if self.learned else None
-        return replace(self, elements=elements, bonds=bonds, learned=learned)
+        learned = learned_subset(self.learned, kept) if self.learned else None
+        part = replace(self, elements=elements, bonds=bonds, learned=learned)
+        return part._found_as(self._file_checksum, self._plain_name)
 
     def with_settings(self, **overrides: object) -> "Model":
         """A copy with other settings.
@@ -399,4 +422,8 @@ class Model:
         Args:
             **overrides: Global keys of the `.bx` file, such as `moments=7`.
         """
-        return replace(self, settings=self.settings.updated(overrides))
+        if self._plain_name and self.settings.filling == "local":
+            self._plain_name.check_overrides(self.settings, overrides)
+        settings = self.settings.updated(overrides)
+        checksum = self._file_checksum if settings == self.settings else ""
+        return replace(self, settings=settings)._found_as(checksum, self._plain_name)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 from ._cutoffs import Cutoff
 from ._entries import Block, Entry, Section, read_sections
 from ._errors import FieldError, ModelError, suggestion
-from ._learned_file import COEFFICIENT_KEYS, LEARNED_KEYS, read_learned
+from ._learned.blocks import ARRAY_KEYS, LEARNED_KEYS, read_learned
+from ._migrations import upgraded_entries
 from ._parameters import (
     CUTOFF_KEYS,
     INTEGRAL_FAMILIES,
@@ -23,7 +25,7 @@ from ._parameters import (
     Model,
     check_integrals,
 )
-from ._scope import SCOPE_TAGS, Scope, parse_scope_note
+from ._scope import MAGMOM_TAG, SCOPE_TAGS, Scope, parse_scope_note, parse_starting_moments
 from ._settings import GLOBAL_KEYS, Settings, parse_setting
 from ._values import integer, number
 
@@ -34,7 +36,7 @@ def read_models(path: str | os.PathLike[str]) -> list[Model]:
     Args:
         path: The `.bx` file.
     """
-    return [_model(section) for section in read_sections(Path(path))]
+    return [_model(section) for section in read_sections(Path(path), ARRAY_KEYS)]
 
 
 def read_model(path: str | os.PathLike[str], name: str | None = None) -> Model:
@@ -44,7 +46,7 @@ def read_model(path: str | os.PathLike[str], name: str | None = None) -> Model:
         path: The `.bx` file.
         name: The model; it may be left out if the file holds only one.
     """
-    sections = read_sections(Path(path))
+    sections = read_sections(Path(path), ARRAY_KEYS)
     chosen = [s for s in sections if name is None or s.name.lower() == str(name).lower()]
     if len(chosen) == 1:
         return _model(chosen[0])
@@ -118,23 +120,17 @@ _BOND_KEYS: _Parsers = {
     **dict.fromkeys(CUTOFF_KEYS, _scalar),
     **dict.fromkeys(("cutoffversion", "cutoff2version"), _cutoff_version),
     **{key: _overlap if "overlap" in key else _function for key in _INTEGRAL_KEYS},
-    **{f"rep{slot}": _function for slot in range(1, 101)},
+    "rep1": _function,  # and any other number
 }
-
 
 # By the key that opens a block.
-_BLOCK_KEYS = {
-    "atom": _ATOM_KEYS,
-    "bond": _BOND_KEYS,
-    "learned": LEARNED_KEYS,
-    "coefficients": COEFFICIENT_KEYS,
-}
+_BLOCK_KEYS = {"atom": _ATOM_KEYS, "bond": _BOND_KEYS, **LEARNED_KEYS}
 
 
 def _blocks(section: Section) -> tuple[Block, list[Block]]:
     settings = Block(section.head)
     blocks: list[Block] = []
-    for entry in section.entries:
+    for entry in upgraded_entries(section.entries):
         if entry.name in _BLOCK_KEYS:
             blocks.append(Block(entry))
         elif entry.name in GLOBAL_KEYS or entry.name.startswith("print"):
@@ -150,11 +146,12 @@ def _blocks(section: Section) -> tuple[Block, list[Block]]:
 
 
 def _parser(entry: Entry, block: str | None) -> Callable[[Entry], Any]:
+    name = re.sub(r"^rep[1-9][0-9]{0,8}$", "rep1", entry.name)
     for home, parsers in _BLOCK_KEYS.items():
-        if entry.name in parsers:
+        if name in parsers:
             if home != block:
                 raise ModelError(f"belongs in a block that '{home} =' opens")
-            return parsers[entry.name]
+            return parsers[name]
     if block == "bond" and re.fullmatch(r"[spd]{2}\w*overlap\w*", entry.name):
         return _no_overlap
     known = [*GLOBAL_KEYS, *chain(*_BLOCK_KEYS.values()), *INTEGRALS, *_BLOCK_KEYS, "model"]
@@ -250,12 +247,25 @@ def _scope(section: Section) -> Scope:
     return Scope(**fields)
 
 
+def _with_starting_moments(elements: dict[str, Element], section: Section) -> dict[str, Element]:
+    if MAGMOM_TAG not in section.notes:
+        return elements
+    note = section.notes[MAGMOM_TAG]
+    with note.blamed():
+        moments = parse_starting_moments(section.note(MAGMOM_TAG))
+        if unknown := sorted(moments.keys() - elements.keys()):
+            raise ModelError(f"there is no 'atom = {unknown[0]}' block")
+    with note.blamed(with_key=False):
+        return {s: replace(own, magmom=moments.get(s, 0.0)) for s, own in elements.items()}
+
+
 def _model(section: Section) -> Model:
     settings, blocks = _blocks(section)
     elements = {element.symbol: element for element in _distinct(blocks, "atom", _element)}
+    elements = _with_starting_moments(elements, section)
     screened = settings.values.get("screening") == "s"
     bonds = _distinct(blocks, "bond", lambda block: _bond(block, elements, screened))
-    learned, scope = read_learned(blocks, list(elements)), _scope(section)
+    learned, scope = read_learned(blocks, tuple(elements)), _scope(section)
     with settings.blamed():
         if not elements:
             raise FieldError("model", f"'{section.name}' has no 'atom =' block")
@@ -268,4 +278,4 @@ def _model(section: Section) -> Model:
             validity=section.note("VALIDITY"),
             learned=learned,
             scope=scope,
-        )
+        )._found_as(section.checksum, None)

@@ -16,6 +16,8 @@ class Kind(Enum):
     INTEGRAL = "bond integral"
     PAIR = "pair repulsion"
     EMBEDDING = "embedding"  # returns the density; U_i = factor * density^power
+    # The same, but it stands in an element's own bond and counts the neighbours of every element.
+    OWN_EMBEDDING = "embedding of an element's own density"
     ENVIRONMENT = "environment"  # returns density, amplitude and range; see docs/theory.md
 
 
@@ -39,9 +41,9 @@ class Form:
     mean: Callable[[Parameters, Parameters], Parameters] = mean_of_parameters
     # The form with the same formula that takes over when that line has too many terms.
     longer: str | None = None
-    # Set for a density that is never averaged: each element keeps its own in an alloy. This is
-    # how many of its parameters a bond between two elements repeats.
-    own_density: int | None = None
+    # For a density that is never averaged: the same form, of the kind OWN_EMBEDDING. Its own
+    # shortest line gives the density alone, as a bond between two elements does.
+    own_twin: str | None = None
 
 
 FORMS: dict[str, Form] = {}

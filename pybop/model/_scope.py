@@ -1,6 +1,6 @@
-"""What a potential says of itself: its range, the properties it was fitted to, and any warning.
+"""What a potential says of itself: its range, its targets, its starting moments and any warning.
 
-A file holds these in comments, so that BOPfox and earlier releases still read it.
+A file holds these in comments, so that BOPfox still reads it.
 """
 
 import re
@@ -14,7 +14,14 @@ from ._values import number
 
 RANGE_TAG, FITTED_TAG, WARNING_TAG = "PYBOP-RANGE", "PYBOP-FITTED", "PYBOP-WARNING"
 SCOPE_TAGS = RANGE_TAG, FITTED_TAG, WARNING_TAG
+MAGMOM_TAG = "PYBOP-MAGMOM"
 _NOTHING = "nothing"
+
+# How far past its limits a cell may lie before it counts as outside. A slab's faces shift the
+# shares a little, and so does one point defect in a cell of 16 atoms or more. The pressure of a
+# small, hot cell fluctuates.
+SHARE_MARGIN, _ONE_DEFECT = 0.03, 1 / 15
+PRESSURE_MARGIN = 2.0  # GPa
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +65,42 @@ class Scope:
             elements, structure, key = name.split(maxsplit=2)
             found.setdefault(f"{elements} {structure}", []).append(key)
         return found
+
+
+def outside_shares(scope: Scope, counts: Mapping[str, int]) -> str:
+    """How these numbers of atoms lie outside the stated compositions; empty if they do not."""
+    if not (atoms := sum(counts.values())):
+        return ""
+    margin = max(SHARE_MARGIN, 1 / atoms if 1 / atoms <= _ONE_DEFECT else 0) + 1e-9
+    excesses = []
+    for symbol, least, most in scope.compositions:
+        share = counts.get(symbol, 0) / atoms
+        # No defect takes away a whole element.
+        if max(least - share, share - most) > (margin if 0 < share < 1 else 0):
+            text = f"{100 * share:.3g} % {symbol} (stated: {100 * least:g} to {100 * most:g} %)"
+            excesses.append((share - most, text))
+    return max(excesses)[1] if excesses else ""
+
+
+def outside_pressures(scope: Scope, pressure: float) -> str:
+    """The same for a pressure in GPa."""
+    if scope.pressures is None:
+        return ""
+    least, most = scope.pressures
+    if max(least - pressure, pressure - most) > PRESSURE_MARGIN:
+        return f"a pressure of {pressure:.1f} GPa (stated: {least:g} to {most:g} GPa)"
+    return ""
+
+
+def parse_starting_moments(text: str) -> dict[str, float]:
+    moments = {}
+    for part in filter(str.strip, text.split(";")):
+        if len(words := part.split()) != 2:
+            raise ModelError(f"expected 'Fe 2.3' or 'Fe 2.3; Ni 0.6', found '{part.strip()}'")
+        if (symbol := words[0].capitalize()) in moments:
+            raise ModelError(f"{symbol} is given twice")
+        moments[symbol] = number(words[1])
+    return moments
 
 
 def scope_notes(scope: Scope) -> Iterator[tuple[str, str]]:

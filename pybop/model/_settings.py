@@ -128,9 +128,6 @@ _WITHOUT_EFFECT = frozenset(
     """.split()  # noqa: SIM905
 )
 
-# Format 1 of potentials has none of these.
-_LATER_KEYS = "filling", "stonerwindow", "screening", "jijversion", "jijcut"
-
 GLOBAL_KEYS = frozenset(_PARSERS) | frozenset(_FIXED) | _WITHOUT_EFFECT
 
 
@@ -154,20 +151,6 @@ def parse_setting(key: str, value: object) -> dict[str, Any]:
     except ModelError as error:
         raise ModelError(f"{key}: {error}") from None
     return {}
-
-
-def repr_without_defaults(item: Any, *later: str) -> str:
-    """A dataclass's usual repr, less those of the fields `later` that have their defaults.
-
-    A checkpoint knows its model by the repr, so a field that came later must not change it.
-    """
-    shown = [
-        f.name
-        for f in fields(item)
-        if f.repr and (f.name not in later or getattr(item, f.name) != f.default)
-    ]
-    listed = ", ".join(f"{name}={getattr(item, name)!r}" for name in shown)
-    return f"{type(item).__qualname__}({listed})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,9 +198,6 @@ class Settings:
     screening: str = "none"
     jijversion: str = "diagonal"
     jijcut: float | None = None
-
-    def __repr__(self) -> str:
-        return repr_without_defaults(self, *_LATER_KEYS)
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -274,10 +254,6 @@ class Settings:
     @property
     def _coulomb_range(self) -> float:
         return (self.jijcut or COULOMB_RANGE) if self._coulomb == "gamma" else 0.0
-
-    @property
-    def _has_later_keys(self) -> bool:
-        return any(getattr(self, key) != getattr(Settings, key) for key in _LATER_KEYS)
 
     @property
     def expansion_order(self) -> int:

@@ -1,24 +1,27 @@
 """Text as people save it, and the numbers and switches in it."""
 
-import codecs
+import io
 import math
 import re
 from pathlib import Path
+from typing import BinaryIO
 
+import chardet
 import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import ModelError
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 MAX_CUTOFF = 20.0  # A
 MAX_FILE_BYTES = 64 * 2**20
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+# One code page is enough: numbers are ASCII, so taking it for another cannot change them.
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "cp1252"),
+    *(f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")),
 )
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\ufeff\u200b\x1a", "")
@@ -28,11 +31,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | r
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in any common encoding, with plain minus signs."""
-    return decode_lines(path)[0]
+    return lines_of(read_bytes(path), path)
 
 
-def decode_lines(path: Path) -> tuple[list[str], bool]:
-    """The same, and whether the file is not Unicode, so that its code page had to be guessed."""
+def read_bytes(path: Path) -> bytes:
     raw = bytearray()
     try:
         with path.open("rb") as file:
@@ -43,32 +45,30 @@ def decode_lines(path: Path) -> tuple[list[str], bool]:
         raise ModelError(f"{path}: cannot read the file: {error.strerror}") from error
     if len(raw) > MAX_FILE_BYTES:
         raise ModelError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    text, guessed = decode_text(bytes(raw))
-    if "\0" in text:
+    return bytes(raw)
+
+
+def lines_of(raw: bytes, path: Path) -> list[str]:
+    if "\0" in (text := as_text(io.BytesIO(raw)).read()):
         raise ModelError(f"{path}: not a text file")
-    return text.split("\n"), guessed
+    return plain_text(text).split("\n")
 
 
-def decode_text(raw: bytes) -> tuple[str, bool]:
-    """With plain line ends and minus signs; and whether the code page had to be guessed."""
-    try:
-        text, guessed = raw.decode(encoding_of(raw)), False
-    except UnicodeDecodeError:
-        # Numbers are ASCII, so the code page cannot change one. Files joined from several sources
-        # may still have a byte-order mark of UTF-8.
-        text, guessed = raw.replace(codecs.BOM_UTF8, b"").decode("cp1252", errors="replace"), True
-    text = text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+def as_text(file: BinaryIO) -> io.TextIOWrapper:
+    """Every file of a user becomes text here. Its lines then end in \\n alone."""
+    size = min(file.seek(0, io.SEEK_END), MAX_FILE_BYTES)
+    file.seek(0)
+    found = chardet.detect(
+        file.read(size), max_bytes=MAX_FILE_BYTES, include_encodings=_ENCODINGS, compat_names=False
+    )
+    file.seek(0)
+    # What is not text has no encoding. Its callers know it by its zero bytes.
+    return io.TextIOWrapper(file, found["encoding"] or "ascii", errors="replace")
 
 
-def encoding_of(raw: bytes) -> str:
-    """The kind of Unicode that a file with this start would be."""
-    for marks, name in _MARKS:
-        if raw.startswith(marks):
-            return name
-    if raw[:2].count(0) == 1:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8"
+def plain_text(text: str) -> str:
+    """With plain minus signs, and without the marks that editors leave unseen."""
+    return text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
 
 
 def number(value: object) -> float:

@@ -59,11 +59,14 @@ CASES = {
     "aligned_starts": (dimer(3.8), alloy_model(), {}),
 }
 
-# In dynamics: how many levels are put off, and by how many eV.
+# In dynamics: how many levels are put off, by how many eV, and the rms force error that is left.
+# Residuals r put a force off by the sum of r d(level)/dx, and here those slopes have a length of
+# 0.4 eV/A. A corrected step keeps the usual bound of `mode fast`. A rejected one is solved like the
+# steps that fill the history, to 0.002 electrons, which allows 0.4 eV/A times that.
 KICKS = {
-    "local_corrections": (1, 0.02),
-    "whole_corrections": (100, 0.02),
-    "rejected_time_steps": (100, 2),
+    "local_corrections": (1, 0.02, 2e-3),
+    "whole_corrections": (100, 0.02, 2e-3),
+    "rejected_time_steps": (100, 2, 8e-4),
 }
 
 
@@ -96,11 +99,11 @@ def test_time_step_with_stray_levels_is_mended(remedy):
     dynamics = VelocityVerlet(atoms, 2 * units.fs)
     dynamics.run(8)
     assert not fallbacks(atoms)[remedy]
-    count, kick = KICKS[remedy]
+    count, kick, bound = KICKS[remedy]
     atoms.calc._memory[:count, 1] += kick
     dynamics.run(1)
     assert fallbacks(atoms)[remedy]
-    assert np.std(atoms.get_forces() - attach(atoms, moments=5).get_forces()) < 2e-3
+    assert np.std(atoms.get_forces() - attach(atoms, moments=5).get_forces()) < bound
 
 
 def test_sweeps_that_run_out_are_an_error():

@@ -246,7 +246,9 @@ def test_chemical_potential_is_the_cost_of_an_electron():
 
     def evaluate(added):
         changed = replace(model, elements=[replace(element, electrons=element.electrons + added)])
-        return attach(atoms, changed).calc._evaluate(atoms, False)
+        calculator = attach(atoms, changed).calc
+        spins = calculator._spins_of(atoms)
+        return calculator._evaluate(calculator._prepare(atoms, spins), atoms, spins, False)
 
     numerical = slope(lambda h: sum(evaluate(h)["terms"].values())) / len(atoms)
     assert evaluate(0)["chemical_potential"] == pytest.approx(
@@ -254,7 +256,7 @@ def test_chemical_potential_is_the_cost_of_an_electron():
     )
 
 
-@pytest.mark.parametrize("name", ["W_Cak2014", "W"])
+@pytest.mark.parametrize("name", ["W_Cak2014", "W_v1"])
 def test_repulsion(name, rng):
     """Between them, these two have all three kinds."""
     engine, elements = engine_of(load_model(name)), np.zeros(4, dtype=np.int32)

@@ -10,11 +10,11 @@ import dataclasses
 import inspect
 import json
 import logging
-import pickle
 import shutil
 import tempfile
 import warnings
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from ase.io import write
 from released import DATA
 
 from pybop import BOP
-from pybop.electronic import LocalElectrons, TightBinding
+from pybop.electronic import LocalElectrons
 from pybop.fit import fit_potential
 from pybop.materials import build_crystal
 from pybop.model import Settings, _registry, _settings, load_model, shipped_potentials
@@ -98,11 +98,19 @@ def describe(thing):
     return {"arguments": released.arguments_of(thing)} if callable(thing) else {}
 
 
+def is_in_reference(owner, member):
+    """docs/api.rst shows methods, properties and fields, but for two methods of ASE's."""
+    if member in ("calculate", "todict") or (member.startswith("_") and member != "__call__"):
+        return False
+    found = getattr(owner, member)
+    fields = getattr(owner, "__dataclass_fields__", ())
+    return callable(found) or isinstance(found, property | cached_property) or member in fields
+
+
 def record_names():
     modules = {name: import_module(name).__all__ for name in ("pybop", "pair_bop")}
     modules |= {f"pybop.{name}": import_module(f"pybop.{name}").__all__ for name in PACKAGES}
-    modules["pybop.calculator"] = ["BOP"]
-    names = {"pybop:__version__": {}}
+    names = {}
     for module, public in modules.items():
         for name in public:
             thing = getattr(import_module(module), name)
@@ -111,7 +119,7 @@ def record_names():
                 names[f"{module}:{name}"]["fields"] = [f.name for f in dataclasses.fields(thing)]
             own = [c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("pybop")]
             for member in sorted({member for c in own for member in vars(c)}):
-                if member == "__call__" or not member.startswith("_"):
+                if is_in_reference(thing, member):
                     names[f"{module}:{name}.{member}"] = describe(getattr(thing, member))
     store("names.json", names)
 
@@ -121,7 +129,6 @@ def record_names():
         "energy terms": list(calculator.get_energy_terms(atoms)),
         "convergence": list(calculator.get_convergence(atoms)),
         "BOP": calculator.implemented_properties,
-        "TightBinding": sorted(TightBinding.implemented_properties),
     }
     store("attributes.json", attributes)
     store("command_line.json", released.command_line())
@@ -198,20 +205,11 @@ def record_work(scratch):
     store("work.json", found)
 
 
-def record_pickle():
-    """A calculator that has been used, and so holds levels and a list of pairs."""
-    atoms = rattled(("W",))
-    atoms.calc = BOP("W_Cak2014", scftol=released.SCFTOL)
-    atoms.get_forces()
-    (DATA / "calculator.pickle").write_bytes(pickle.dumps(atoms.calc))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("error", UserWarning)
     record_potentials()
     record_names()
     if IS_FIRST:
         record_keys()
-        record_pickle()
         with tempfile.TemporaryDirectory() as folder:
             record_work(Path(folder))

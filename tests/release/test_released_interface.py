@@ -1,4 +1,4 @@
-"""The names, arguments, flags and keywords of each release stay. More may be added."""
+"""The names, arguments, flags and keywords in each release's manual stay. More may be added."""
 
 import dataclasses
 from importlib import import_module
@@ -11,7 +11,7 @@ from lammps_session import Session, column
 from released import SCFTOL, arguments_of, atoms_of, command_line, stored
 
 from pybop import BOP
-from pybop.electronic import LocalElectrons, TightBinding
+from pybop.electronic import LocalElectrons
 from pybop.model import Function, ModelError, Settings, find_potential, read_model
 
 NAMES, KEYS, FORMS = stored("names.json"), stored("global_keys.json"), stored("forms.json")
@@ -36,7 +36,7 @@ def test_public_name(name):
     module_name, path = name.split(":")
     module, old = import_module(module_name), NAMES[name]
     thing = attrgetter(path)(module)
-    assert path == "__version__" or path.split(".")[0] in getattr(module, "__all__", dir(module))
+    assert path.split(".")[0] in module.__all__
     if "arguments" in old:
         assert_arguments_kept(old["arguments"], arguments_of(thing))
     if "fields" in old:
@@ -52,7 +52,6 @@ def test_names_of_results():
         "energy terms": calculator.get_energy_terms(atoms),
         "convergence": calculator.get_convergence(atoms),
         "BOP": BOP.implemented_properties,
-        "TightBinding": TightBinding.implemented_properties,
     }
     for owner, names in ATTRIBUTES.items():
         assert set(names) <= set(found[owner]), owner

@@ -1,12 +1,14 @@
-"""Work that release 0.1.0 left unfinished goes on from where it stopped."""
+"""Work that a release left unfinished goes on from where it stopped."""
 
 import json
 import logging
 import shutil
 
 import pytest
+from record_learned_fit import TEACHER
 from released import DATA, run_dislocation, run_properties, stored
 
+from pybop import BOP
 from pybop.fit import fit_potential
 from pybop.model import read_model
 
@@ -47,7 +49,8 @@ def assert_close(found, expected, tolerance):
 def test_properties_resume(resume, caplog):
     saved = stored("checkpoint_properties.json")["entries"]
     found, entries = resume("properties", run_properties)
-    assert {name: entries[name] for name in saved} == saved
+    assert list(entries.values())[: len(saved)] == list(saved.values())
+    assert "numbers from pybop 0.1.0 or earlier" in caplog.text
     assert "slip 112" in caplog.messages and not set(saved) & set(caplog.messages)
     assert_close(found.values, WORK["properties"]["values"], 1e-4)
 
@@ -63,11 +66,30 @@ def test_fit_resumes_within_its_stage(resume, caplog):
     saved = stored("checkpoint_fit.json")["entries"]
     fit, entries = resume("fit", lambda folder: fit_potential(DATA / "recipe.toml", output=folder))
     assert first_report(caplog, "loss") == pytest.approx(WORK["fit"]["last_report"], rel=1e-6)
-    finished = [name for name in saved if name != "stage 2"]
-    assert finished == ["stage 1", "stage 2: relaxing the targets' cells"]
-    assert all(entries[name] == saved[name] for name in finished)
-    assert not set(finished) & set(caplog.messages)
+    assert entries["stage/1"] == saved["stage 1"]
+    assert entries["stage/2/probes"] == saved["stage 2: relaxing the targets' cells"]
+    assert caplog.messages.count("relaxing the targets' cells") == 2  # the result's and the sweep's
     assert_close(fit.report, WORK["fit"]["values"], 1e-4)
+
+
+def test_fit_of_learned_terms_resumes_with_its_sums_searches_and_labels(tmp_path, caplog):
+    folder = DATA / "0.2.0"
+    shutil.copy(folder / "checkpoint_learned.json", tmp_path / "checkpoint.json")
+    shutil.copy(folder / "sums_learned.npz", tmp_path / "checkpoint-sums.npz")
+    with caplog.at_level(logging.INFO, "pybop"):
+        fit = fit_potential(
+            folder / "recipe_learned.toml", output=tmp_path, calculator=BOP(TEACHER)
+        )
+    for done in "choosing the inputs", "are summed", "search 1", "labelling cell 1":
+        assert done not in caplog.text
+    assert "search 2" in caplog.text
+    assert_close(fit.report, stored("0.2.0/report_learned.json"), 1e-4)
+
+
+@pytest.mark.slow
+def test_recipe_of_learned_terms_gives_the_same_fit_from_its_start():
+    fit = fit_potential(DATA / "0.2.0" / "recipe_learned.toml", calculator=BOP(TEACHER))
+    assert_close(fit.report, stored("0.2.0/report_learned.json"), 1e-4)
 
 
 @pytest.mark.slow

@@ -54,6 +54,8 @@ class Engine:
         follows_moments: bool = False,
         axes: Floats | None = None,
         coulomb_matrix: Floats | None = None,
+        moves: Floats | None = None,
+        strain: Sequence[float] = ...,
     ) -> tuple[int, dict[str, Any]]: ...
     def screen(
         self,

@@ -13,7 +13,7 @@ from ..core cimport (
     clear_failure, dot3, pybop_host, pybop_result, pybop_system, vector,
 )
 from ..energy cimport Repulsion, find_repulsion
-from ..engine cimport Kernel, Workspace, evaluate
+from ..engine cimport Inspection, Kernel, evaluate, inspect
 from ..geometry cimport (
     CopyLists, Geometry, ListedPair, Pair, bond_of, key_step_of, list_copies, species_of, table_for,
 )
@@ -23,7 +23,9 @@ from ..hamiltonian cimport (
 )
 from ..scf cimport reset_solver
 from ..spectrum cimport AtomEnergy, Chain, Request, Spectrum
-from ..sweep cimport Problem, differentiate_source, start_source_sweeps, sum_over_images
+from ..sweep cimport (
+    Problem, SourceSweep, differentiate_source, problem_of, start_source_sweeps, sum_over_images,
+)
 
 import numpy as np
 

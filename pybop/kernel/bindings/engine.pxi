@@ -10,23 +10,24 @@ cdef int signal_raised(void* engine) noexcept with gil:
     return False
 
 
-cdef dict list_bonds(const Potential* potential, const Workspace* w):
+cdef dict list_bonds(const Potential* potential, Inspection last):
     """The bonds of the last evaluation, with dU/d(integral) by (l1, l2, |m|)."""
-    cdef Py_ssize_t bond, count = w.geometry.bonds.size()
+    cdef Py_ssize_t bond, count = last.geometry.bonds.size()
     cdef int[:, ::1] ends = np.zeros((count, 2), dtype=np.int32)
     cdef double[:, ::1] vectors = np.zeros((count, 3))
     cdef double[:, ::1] slopes = np.zeros((count, ALL_INTEGRALS))
     cdef const Pair* pair
     with nogil:
         for bond in range(count):
-            pair = bond_of(&w.geometry, bond)
+            pair = bond_of(last.geometry, bond)
             ends[bond, 0], ends[bond, 1] = pair.first, pair.second
             memcpy(&vectors[bond, 0], pair.vector, sizeof(pair.vector))
             unpack_integrals(
-                species_of(potential, &w.geometry, pair.first),
-                species_of(potential, &w.geometry, pair.second),
-                table_for(potential, &w.geometry, pair),
-                &w.adjoint.by_integral[bond * potential.max_integrals], &slopes[bond, 0],
+                species_of(potential, last.geometry, pair.first),
+                species_of(potential, last.geometry, pair.second),
+                table_for(potential, last.geometry, pair),
+                &last.derivatives.adjoint.by_integral[bond * potential.max_integrals],
+                &slopes[bond, 0],
             )
     return {"ends": ends.base, "vectors": vectors.base, "slopes": slopes.base.reshape(-1, 3, 3, 3)}
 
@@ -35,12 +36,13 @@ cdef dict list_bonds(const Potential* potential, const Workspace* w):
 cdef class Engine:
     cdef Kernel* kernel
     cdef CopyLists copies
+    cdef SourceSweep source  # for the Jacobians
     cdef object interruption
 
     def __cinit__(self, compiled, str instruction_set="portable"):
         self.kernel = new Kernel()
         load_potential(&self.kernel.potential, compiled, INSTRUCTION_SETS[instruction_set])
-        reset_solver(&self.kernel.whole.solver)
+        reset_solver(&self.kernel.self_consistent.solver)
 
     def __dealloc__(self):
         del self.kernel
@@ -54,6 +56,7 @@ cdef class Engine:
         const int32_t[:, ::1] pairs, const double[::1] start_moments, double[:, ::1] memory,
         double step_ratio, int threads, bint with_bonds=False, bint follows_moments=False,
         const double[:, ::1] axes=None, const double[:, ::1] coulomb_matrix=None,
+        const double[:, ::1] moves=None, strain=(0, 0, 0, 0, 0, 0),
     ):
         """Evaluate a system without ghosts. Returns the status and the fields of the result."""
         cdef int atoms = positions.shape[0], status
@@ -61,6 +64,8 @@ cdef class Engine:
             raise ValueError("the arrays differ in their number of atoms")
         if axes is not None and (axes.shape[0], axes.shape[1]) != (atoms, 3):
             raise ValueError("the axes must be one vector for each atom")
+        if moves is not None and (moves.shape[0], moves.shape[1]) != (atoms, 3):
+            raise ValueError("the moves must be one vector for each atom")
         cdef const Potential* potential = &self.kernel.potential
         if potential.coulomb and not potential.coulomb_tables.size() and (
             coulomb_matrix is None
@@ -84,14 +89,17 @@ cdef class Engine:
             system.start_moments, system.memory = &start_moments[0], &memory[0, 0]
             result.forces, result.energies = &forces[0, 0], &energies[0]
             result.virials, result.properties = &virials[0, 0], &properties[0, 0]
-            system.axes = system.coulomb_matrix = NULL
+            system.axes = system.coulomb_matrix = system.moves = NULL
             if coulomb_matrix is not None:
                 system.coulomb_matrix = &coulomb_matrix[0, 0]
             if axes is not None:
                 system.axes = &axes[0, 0]
+            # The bonds are read off the workspace, which a search for released energy overwrites.
+            if moves is not None and not with_bonds:
+                system.moves = &moves[0, 0]
             result.axes, result.torques = &spin_vectors[0, 0, 0], &spin_vectors[1, 0, 0]
         system.step_ratio, system.threads = step_ratio, threads
-        system.follows_moments = follows_moments
+        system.follows_moments, system.strain = follows_moments, strain
         memset(&host, 0, sizeof(host))
         host.context, host.interrupted = <void*>self, signal_raised
 
@@ -113,9 +121,10 @@ cdef class Engine:
             "torques": spin_vectors.base[1],
             "terms": dict(zip(TERMS, result.terms)),
             "fermi_level": result.fermi_level,
-            "chemical_potential": self.kernel.whole.solver.levels.chemical_potential,
-            "bonds": list_bonds(&self.kernel.potential, &self.kernel.whole) if inspected else None,
+            "chemical_potential": self.kernel.self_consistent.solver.levels.chemical_potential,
+            "bonds": list_bonds(potential, inspect(self.kernel)) if inspected else None,
             "residual": result.residual,
+            "released": result.released,
             "sweeps": int(result.sweeps) if result.sweeps % 1 == 0 else result.sweeps,
             "culprits": result.culprits,
             "measured": result.measured,
@@ -188,20 +197,20 @@ cdef class Engine:
     def spectra(self):
         """Of the last evaluation: a, b, (a_inf, b_inf) and sigma, by atom, spin and shell."""
         cdef const Potential* potential = &self.kernel.potential
-        cdef const Workspace* w = &self.kernel.whole
+        cdef Inspection last = inspect(self.kernel)
         cdef const Spectrum* spectrum
-        cdef size_t index, count = w.electrons.spectra.spectra.size()
+        cdef size_t index, count = last.spectra.spectra.size()
         cdef double[:, ::1] a = np.zeros((count, (potential.moments + 1) // 2))
         cdef double[:, ::1] b = np.zeros((count, potential.depth + 1))
         cdef double[:, ::1] band = np.zeros((count, 2))
         for index in range(count):
-            spectrum = &w.electrons.spectra.spectra[index]
+            spectrum = &last.spectra.spectra[index]
             memcpy(&a[index, 0], spectrum.chain.a, a.strides[0])
             memcpy(&b[index, 0], spectrum.chain.b, b.strides[0])
             band[index, 0], band[index, 1] = spectrum.band.a_inf, spectrum.band.b_inf
-        a.base[:] -= w.solver.centring
-        band.base[:, 0] -= w.solver.centring
-        sigma = to_array(w.electrons.spectra.sigmas).reshape(count, potential.order + 1)
+        a.base[:] -= last.centring
+        band.base[:, 0] -= last.centring
+        sigma = to_array(last.spectra.sigmas).reshape(count, potential.order + 1)
         shape = -1, potential.spins, potential.max_shells
         return tuple([x.reshape(*shape, x.shape[1]) for x in (a.base, b.base, band.base, sigma)])
 
@@ -209,12 +218,13 @@ cdef class Engine:
         """Of these atoms of the last evaluation, which must have been one `with_bonds`: the chains
         (count, spins, shells, moments) in the order a_0, b_1, a_1 ..., and at fixed levels their
         derivatives by the positions (..., atoms, 3) and by the strain (..., 3, 3)."""
+        cdef Inspection last = inspect(self.kernel)
         if not self.kernel.inspected:
             raise ValueError("the last evaluation was not one with bonds")
-        if not 0 <= first <= first + count <= self.kernel.whole.geometry.owned:
+        if not 0 <= first <= first + count <= last.geometry.owned:
             raise IndexError(f"the structure has no atoms {first} to {first + count - 1}")
-        return differentiate_chains(&self.kernel.potential, &self.kernel.whole, first, count)
+        return differentiate_chains(&self.kernel.potential, last, &self.source, first, count)
 
     def fallbacks(self):
         """How often the solver needed each of its remedies in the last evaluation."""
-        return self.kernel.whole.solver.fallbacks
+        return self.kernel.self_consistent.solver.fallbacks

@@ -22,46 +22,46 @@ cdef bint evaluate_coefficient(
     return False
 
 
-cdef tuple differentiate_chains(Potential* potential, Workspace* w, int first, int count):
+cdef tuple differentiate_chains(
+    Potential* potential, Inspection last, SourceSweep* source, int first, int count
+):
+    cdef const Geometry* geometry = last.geometry
     shape = count, potential.spins, potential.max_shells, potential.moments
     cdef double[:, :, :, ::1] values = np.zeros(shape)
-    cdef double[:, :, :, :, ::1] by_position = np.zeros((*shape, 3 * w.geometry.sites))
+    cdef double[:, :, :, :, ::1] by_position = np.zeros((*shape, 3 * geometry.sites))
     cdef double[:, :, :, :, ::1] by_strain = np.zeros((*shape, 9))
-    cdef const double* shifts = NULL
-    if not potential.local:
-        shifts = w.solver.levels.shifts.data()
-    cdef Problem problem = Problem(
-        potential, &w.geometry, &w.hamiltonian, w.domains.data(), NULL, NULL
-    )
+    cdef const double* shifts = last.shifts
+    cdef const BondIntegrals* integrals = &last.bonds.integrals
+    cdef Problem problem = problem_of(potential, geometry, last.bonds, NULL)
     cdef Coefficient chosen
     cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient)
     cdef int thread, row, node, shells, k, spin, shell, place, moments = potential.moments
     with nogil:
-        for thread in range(w.geometry.threads):
-            start_source_sweeps(&problem, thread, &w.source)
+        for thread in range(geometry.threads):
+            start_source_sweeps(&problem, thread, source)
             for row in range(count):
-                node = w.domains[thread].home_nodes[first + row]
-                if not 0 <= node < w.domains[thread].sources:
+                node = problem.domains[thread].home_nodes[first + row]
+                if not 0 <= node < problem.domains[thread].sources:
                     continue
-                shells = species_of(potential, &w.geometry, first + row).shells
+                shells = species_of(potential, geometry, first + row).shells
                 chosen.chains = potential.spins * shells
                 for k in range(chosen.chains * moments):
                     chosen.chain, chosen.place = k // moments, k % moments
                     spin, shell, place = chosen.chain // shells, chosen.chain % shells, chosen.place
                     if place == 0:  # a_0 is the level, which no position changes
                         values[row, spin, shell, 0] = (
-                            species_of(potential, &w.geometry, first + row).level[shell]
+                            species_of(potential, geometry, first + row).level[shell]
                             + (shifts[(first + row) * potential.spins + spin] if shifts else 0)
                         )
                         continue
                     # A coefficient needs only the moments up to its own, and so a smaller cluster.
                     potential.moments, potential.depth = place + 1, (place + 1) // 2
-                    differentiate_source(&problem, &w.integrals, shifts, &energy, node, &w.source)
+                    differentiate_source(&problem, integrals, shifts, &energy, node, source)
                     potential.moments, potential.depth = moments, moments // 2
                     values[row, spin, shell, place] = chosen.value
                     sum_over_images(
-                        &w.source, &by_position[row, spin, shell, place, 0],
+                        source, &by_position[row, spin, shell, place, 0],
                         &by_strain[row, spin, shell, place, 0],
                     )
-    by_atom = by_position.base.reshape(*shape, w.geometry.sites, 3)
+    by_atom = by_position.base.reshape(*shape, geometry.sites, 3)
     return values.base, by_atom, by_strain.base.reshape(*shape, 3, 3)

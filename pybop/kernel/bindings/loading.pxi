@@ -76,38 +76,50 @@ cdef void load_panels(Buffer* target, matrix):
     load_matrix(target, padded.reshape(rows, panels, ROW_PADDING).swapaxes(0, 1), float)
 
 
-cdef void load_learned_species(LearnedSpecies* target, species, dtype):
+cdef void load_descriptor_weights(core.DescriptorWeights* target, species, dtype):
     load_matrix(&target.channel_weights, species.channel_weights, dtype)
     load_matrix(&target.projection, species.projection, dtype)
     load_matrix(&target.transposed, species.projection.T, dtype)
     load_panels(&target.from_chain, species.from_chain)
     load_panels(&target.to_chain, species.from_chain.T)
+    load_numbers(target.biases, species.biases)
+
+
+cdef void load_polynomial(core.Polynomial* target, readout, species):
+    target.inputs, target.cubic_inputs = readout.inputs, readout.cubic_inputs
+    load_numbers(target.linear, species.linear)
     load_panels(&target.quadratic, species.quadratic)
     load_panels(&target.cubic, species.cubic)
-    load_panels(&target.to_grade, species.grade_matrix)
-    load_panels(&target.from_grade, species.grade_matrix.T)
-    load_numbers(target.biases, species.biases)
-    load_numbers(target.linear, species.linear)
     target.lone_energy = species.lone_energy
+
+
+cdef void load_grading(core.Grading* target, grade, species):
+    target.inputs = grade.graded_inputs
+    load_panels(&target.whitening, species.grade_matrix)
+    load_panels(&target.transposed, species.grade_matrix.T)
+    target.fade_start, target.fade_end = grade.fade
 
 
 cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instruction_set):
     # Outside its time steps, a self-consistent model is exact in either mode.
     cdef bint single = compiled.local and compiled.fast
     cdef simd.DescriptorSizes* sizes = &target.sizes
+    cdef LearnedSpecies* own
     cdef int index
     terms = compiled.model.learned
+    descriptors = terms.descriptors
     target.ops = simd.choose_descriptor_ops(instruction_set, single)
-    target.inputs, target.cubic_inputs = terms.inputs, terms.cubic_inputs
-    target.graded_inputs, target.weak_coupling = terms.graded_inputs, WEAK_COUPLING
-    target.fade_start, target.fade_end = terms.fade
-    sizes.radial, sizes.angular = vars(terms.radial), vars(terms.angular)
-    sizes.elements, sizes.degree = len(compiled.learned), terms.degree
-    sizes.channels = terms.channels
+    target.weak_coupling = WEAK_COUPLING
+    sizes.radial, sizes.angular = vars(descriptors.radial), vars(descriptors.angular)
+    sizes.elements, sizes.degree = len(compiled.learned), descriptors.degree
+    sizes.channels = descriptors.channels
     sizes.descriptors, sizes.projections = compiled.learned[0].projection.shape
     target.species.resize(len(compiled.learned))
     for index, species in enumerate(compiled.learned):
-        load_learned_species(&target.species[index], species, np.float32 if single else float)
+        own = &target.species[index]
+        load_descriptor_weights(&own.descriptors, species, np.float32 if single else float)
+        load_polynomial(&own.readout, terms.readout, species)
+        load_grading(&own.grading, terms.grade, species)
 
 
 cdef void load_potential(Potential* target, compiled, simd.InstructionSet instruction_set):

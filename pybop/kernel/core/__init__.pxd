@@ -52,6 +52,8 @@ cdef extern from "core/kernel.h" nogil:
         int follows_moments
         double* memory
         double step_ratio
+        const double* moves
+        double strain[6]
         const double* coulomb_matrix
         int threads
 
@@ -73,7 +75,7 @@ cdef extern from "core/kernel.h" nogil:
         double* torques
         double terms[PYBOP_TERMS]
         double virial[6]
-        double fermi_level, residual
+        double fermi_level, residual, released
         double sweeps
         int culprits[2]
         double measured, limit
@@ -134,20 +136,38 @@ cdef cppclass Table:
     double bins_per_length
 
 
-# The learned terms of one element, laid out by _compile_learned.py, which has the shapes.
-cdef cppclass LearnedSpecies:
+# The learned terms of one element, laid out by _compile_learned.py, which has the shapes. First,
+# from its descriptors to the inputs of the other two records.
+cdef cppclass DescriptorWeights:
     Buffer channel_weights, projection, transposed  # in the precision of the DescriptorOps
-    Buffer from_chain, quadratic, cubic, to_grade  # in panels
-    Buffer to_chain, from_grade  # their transposes
-    vector[double] biases, linear
-    double lone_energy  # of the polynomial, eV
+    Buffer from_chain, to_chain  # a matrix and its transpose, in panels
+    vector[double] biases
+
+
+# From the inputs to the energy.
+cdef cppclass Polynomial:
+    int inputs, cubic_inputs
+    vector[double] linear
+    Buffer quadratic, cubic  # in panels
+    double lone_energy  # eV
+
+
+# From the first inputs to the grade.
+cdef cppclass Grading:
+    int inputs
+    Buffer whitening, transposed  # in panels
+    double fade_start, fade_end  # grades
+
+
+cdef cppclass LearnedSpecies:
+    DescriptorWeights descriptors
+    Polynomial readout
+    Grading grading
 
 
 cdef cppclass LearnedTerms:
     vector[LearnedSpecies] species  # empty if the model has no such terms
     DescriptorSizes sizes
-    int inputs, cubic_inputs, graded_inputs
-    double fade_start, fade_end  # grades
     double weak_coupling  # eV
     DescriptorOps ops
 

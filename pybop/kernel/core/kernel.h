@@ -8,10 +8,10 @@
 #include <stdint.h>
 
 // Changes with any declaration below, so that a host built for another layout can refuse to run.
-#define PYBOP_INTERFACE_VERSION 5
+#define PYBOP_INTERFACE_VERSION 6
 
 // Numbers per owned atom that the host keeps with the atom from call to call.
-#define PYBOP_MEMORY_WIDTH 23
+#define PYBOP_MEMORY_WIDTH 30
 // Most numbers per site that one exchange with ghosts carries.
 #define PYBOP_EXCHANGE_WIDTH 2
 
@@ -81,6 +81,11 @@ typedef struct {
   // If this is one MD time step after the last call, its length over that of the step before; else
   // 0.
   double step_ratio;
+  // With spin, if dynamics has made one time step since the last call: (owned, 3) the atoms' moves
+  // in it, less what the cell's strain adds. Else null, on any rank. The forces then give the atoms
+  // what energy their spins release.
+  const double *moves;
+  double strain[6];  // of the cell in that step, as xx yy zz 2xy 2xz 2yz
   // (owned, owned) eV, or null: for the Ewald sum, on one rank. Its forces are left to the host.
   const double *coulomb_matrix;
   int threads;
@@ -112,6 +117,7 @@ typedef struct {
   double terms[PYBOP_TERMS];
   double virial[6];  // -dU/d(strain), in the order xx yy zz xy xz yz
   double fermi_level, residual;
+  double released;         // by flipping spins in this time step, on all ranks
   double sweeps;           // one over a part of the atoms counts as that part
   int culprits[2];         // sites at fault after an error, or -1
   double measured, limit;  // the quantity at fault and its bound

@@ -3,6 +3,9 @@
 # All are functions of densities, which are sums of a table's columns over an atom's neighbours. The
 # pair repulsion is half of its density. One pass over the pairs finds all densities, and one more
 # all slopes.
+#
+# The first few embedded densities belong to an element, and so differ between the ends of a pair.
+# A table has those of its first atom in their place, and those of its second after all others.
 
 cdef double NO_DENSITY = 1e-30  # below it, a root's slope would amplify rounding errors
 
@@ -13,6 +16,13 @@ cdef struct Embedded:
 cdef inline int density_count(const Potential* potential) noexcept nogil:
     """The amplitude and the range of an environment term count too, but are not used as such."""
     return 1 + potential.embeddings + 3 * potential.environments
+
+
+cdef inline size_t own_density_count(const Potential* potential) noexcept nogil:
+    if not potential.tables.size():  # a structure without atoms has no elements
+        return 0
+    cdef const Table* table = &potential.tables[0]
+    return table.columns - table.integrals - density_count(potential)
 
 
 cdef inline bint find_repulsion_place(
@@ -32,7 +42,7 @@ cdef inline bint find_repulsion_place(
 cdef void sum_densities(
     const Potential* potential, const Geometry* geometry, Repulsion* out
 ) noexcept nogil:
-    cdef size_t index, column, width = density_count(potential)
+    cdef size_t index, column, width = density_count(potential), own = own_density_count(potential)
     cdef const Pair* pair
     cdef TablePlace place
     cdef double value
@@ -44,6 +54,8 @@ cdef void sum_densities(
             for column in range(width):
                 value = value_at(&place, column)
                 densities[pair.first * width + column] += value
+                if 0 < column <= own:
+                    value = value_at(&place, width + column - 1)
                 densities[pair.second * width + column] += value
 
 
@@ -51,7 +63,7 @@ cdef void densities_adjoint(
     const Potential* potential, const Geometry* geometry, Repulsion* out
 ) noexcept nogil:
     """The chain rule from `by_density` back to the distances."""
-    cdef size_t index, column, width = density_count(potential)
+    cdef size_t index, column, width = density_count(potential), own = own_density_count(potential)
     cdef const double* by_density = out.by_density.data()
     cdef double slope, of_first, of_second
     cdef const Pair* pair
@@ -64,6 +76,8 @@ cdef void densities_adjoint(
         for column in range(width):
             slope = slope_at(&place, column)
             of_first += by_density[pair.first * width + column] * slope
+            if 0 < column <= own:
+                slope = slope_at(&place, width + column - 1)
             of_second += by_density[pair.second * width + column] * slope
         out.first_slopes[index] = of_first
         out.slopes[index] += of_first + of_second

@@ -1,49 +1,48 @@
-# The order of the stages. This room writes the host's result, and nothing else.
+# The entry of both hosts. It hands a local model to local/, and has the order of the stages of a
+# self-consistent one.
 
-from ..clusters cimport BondGraph, Domain
-from ..core cimport Failure, Potential, pybop_host, pybop_result, pybop_system, vector
-from ..energy cimport Repulsion
-from ..geometry cimport Geometry, PairSearch, Tiling
-from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian, Screening
+from ..core cimport Failure, Potential, pybop_host, pybop_result, pybop_system
+from ..energy cimport Repulsion, Spectra
+from ..geometry cimport Geometry, PairSearch
+from ..local cimport LocalWorkspace
 from ..scf cimport Electrons, Solver
-from ..sweep cimport SourceSweep
+from ..sweep cimport BondDerivatives, Bonds
 
 
-# All that the evaluation of one Geometry needs. No stage sees it whole: each is handed its own part
-# to write, and the parts that it reads as const. Memory is reused from one evaluation to the next.
-cdef cppclass Workspace:
+# All that a self-consistent model needs. No stage sees it whole: each is handed its own part to
+# write, and the parts that it reads as const. Memory is reused from one evaluation to the next.
+cdef cppclass SolverWorkspace:
     PairSearch search
     Geometry geometry
     Repulsion repulsion
-    BondIntegrals integrals
-    Screening screening
-    Hamiltonian hamiltonian
-    BondGraph graph
-    vector[Domain] domains
+    Bonds bonds
     Solver solver
     Electrons electrons
-    BondAdjoint adjoint
-    vector[double] bond_gradients
-    SourceSweep source
-    Failure failure
+    BondDerivatives derivatives
 
 
-# What one thread has for its tiles. The result is by the tile's own sites.
-cdef cppclass TileWorker:
-    Workspace workspace
-    pybop_result result
-    vector[double] forces, energies, virials, centroid_virials, properties
-
-
+# The potential uses one of the two workspaces, and the other stays empty.
 cdef cppclass Kernel:
     Potential potential
-    Workspace whole
-    bint inspected  # the host will look into `whole`, so a local model is not to use tiles
-    Tiling tiling
-    vector[TileWorker] workers
+    LocalWorkspace local
+    SolverWorkspace self_consistent
+    bint inspected  # the host will call `inspect`, so a local model is not to use tiles
+    Failure failure
 
 
 # The `pybop_evaluate` of core/kernel.h, which both hosts call.
 cdef int evaluate(
     void* kernel, const pybop_system* system, const pybop_host* host, pybop_result* result
 ) noexcept nogil
+
+
+# What either kind of model has left of the last evaluation without tiles.
+cdef struct Inspection:
+    const Geometry* geometry
+    const Bonds* bonds
+    const Spectra* spectra
+    const BondDerivatives* derivatives
+    const double* shifts  # as in the Levels, or null if none can move
+    double centring  # as in the Solver
+
+cdef Inspection inspect(const Kernel* kernel) noexcept nogil

@@ -5,12 +5,15 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from ..core cimport (
-    MAX_CHAINS, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start, sum_over_ranks,
+    MAX_CHAINS, DescriptorWeights, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start,
+    sum_over_ranks,
 )
-from ..simd cimport ROW_PADDING, DescriptorJob
+from ..simd cimport DescriptorJob
 from ..spectrum cimport MOMENT_SIZE, NO_DERIVATIVES, Request
 
+include "products.pxi"
 include "neighbours.pxi"
 include "chain_descriptors.pxi"
 include "polynomial.pxi"
+include "grade.pxi"
 include "atom_energy.pxi"

@@ -1,23 +1,48 @@
 # The learned terms as a stage of the sweep.
 
+cdef struct LearnedAtom:
+    double energy, grade
+
+
+cdef LearnedAtom faded_energy(
+    const DescriptorOps* ops, const LearnedSpecies* species, const double* inputs, int width,
+    double* by_input,
+) noexcept nogil:
+    """`by_input` comes as `width` zeros."""
+    cdef double whitened[FEATURE_SIZE]
+    cdef double grade = grade_of(ops, &species.grading, inputs, whitened)
+    cdef Fade fade = fade_at(&species.grading, grade)
+    cdef int k
+    if fade.factor == 0:
+        return LearnedAtom(0, grade)
+    cdef double energy = read_out(ops, &species.readout, inputs, by_input)
+    if fade.slope == 0:
+        return LearnedAtom(energy, grade)
+    for k in range(width):
+        by_input[k] *= fade.factor
+    grade_adjoint(ops, &species.grading, inputs, whitened, energy * fade.slope / grade, by_input)
+    return LearnedAtom(fade.factor * energy, grade)
+
 
 cdef LearnedAtom learned_energy(
     const Potential* potential, int element, const Chain* chains, const double* projections,
     Chain* by_chain, double* by_projection,
 ) noexcept nogil:
-    cdef const LearnedTerms* terms = &potential.learned
-    cdef const LearnedSpecies* species = &terms.species[element]
+    """Of one atom. `chains` are (spins, shells). Adds to `by_chain`, and sets `by_projection`."""
+    cdef const DescriptorOps* ops = &potential.learned.ops
+    cdef const LearnedSpecies* species = &potential.learned.species[element]
+    cdef const DescriptorWeights* weights = &species.descriptors
     cdef double descriptors[MOMENT_SIZE]
     cdef double by_descriptor[MOMENT_SIZE + ROW_PADDING]
     cdef double inputs[INPUT_SIZE]
-    cdef int k, count = potential.moments - 1, width = terms.sizes.projections
+    cdef int k, count = potential.moments - 1, width = potential.learned.sizes.projections
     describe_chains(potential, &potential.species[element], chains, descriptors)
-    multiply(terms, descriptors, &species.from_chain, count, width, False, inputs)
+    multiply(ops, descriptors, &weights.from_chain, count, width, False, inputs)
     for k in range(width):
-        inputs[k] += species.biases[k] + projections[k]
+        inputs[k] += weights.biases[k] + projections[k]
         by_projection[k] = 0
-    cdef LearnedAtom atom = faded_energy(terms, species, inputs, by_projection)
-    multiply(terms, by_projection, &species.to_chain, width, count, False, by_descriptor)
+    cdef LearnedAtom atom = faded_energy(ops, species, inputs, width, by_projection)
+    multiply(ops, by_projection, &weights.to_chain, width, count, False, by_descriptor)
     describe_chains_adjoint(potential, &potential.species[element], chains, by_descriptor, by_chain)
     return atom
 

@@ -9,12 +9,12 @@ cdef struct NeighbourTask:
 
 cdef void run_group(const NeighbourTask* task, int thread, DescriptorJob* job) noexcept nogil:
     cdef const LearnedTerms* terms = &task.potential.learned
-    cdef const LearnedSpecies* species = &terms.species[task.geometry.elements[job.atoms[0]]]
+    cdef int lane, count, element = task.geometry.elements[job.atoms[0]]
+    cdef const DescriptorWeights* weights = &terms.species[element].descriptors
     cdef Learned* out = task.out
-    cdef int lane, count
-    job.channel_weights = species.channel_weights.data()
-    job.projection = species.projection.data()
-    job.transposed = species.transposed.data()
+    job.channel_weights = weights.channel_weights.data()
+    job.projection = weights.projection.data()
+    job.transposed = weights.transposed.data()
     job.most_neighbours = 0
     for lane in range(job.count):
         count = job.starts[job.atoms[lane] + 1] - job.starts[job.atoms[lane]]
@@ -52,6 +52,8 @@ cdef void project_neighbours(
 ) noexcept nogil:
     cdef NeighbourTask task = NeighbourTask(potential, geometry, False, out)
     cdef size_t element, index
+    if not has_learned_terms(potential):
+        return
     out.by_element.clear()
     for element in range(potential.species.size()):
         for index in range(geometry.atoms.size()):
@@ -69,5 +71,7 @@ cdef void find_neighbour_gradients(
     const Potential* potential, const Geometry* geometry, Learned* out
 ) noexcept nogil:
     cdef NeighbourTask task = NeighbourTask(potential, geometry, True, out)
+    if not has_learned_terms(potential):
+        return
     out.gradients.resize(3 * geometry.neighbours.size())
     in_parallel(geometry.threads, run_share_of_groups, &task)

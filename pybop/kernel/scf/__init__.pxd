@@ -123,6 +123,16 @@ cdef cppclass Corrections:
     vector[double] movers, sources  # (sites): not zero for those of a local correction
 
 
+# flips.pxi
+cdef cppclass Flips:
+    bint in_time_step  # that all ranks have made, with the same atoms as before
+    bint restless  # some spin has flipped lately, or its energy is not yet returned
+    Levels held  # those of the last evaluation
+    vector[double] moves  # (sites, 3): the host's; the ghosts have theirs only while `restless`
+    vector[double] unrest  # (owned): how much an atom's splitting has jumped lately
+    double total_unrest, owed  # over all ranks; the second in eV
+
+
 # schedule.pxi: what earlier solutions tell of the next.
 cdef struct Forecast:
     double first_residual
@@ -150,6 +160,7 @@ cdef cppclass Solver:
     History history
     Drive drive
     Corrections corrections
+    Flips flips
     Forecast forecast
     Fallbacks fallbacks
     double shortfall  # the error that was left when the sweeps ran out
@@ -166,6 +177,17 @@ cdef const double* find_axes(
 cdef bint solve_levels(
     const Problem* problem, const pybop_system* system, Solver* solver, Electrons* electrons,
     Failure* failure,
+) noexcept nogil
+
+# For a solver whose spins are `restless`: leaves in the Electrons the bond orders that the present
+# atoms have at the last evaluation's levels. False after a failure.
+cdef bint hold_last_levels(
+    const Problem* problem, Solver* solver, Electrons* electrons, Failure* failure
+) noexcept nogil
+
+# Likewise: adds the forces that give the atoms the energy `released`, and what is still owed.
+cdef void return_energy(
+    const Problem* problem, double released, double* memory, Flips* flips, double* forces
 ) noexcept nogil
 
 

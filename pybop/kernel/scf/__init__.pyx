@@ -36,6 +36,8 @@ include "drive.pxi"
 include "moments.pxi"
 include "strays.pxi"
 include "time_step.pxi"
+include "flips.pxi"
+include "kicks.pxi"
 include "solve.pxi"
 
-assert AXIS + 3 <= PYBOP_MEMORY_WIDTH
+assert KICK + 3 <= PYBOP_MEMORY_WIDTH

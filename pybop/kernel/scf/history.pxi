@@ -9,6 +9,11 @@ cdef enum:
     WIDTH = CONSTRAINT + 1  # those of drive.pxi at the last evaluation
     WIDTH_CHANGE = WIDTH + WIDTHS  # and their change in the step that led to it
     AXIS = WIDTH_CHANGE + WIDTHS  # of non-collinear spin, at the last evaluation
+    # The rest is for flips.pxi, and as of the last evaluation too.
+    LAST = AXIS + 3  # the shifts of its forces, which in `mode fast` are not those of the history
+    UNREST = LAST + MAX_SPINS
+    OWED = UNREST + 1  # its share of the energy that the atoms have yet to get
+    KICK = OWED + 1  # the force that was added to give it
 
 # Time-reversible extended-Lagrangian integration with weak dissipation, K = 5 of Niklasson et al.,
 # J. Chem. Phys. 130, 214109.

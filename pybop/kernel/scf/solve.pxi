@@ -171,6 +171,7 @@ cdef bint solve_levels(
 ) noexcept nogil:
     cdef History* history = &solver.history
     start_evaluation(problem, solver, electrons)
+    recall_flips(problem, system, &solver.flips)
     start_coulomb(problem.potential, problem.geometry, system.coulomb_matrix, &electrons.coulomb)
     if problem.potential.max_sweeps <= 1:  # the levels stay where they start
         recall(problem, system.start_moments, 0, system.memory, history)
@@ -190,4 +191,5 @@ cdef bint solve_levels(
     solver.centring = centre_shifts(problem, history.atoms, &solver.levels)
     solver.levels.fermi_level -= solver.centring
     remember(problem, system.memory, solver)
+    watch_for_flips(problem, &solver.levels, system.memory, &solver.flips)
     return True

@@ -1,4 +1,4 @@
-// The vectorised parts of the learned terms. pybop/model/_descriptors.py states the formulas.
+// The vectorised parts of the learned terms. pybop/model/_learned states the formulas.
 //
 // Each atom's neighbours give it radial sums and a power spectrum. Only a few linear combinations
 // of those are kept, the projections. Several atoms of one element are done at once, one to a lane.

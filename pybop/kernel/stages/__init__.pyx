@@ -7,13 +7,16 @@ A struct goes in and out as a dict of its fields, and an array as a list of its 
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from .. cimport core, energy, hamiltonian, spectrum, sweep
+from .. cimport core, energy, hamiltonian, learned, simd, spectrum, sweep
 from ..core cimport (
     MAX_CHAINS, MAX_ORBITALS, PYBOP_TERMS, Failure, Potential, Species, Table, pybop_host, vector,
 )
-from ..engine cimport Kernel, Workspace
+from ..engine cimport Inspection, Kernel, inspect
 from ..geometry cimport Geometry, add_forces
+from ..local cimport Stages
 from ..spectrum cimport CHAIN_SIZE, AtomEnergy, Band, Chain, InnerProducts, Request
+
+import numpy as np
 
 from ..bindings import BANDWIDTHS, TERMS
 
@@ -187,7 +190,7 @@ cdef bint evaluate_linear_energy(
 ) noexcept nogil:
     cdef LinearEnergy* linear = <LinearEnergy*>state
     cdef const Potential* potential = &linear.kernel.potential
-    cdef int index, k, element = linear.kernel.whole.geometry.elements[atom]
+    cdef int index, k, element = inspect(linear.kernel).geometry.elements[atom]
     linear.energies[atom] = 0
     for index in range(potential.spins * potential.species[element].shells):
         by_chain[index] = linear.weights
@@ -201,33 +204,34 @@ def linear_sweep(engine, given_shifts, Chain weights):
     """Sweep the structure that the engine evaluated last, at these shifts (atoms * spins), for the
     sum of weights * chains. Returns that, its derivatives by the shifts, and its forces."""
     cdef const Potential* potential = &kernel_of(engine).potential
-    cdef const Workspace* w = &kernel_of(engine).whole
-    cdef vector[double] shifts, energies, gradients, no_slopes, forces
-    cdef hamiltonian.BondAdjoint adjoint
+    cdef Inspection last = inspect(kernel_of(engine))
+    cdef vector[double] shifts, energies, no_slopes, forces
+    cdef sweep.BondDerivatives derivatives
     cdef sweep.SweepResult swept
     cdef core.pybop_result result
     cdef pybop_host host
     cdef Failure failure
-    if not w.domains.size() or len(given_shifts) != w.geometry.sites * potential.spins:
+    if not last.bonds.domains.size() or len(given_shifts) != last.geometry.sites * potential.spins:
         raise ValueError("the shifts must be those of a structure that the engine has evaluated")
     from_list(shifts, given_shifts)
-    energies.resize(w.geometry.owned)
+    energies.resize(last.geometry.owned)
     memset(&host, 0, sizeof(host))
     core.clear_failure(&failure)
     cdef LinearEnergy linear = LinearEnergy(kernel_of(engine), weights, energies.data())
     cdef AtomEnergy stage = AtomEnergy(&linear, 0, evaluate_linear_energy)
-    cdef sweep.Problem problem = sweep.Problem(
-        potential, &w.geometry, &w.hamiltonian, w.domains.data(), &host, NULL
-    )
+    cdef sweep.Problem problem = sweep.problem_of(potential, last.geometry, last.bonds, &host)
     if not sweep.sweep(
         &problem, shifts.data(), &stage, sweep.BOND_ORDERS, sweep.FINAL, &swept, &failure
     ):
         raise ValueError(f"the sweep failed with status {failure.status}")
-    sweep.find_bond_adjoint(&problem, &w.integrals, &swept, &adjoint)
-    hamiltonian.find_bond_gradients(potential, &w.geometry, &w.integrals, &adjoint, gradients)
-    no_slopes.resize(w.geometry.pairs.size())
-    forces.resize(3 * w.geometry.sites)
+    sweep.differentiate_bonds(&problem, last.bonds, &swept, NULL, &derivatives)
+    no_slopes.resize(last.geometry.pairs.size())
+    forces.resize(3 * last.geometry.sites)
     memset(&result, 0, sizeof(result))
     result.forces = forces.data()
-    add_forces(&w.geometry, no_slopes.data(), gradients.data(), &result, &failure)
+    add_forces(last.geometry, no_slopes.data(), derivatives.gradients.data(), &result, &failure)
     return sum(to_list(energies)), to_list(swept.residuals), to_list(forces)
+
+
+include "learned.pxi"
+include "local.pxi"

@@ -1,13 +1,13 @@
 # One sweep: for every batch of atoms, the moments on the way out and the derivatives on the way
 # back. What the energy is, only the AtomEnergy knows. This room writes the SweepResult and the
-# BondAdjoint.
+# BondAdjoint. It has the Bonds and their gradients written, by the rooms that own their parts.
 
 from libc.stdint cimport int32_t
 
-from ..clusters cimport ClusterSearch, Domain
+from ..clusters cimport BondGraph, ClusterSearch, Domain
 from ..core cimport Buffer, Failure, Potential, pybop_host, vector
 from ..geometry cimport Geometry
-from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian
+from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian, Screening
 from ..spectrum cimport AtomEnergy
 
 # All that stays fixed while the levels are sought.
@@ -76,11 +76,39 @@ cdef void find_torques(
     const Problem* problem, const SweepResult* swept, vector[double]& out
 ) noexcept nogil
 
-# Turns the bond orders of the last sweep into derivatives by integrals and bond vectors.
-cdef void find_bond_adjoint(
-    const Problem* problem, const BondIntegrals* integrals, const SweepResult* swept,
-    BondAdjoint* out,
+
+# ---- Before and after the sweeps (bonds.pxi)
+
+# All that a sweep needs of a Geometry's bonds.
+cdef cppclass Bonds:
+    BondIntegrals integrals
+    Screening screening
+    Hamiltonian hamiltonian
+    BondGraph graph
+    vector[Domain] domains  # (threads)
+
+
+cdef cppclass BondDerivatives:
+    BondAdjoint adjoint
+    vector[double] gradients  # (bonds, 3): dU/d(vector)
+
+
+cdef void prepare_bonds(
+    const Potential* potential, const Geometry* geometry, Bonds* out, Failure* failure
 ) noexcept nogil
+
+# From the bond orders of the last sweep. `by_square` is as in `add_square_gradients`, or null.
+cdef void differentiate_bonds(
+    const Problem* problem, const Bonds* bonds, const SweepResult* swept, const double* by_square,
+    BondDerivatives* out,
+) noexcept nogil
+
+
+cdef inline Problem problem_of(
+    const Potential* potential, const Geometry* geometry, const Bonds* bonds, const pybop_host* host
+) noexcept nogil:
+    """With collinear spin."""
+    return Problem(potential, geometry, &bonds.hamiltonian, bonds.domains.data(), host, NULL)
 
 
 # ---- One source at a time (sources.pxi)

@@ -5,14 +5,17 @@ from libc.math cimport atan2, cos, hypot, sin
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from ..clusters cimport build_cluster, start_cluster_search
+from ..clusters cimport build_cluster, build_domains, link_sites, start_cluster_search
 from ..core cimport (
     DOUBLE, MAX_CHAINS, MAX_SPINS, PYBOP_INTERRUPTED, PYBOP_OK, SINGLE, Species,
     clear_failure, cross3, dot3, fail, failed_on_any_rank, in_parallel, merge_failure, share_start,
     sum_from_ghosts, sum_vectors_from_ghosts,
 )
 from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
-from ..hamiltonian cimport BOND_CHUNK, blocks_per_bond, bond_gradient, packed_blocks_adjoint
+from ..hamiltonian cimport (
+    BOND_CHUNK, add_screening_gradients, add_square_gradients, blocks_per_bond, bond_gradient,
+    build_hamiltonian, find_bond_gradients, find_integrals, packed_blocks_adjoint, screen_integrals,
+)
 from ..simd cimport LANES, BlockOps, Cluster, Combination, Krylov, Term, marks_per_member
 from ..spectrum cimport (
     CHAIN_SIZE, EXACT_DERIVATIVES, NO_DERIVATIVES, ROUNDED_DERIVATIVES, Chain, InnerProducts,
@@ -26,3 +29,4 @@ include "chains.pxi"
 include "bond_orders.pxi"
 include "threads.pxi"
 include "sources.pxi"
+include "bonds.pxi"

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from ...calculator import BOP
 from ...model import Floats
-from .._relaxation import NoResult
+from .._tools.relaxation import NoResult
 from .cells import Cell
 from .nye import boxed, count_partials
 
@@ -177,7 +177,8 @@ def core_energy(cell: Cell, atoms: Atoms, place: Floats, bulk: BaseCalculator) -
         excess = excess - bulk.get_property("energies", geometry.unit)[sites]
     except PropertyNotImplementedError:
         return None
-    if isinstance(bulk, BOP):  # electrons that cross the circle carry the Fermi energy
+    # Electrons that cross the circle carry the Fermi energy. A local model moves none.
+    if isinstance(bulk, BOP) and bulk.model.settings.filling != "local":
         lost = cell.inner.get_charges(atoms) - bulk.get_charges(geometry.unit)[sites]
         excess += bulk.get_fermi_level(geometry.unit) * lost
     radii, distances = np.linspace(0.6, 1, 40) * cell.radius, cell.distances(place)

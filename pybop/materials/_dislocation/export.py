@@ -8,12 +8,19 @@ from ase import Atoms
 from ..._io import write_extxyz
 from ..._output import write_text
 from ...calculator import BOP
-from .._dynamics.inputs import bop_commands, mass_commands, write_data
+from .._tools.lammps_input import bop_commands, mass_commands, write_data
 from .cells import Cell, centred
 from .surface import NeutralSurface
 
 _INPUT = """\
 # Continue from the relaxed dislocation: lmp -in dislocation.lmp
+# The frames of an earlier run are kept as dislocation.1.dump, dislocation.2.dump and so on.
+variable        earlier loop 1000000
+label           earlier
+variable        taken equal is_file(dislocation.${{earlier}}.dump)
+if "${{taken}}" then "next earlier" "jump SELF earlier"
+variable        has_frames equal $(is_file(dislocation.dump))
+
 units           metal
 boundary        {boundary}
 read_data       dislocation.data
@@ -22,6 +29,7 @@ read_data       dislocation.data
 {potential}
 {shell}
 compute         energy all pe/atom
+if "${{has_frames}}" then "shell mv dislocation.dump dislocation.${{earlier}}.dump"
 dump            frames all custom 100 dislocation.dump id type x y z c_energy
 thermo_style    custom step pe fmax
 min_modify      norm max
@@ -69,4 +77,5 @@ def export(folder: Path, cell: Cell, atoms: Atoms) -> None:
         potential=potential,
         shell=_SHELL.format(types=shell) if shell else "",
     )
-    write_text(folder / "dislocation.lmp", text)
+    if not (folder / "dislocation.lmp").exists():  # users edit it
+        write_text(folder / "dislocation.lmp", text)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import astuple
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,27 +11,29 @@ from ase import Atoms, units
 from ase.calculators.calculator import BaseCalculator
 from ase.io import read
 
-from ..._output import Countdown, Folder, open_journal, progress, write_json
+from ..._checkpoints import slip_identity
+from ..._output import Countdown, Folder, collecting, note, progress, write_json
 from ...model import Floats
-from .._crystal import Crystal, elastic_constants
-from .._dynamics import hot_crystal
-from .._dynamics.inputs import SAMPLE_TIME, PairStyle
-from .._dynamics.launch import run_lammps
-from .._dynamics.stages import Dynamics
-from .._dynamics.statistics import mean_of
-from .._marks import marks
-from .._provenance import provenance
-from .._relaxation import NoResult
-from .._structures import deformed
+from ...structures import Crystal, Geometry, SlipSystem, deformed, slip_system
+from .._bulk.elasticity import stable_constants
+from .._study.runner import StudyKind, checked_crystal
+from .._thermal import hot_crystal
+from .._tools.lammps_input import SAMPLE_TIME, PairStyle
+from .._tools.lammps_launch import run_lammps
+from .._tools.lammps_log import evidence_in
+from .._tools.relaxation import NoResult
+from .._tools.stages import Dynamics
+from .._tools.statistics import mean_of
 from .charts import glide_chart
-from .geometry import Geometry, SlipSystem, slip_system
 from .glide_input import BAND, LID, write_input
+from .quantities import QUANTITIES
 from .result import Dislocation
 
 SIZE = 140.0, 76.0, 31.0  # A: along the glide, between the lids, and along the line
 TIME = 30.0  # ps
 _LEAST_SIZE = 25.0, 2 * (BAND[1] + LID + 1), 2.0
-_RESULTS = "glide.json", "glide.png", "glide.txt", "glide.dump", "glide.restart"
+_ENDINGS = "json", "png", "txt", "log", "dump", "settings", "restart"
+_GLIDE = StudyKind("glide", [f"glide.{ending}" for ending in _ENDINGS])
 _MOST_STRESS = 0.05  # of the shear modulus; at twice that, the perfect crystal itself slips
 _START = 1 / 3  # of the run, in which the core gathers speed
 _BLOCK = 1.0  # ps
@@ -75,24 +76,26 @@ def glide_dislocation(
         output: A folder for the input, the results and a checkpoint to resume from.
         overwrite: Start again in that folder, even if it holds other work.
     """
+    basis = checked_crystal(crystal, calculator)
     system, style = slip_system(crystal, kind), PairStyle(calculator, crystal.cell)
-    geometry = Geometry(crystal, system, elastic_constants(crystal, calculator))
+    geometry = Geometry(crystal, system, stable_constants(crystal, calculator))
     hot_crystal.check_temperature(temperature)
     _check(geometry, stress, time, size, seed)
     if write_only and output is None:
         raise ValueError("write_only needs an output folder")
     length, height, line = map(float, size)
-    run = {"stress": float(stress), "temperature": float(temperature), "seed": seed}
+    run = {"stress": float(stress), "temperature": float(temperature), "seed": int(seed)}
     run |= {"length": length, "height": height, "line": line}
-    identity = crystal._identity(calculator), astuple(system), run
-    journal = open_journal(output, overwrite, "glide", *identity)
-    journal.discard_stale(*_RESULTS)
+    settings = {"system": slip_identity(system), **run}
+    study = _GLIDE.open(crystal, calculator, output, overwrite, settings, system=system, run=run)
+    journal, values = study.journal, study.values
 
     planned = hot_crystal.SETTLING + hot_crystal.SAMPLING
-    dynamics = Dynamics(style, journal, "the perfect crystal", planned)
-    expansion = hot_crystal.HotCrystal(crystal, dynamics, temperature).deformation
-    unit, burgers = _expanded(geometry, expansion)
-    with ExitStack() as stack:
+    dynamics = Dynamics(style, journal, "perfect", "the perfect crystal", planned)
+    with collecting() as ledger, ExitStack() as stack:
+        note(basis)
+        expansion = hot_crystal.HotCrystal(crystal, dynamics, temperature).deformation
+        unit, burgers = _expanded(geometry, expansion)
         folder = journal.folder or Path(stack.enter_context(TemporaryDirectory()))
         write_input(folder / "glide.lmp", geometry, unit, burgers, style, time=time, **run)
         if write_only:
@@ -100,21 +103,24 @@ def glide_dislocation(
         atoms, record = _run(folder, time, round(np.prod(size) / crystal.volume))
 
     times, positions = record[:2]
-    values: dict[str, Any] = {"stress": run["stress"], "temperature": run["temperature"]}
+    values |= {"stress": run["stress"], "temperature": run["temperature"]}
     values |= {"time": float(times[-1]), "atoms": len(atoms), "length": float(atoms.cell[1, 1])}
-    found = Dislocation(atoms, values, folder=journal.folder)
+    measured: dict[str, Any] = {}
     try:
         _check_crystal(record, crystal.volume, geometry.size)
-        values["distance"] = float(positions[-1])
-        values |= velocity_of(times, positions, float(np.linalg.norm(burgers)), stress)
+        measured["distance"] = float(positions[-1])
+        measured |= velocity_of(times, positions, float(np.linalg.norm(burgers)), stress)
     except NoResult as error:
-        found.failures["velocity"] = str(error)
-    values["glide_path"] = {"time": times.tolist(), "position": positions.tolist()}
-    found.marks = marks(crystal, calculator, {"velocity", "drag_coefficient"} & set(values))
-    found.provenance = provenance(calculator, journal)
+        study.failures["velocity"] = str(error)
+    measured["glide_path"] = {"time": times.tolist(), "position": positions.tolist()}
+    study.add(measured, ledger)
+    found = Dislocation(atoms, values, **study.verdicts(QUANTITIES))
     if journal.folder:
         write_json(journal.folder / "glide.json", found.as_dict())
-        glide_chart(journal.folder / "glide.png", values, _START)
+        if "glide_path" in values:
+            glide_chart(journal.folder / "glide.png", values, _START)
+        else:  # that of a shorter run
+            (journal.folder / "glide.png").unlink(missing_ok=True)
     return found
 
 
@@ -152,6 +158,7 @@ def _run(folder: Path, time: float, atoms: int) -> tuple[Atoms, Floats]:
     arguments = ["-var", "name", "glide", "-var", "resume", str(int(resume))]
     with Countdown(time, "ps") as countdown:
         run_lammps(folder / "glide.lmp", atoms, countdown.reach, arguments)
+    note(evidence_in(folder / "glide.log"))
     last: Any = read(folder / "glide.dump", format="lammps-dump-text")
     return last, read_record(folder / "glide.txt")
 

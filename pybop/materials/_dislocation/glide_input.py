@@ -7,9 +7,9 @@ from ase import Atoms, units
 
 from ..._output import write_text
 from ...model import Floats
-from .._dynamics.inputs import SAMPLE_TIME, PairStyle
-from .._dynamics.launch import SHOW_TIME
-from .geometry import Geometry
+from ...structures import Geometry
+from .._tools.lammps_input import SAMPLE_TIME, PairStyle
+from .._tools.lammps_launch import SHOW_TIME
 
 # From a dislocation's own axes to those of the input. LAMMPS can tilt a box only along its x.
 _AXES = [2, 0, 1]
@@ -19,16 +19,21 @@ LID = 4.5  # A
 _SCRIPT = """\
 # A dislocation gliding under shear. It runs at any size and on any number of ranks:
 #     mpiexec -n 64 lmp -in glide.lmp -var length 600 -var height 300 -var time 200
-# With -var resume 1 and the same sizes, it goes on from where it stopped.
+# The same command goes on from where it stopped, also with a longer time. With -var resume 1, the
+# other settings default to those of that run.
 # The line lies along x and glides along y, both periodic. Two flat lids shear the crystal.
+variable        name index run  # of the files that it writes
+variable        resume index 0
+variable        has_restart equal is_file(${{name}}.restart)
+variable        has_settings equal is_file(${{name}}.settings)
+variable        has_dump equal is_file(${{name}}.dump)
+if "${{resume}} && ${{has_settings}}" then "include ${{name}}.settings"
 variable        length index {length:g}  # A, along y
 variable        height index {height:g}  # A, between the lids
 variable        line index {line:g}  # A, along x
 variable        stress index {stress:g}  # GPa, along b on the glide plane
 variable        time index {time:g}  # ps
 variable        seed index {seed}
-variable        resume index 0
-variable        name index run  # of the files that it writes
 
 # The lattice below is that of this temperature, in K. Lengths are in A.
 variable        temperature equal {temperature:g}
@@ -41,9 +46,16 @@ variable        upper equal v_steps*{cell[1][1]:.10f}
 variable        lower equal v_upper-v_by
 variable        top equal round(v_height/{cell[2][2]:.10f}/2)*{cell[2][2]:.10f}
 
+# Files of another run are left alone. The hot lattice tells its potential and its slip system.
+variable        same equal v_resume&&v_has_restart  # for a restart file that has no settings
+if "${{has_restart}} && ${{has_settings}}" then "include ${{name}}.settings"
+if "(${{has_restart}} || ${{has_dump}}) && !${{same}}" then &
+  "print 'ERROR: ${{name}}.* are of a run with other or unknown settings. Change -var name.'" &
+  "quit 1"
+
 units           metal
 atom_modify     map yes
-if "${{resume}}" then "read_restart ${{name}}.restart" "jump SELF forces"
+if "${{has_restart}}" then "read_restart ${{name}}.restart" "jump SELF forces"
 
 # Two half crystals, whose lengths differ by b. The offset keeps atoms off the faces.
 boundary        p f s
@@ -82,7 +94,7 @@ change_box      all triclinic y final ${{left}} $(v_left+v_upper-v_by/2) &
 label           forces
 {pair_style}
 neigh_modify    delay 0
-if "${{resume}}" then "jump SELF dynamics"
+if "${{has_restart}}" then "jump SELF dynamics"
 
 group           lids union lid base
 fix             hold lids setforce NULL NULL 0
@@ -99,8 +111,11 @@ velocity        all create $(2*v_temperature) ${{seed}} mom yes loop geom
 velocity        lids set NULL NULL 0 units box
 print           "# ps, position (A), the same from the lids, K, mean square rise (A^2)" &
                 file ${{name}}.txt screen no
+print           {settings} file ${{name}}.settings screen no
+log             ${{name}}.log
 
 label           dynamics
+log             ${{name}}.log append
 fix             move all nve
 variable        pull equal v_stress/{gpa_per_unit:.6f}*lx*ly/v_b
 fix             push lid addforce $(v_pull*v_bx/count(lid)) $(v_pull*v_by/count(lid)) 0
@@ -121,12 +136,13 @@ compute         above above reduce ave v_slip
 compute         below below reduce ave v_slip
 compute         lid lid reduce ave v_slip
 compute         base base reduce ave v_slip
-compute         rise inner reduce ave v_rise
+compute         rise inner reduce ave v_rise c_moves[3]
+variable        spread equal c_rise[1]-c_rise[2]^2  # the whole crystal may drift along z
 compute         heat inner temp
 variable        core equal c_above-c_below
 variable        lids equal c_lid-c_base
 fix             record all print {every} &
-                "$(step*dt:%.4f) $(v_core:%.4f) $(v_lids:%.4f) $(c_heat:%.2f) $(c_rise:%.5f)" &
+                "$(step*dt:%.4f) $(v_core:%.4f) $(v_lids:%.4f) $(c_heat:%.2f) $(v_spread:%.5f)" &
                 append ${{name}}.txt screen no title "#"
 {show_time}
 thermo          {every}
@@ -135,12 +151,24 @@ label           picosecond
 if "$(step*dt) > $(v_time-1e-6)" then "jump SELF finish"
 run             {steps_per_ps} post no
 write_restart   ${{name}}.restart.part
+log             ${{name}}.log append  # so that it is on disk as far as the restart file
 shell           mv ${{name}}.restart.part ${{name}}.restart
 jump            SELF picosecond
 
 label           finish
-write_dump      all custom ${{name}}.dump id type element x y z modify sort id element {elements}
+write_dump      all custom ${{name}}.dump.part id type element x y z &
+                modify sort id element {elements}
+shell           mv ${{name}}.dump.part ${{name}}.dump
 """
+_OWN_SETTINGS = "length", "height", "line", "stress", "seed"
+_OWN_LATTICE = "temperature", "bx", "by", "period", "upper", "top"
+
+
+def _settings() -> str:
+    """The text, in quotes, of the commands by which a later run knows this one."""
+    lines = [f"variable {name} index ${{{name}}}" for name in _OWN_SETTINGS]
+    tests = [f"abs(v_{name}-(${{{name}}}))<1e-7" for name in _OWN_SETTINGS + _OWN_LATTICE]
+    return '"""' + "\n".join([*lines, f"variable same equal {'&&'.join(tests)}"]) + '"""'
 
 
 def write_input(
@@ -170,6 +198,7 @@ def write_input(
         elements=" ".join(style.elements),
         pair_style=style.commands(path.parent),
         gpa_per_unit=1 / units.GPa,
+        settings=_settings(),
         lid=LID,
         band=BAND,
         every=every,

@@ -19,11 +19,10 @@ from scipy.optimize import curve_fit
 from ..._io import write_extxyz
 from ..._output import Countdown, Journal
 from ...model import Floats
-from .._relaxation import NoResult, relax, relax_resumably, so_far
+from ...structures import Geometry, glide_modes
+from .._tools.relaxation import NoResult, relax, relax_resumably, so_far
 from .cells import LEAST_RADIUS, Quadrupole
 from .core import check_cores
-from .geometry import Geometry
-from .held_screws import glide_modes
 from .line_tension import line_tension_kink
 from .relaxed_core import RelaxedCore
 
@@ -54,7 +53,7 @@ def kink_pair(
 ) -> dict[str, Any]:
     """`length` is in Burgers vectors, by default a few widths of the line-tension kink."""
     large = _straight(geometry, calculator, radius)
-    string = journal.once("line tension", lambda: line_tension_kink(large))
+    string = journal.once("line_tension", lambda: line_tension_kink(large), "line tension")
     length = int(length or max(_LENGTH_PER_WIDTH * string["width"] / geometry.period, _SHORTEST))
     small = _straight(geometry, calculator, max(_SMALLER * radius, LEAST_RADIUS * geometry.size))
     lines = (small, round(_SMALLER * length)), (large, length)
@@ -140,10 +139,12 @@ def _kink(core: RelaxedCore, name: str, layers: int, width: float, journal: Jour
     """Its energy holds a share of the straight line's that cancels only in the pair."""
     line, calculator = KinkedLine(core, _DIRECTIONS[name], layers), core.cell.inner
     label = f"the {name} kink on {layers} b of {len(core.atoms)} atoms"
-    relaxing = f"relaxing {label}"
+    key = f"kink/{name}/{layers}x{len(core.atoms)}"
+    relaxing = f"{key}/atoms"
 
     def measure() -> dict[str, Any]:
-        atoms = relax_resumably(line.build(width), calculator, journal, relaxing, _TOLERANCE)
+        start, title = line.build(width), f"relaxing {label}"
+        atoms = relax_resumably(start, calculator, journal, relaxing, title, _TOLERANCE)
         del atoms.constraints
         if journal.folder:
             write_extxyz(journal.folder / f"kink_{name}.extxyz", [atoms])
@@ -151,7 +152,7 @@ def _kink(core: RelaxedCore, name: str, layers: int, width: float, journal: Jour
         energy = (calculator.get_potential_energy(atoms) - straight) / len(core.cell.cores)
         return {"energy": float(energy), **_shape(line, atoms)}
 
-    found = journal.once(label, measure)
+    found = journal.once(key, measure, label)
     journal.forget(relaxing, so_far(relaxing))
     return found
 

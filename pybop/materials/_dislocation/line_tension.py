@@ -14,8 +14,8 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.interpolate import CubicSpline
 
 from ...model import Floats
-from .._relaxation import NoResult, relax
-from .held_screws import glide_modes
+from ...structures import glide_modes
+from .._tools.relaxation import NoResult, relax
 from .relaxed_core import RelaxedCore
 
 _SHARES = np.linspace(0, 1, 11)  # of the way to the next valley

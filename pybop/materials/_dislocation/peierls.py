@@ -5,19 +5,18 @@ from typing import Any
 import numpy as np
 from ase import Atoms, units
 
-from ..._output import ForceCountdown, Journal, progress
+from ..._output import ForceCountdown, Journal, progress, trials
 from ...model import Floats
-from .._elastic_band import climb, straight_band
-from .._relaxation import (
+from ...structures import deformed
+from .._tools.elastic_band import climb, straight_band
+from .._tools.relaxation import (
     FORCE_TOLERANCE,
     MAX_STEPS,
     NoResult,
     optimiser,
     relax,
-    so_far,
     wrapped_like,
 )
-from .._structures import deformed
 from .cells import Cell
 from .core import check_cores, locate
 from .relaxed_core import RelaxedCore
@@ -46,22 +45,21 @@ def barrier(cell: Cell, core: RelaxedCore, journal: Journal) -> dict[str, Any]:
     """Per dislocation and per length b of its line. `cell` has room for both valleys."""
     valley = cell.geometry.valley
     ends, places = [], []
-    for steps, name in enumerate(("first", "second")):
-        start = core.carried_to(cell, steps)
-        # Release 0.1.0 relaxed each end from the elastic field, and its checkpoints hold them.
-        if saved := journal.get(so_far(f"relaxing in the {name} valley")):
-            start = wrapped_like(journal.get(f"relaxing in the {name} valley") or saved, start)
+    for steps in 0, 1:
+        start, key = core.carried_to(cell, steps), f"barrier/end/{steps}"
+        start = wrapped_like(journal.get(key) or start, start)
         ends.append(relax(start, cell)[0])  # only a shell that differs leaves anything to settle
+        journal.save(key, ends[-1])
         places.append(check_cores(cell, cell.whole(ends[-1]), steps * valley))
     check_valleys(cell, places[1] - places[0])
 
     band = straight_band(ends[0], ends[1], _IMAGES)
-    for image, saved in zip(band, journal.get("band") or band, strict=True):
+    for image, saved in zip(band, journal.get("barrier/band") or band, strict=True):
         image.positions = wrapped_like(saved, image).positions
 
     def save(force: float) -> None:
         countdown.fall_to(force)
-        journal.save("band", [image.copy() for image in band])
+        journal.save("barrier/band", [image.copy() for image in band])
 
     with ForceCountdown(_BAND_TOLERANCE) as countdown:
         shares, energies = climb(band, cell, _BAND_TOLERANCE, save)
@@ -112,16 +110,17 @@ def critical_stress(cell: Cell, relaxed: Atoms, angle: float) -> float:
         if not _LEAST_STRESS < stress / modulus < _MOST_STRESS:
             side, bound = ("below", moves) if not holds else ("above", holds)
             raise NoResult(f"the stress is {side} {bound / units.GPa:.2g} GPa, out of reach")
-        resting = rest(stress, relaxed)
+        with trials():
+            resting = rest(stress, relaxed)
         progress.info("  %.3f GPa: %s", stress / units.GPa, "holds" if resting else "moves")
         if resting:
             holds, relaxed = stress, resting
         else:
             moves = stress
         stress = (holds + moves) / 2 if np.isfinite(moves) else 1.5 * holds
-    felt = holds
+    felt, loaded = holds, deformed(relaxed, np.eye(3) + holds * compliance)
+    cell.strained(holds * compliance).get_potential_energy(loaded)  # the result rests on this state
     if relaxed.pbc.all():  # cores that lean forward relieve some of a periodic cell's strain
-        loaded = deformed(relaxed, np.eye(3) + holds * compliance)
         loaded.calc = cell.inner
         felt = np.sum(loaded.get_stress(voigt=False) * geometry.unit_stress(angle)) / 2
     return float((felt + (moves - holds) / 2) / units.GPa)

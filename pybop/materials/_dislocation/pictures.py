@@ -9,7 +9,7 @@ from ase.neighborlist import neighbor_list
 
 from ..._output import panels, save_figure
 from ...model import Floats
-from .._orientation import indices_text
+from ...structures import indices_text
 from .nye import bond_cutoff, boxed, nye_tensor, peak_atoms
 from .relaxed_core import RelaxedCore
 

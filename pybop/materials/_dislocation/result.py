@@ -18,6 +18,7 @@ class Dislocation:
         folder: Where the results were written, if anywhere.
         marks: "fitted" or "predicted" for each value, where the potential states its targets.
         provenance: The version of pybop, the potential's checksum, and any overridden keys.
+        trust: The extrapolation grades, what lay outside the data or the range, and the warnings.
     """
 
     atoms: Atoms
@@ -26,6 +27,7 @@ class Dislocation:
     folder: Path | None = None
     marks: dict[str, str] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
+    trust: dict[str, Any] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """All but the atoms, as in the JSON file."""
@@ -33,5 +35,6 @@ class Dislocation:
             **self.values,
             "marks": self.marks,
             "failures": self.failures,
+            "trust": self.trust,
             "provenance": self.provenance,
         }

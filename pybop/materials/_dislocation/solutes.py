@@ -8,15 +8,16 @@ from ase.calculators.calculator import BaseCalculator
 from ase.constraints import FixAtoms
 from ase.data import atomic_numbers
 
-from ..._output import Journal, counted
+from ..._checkpoints import fingerprint, rounded
+from ..._output import Journal, OutputError, collecting, counted, note
 from ...calculator import ModelCalculator
-from .._crystal import Crystal
-from .._relaxation import NoResult, relax, so_far
+from ...structures import VACANCY, Crystal, substituted
+from .._study.trust import grading
+from .._tools.relaxation import NoResult, relax, so_far
 from .core import locate
 from .relaxed_core import RelaxedCore
 from .surface import NeutralSurface
 
-VACANCY = "vacancy"
 SPACING = 10.0  # A at least, between the solute and its image along the line
 _WIDER = 1.5  # times that spacing, for the change with size
 REACH = 3.0  # Burgers vectors from the core
@@ -40,6 +41,22 @@ def check_solute(name: str, crystal: Crystal, calculator: BaseCalculator) -> str
     return symbol
 
 
+def check_same_solute(
+    name: str, crystal: Crystal, calculator: BaseCalculator, journal: Journal
+) -> None:
+    """Two calculators may agree on the crystal, by which the folder knows them, and differ here."""
+    if name == VACANCY or journal.folder is None or isinstance(calculator, ModelCalculator):
+        return
+    probe = substituted(rounded(crystal.cell), 0, name)
+    found, entry = fingerprint(calculator, probe), f"fingerprint/{name}"
+    if journal.get(entry) not in (None, found):
+        raise OutputError(
+            f"{journal.folder} holds another calculator's binding of {name}; choose another output "
+            "folder, or ask to overwrite"
+        )
+    journal.save(entry, found)
+
+
 class _Line:
     """A cell repeated along the line, with or without its dislocation. Any shell holds still."""
 
@@ -53,17 +70,13 @@ class _Line:
         calculator = self._core.cell.inner
         if isinstance(calculator, NeutralSurface):
             calculator = calculator.for_atoms(atoms, np.tile(calculator.skin, self._layers)[kept])
-        return relax(atoms, calculator, _TOLERANCE)
+        with grading(np.tile(self._core.cell.free, self._layers)[kept]):
+            return relax(atoms, calculator, _TOLERANCE)
 
     def with_solute(self, name: str, site: int) -> tuple[float, Atoms]:
         """The energy that it adds, and the mean of the layers round it."""
-        atoms, kept = self._atoms.copy(), np.arange(len(self._atoms))
-        if name == VACANCY:
-            del atoms[site]
-            kept = np.delete(kept, site)
-        else:
-            atoms.symbols[site] = name
-        atoms, energy = self._relaxed(atoms, kept)
+        kept = np.delete(np.arange(len(self._atoms)), site if name == VACANCY else [])
+        atoms, energy = self._relaxed(substituted(self._atoms, site, name), kept)
         moves = np.zeros((len(self._atoms), 3))
         moves[kept] = atoms.positions - self._atoms.positions[kept]
         layer = self._core.atoms.copy()
@@ -84,10 +97,12 @@ class _Binding:
     def at(self, site: int) -> float | None:
         """In eV, positive where it attracts. None if the core moves to the solute, or from it."""
         cell = self._core.cell
-        energy, layer = self._dislocated.with_solute(self._name, site)
+        with collecting() as ledger:
+            energy, layer = self._dislocated.with_solute(self._name, site)
         moved = np.linalg.norm(locate(cell, layer, held=True) - self._place)
         if moved > _MOVED * cell.geometry.size:
             return None
+        ledger.hand_on()
         kinds = cell.lattice.arrays["site"]
         if kinds[site] not in self._in_bulk:
             distances = np.where(kinds == kinds[site], cell.distances(np.zeros(2)), np.inf)
@@ -102,11 +117,14 @@ def binding_map(core: RelaxedCore, name: str, journal: Journal) -> dict[str, Any
     near = distances < min(REACH * geometry.size, _INSIDE * cell.radius)
     sites = np.flatnonzero(near & (np.array(cell.lattice.symbols) != name)).tolist()
     layers = int(np.ceil(SPACING / geometry.period))
-    binding, under_way = _Binding(core, name, layers), so_far(f"binding of {name}")
+    binding, under_way = _Binding(core, name, layers), so_far(f"binding/{name}")
     energies: list[float | None] = journal.get(under_way) or []
-    for site in counted(sites[len(energies) :], "sites"):
-        energies.append(binding.at(site))
-        journal.save(under_way, energies)
+    with collecting() as ledger:
+        journal.ledger(under_way).hand_on()
+        for site in counted(sites[len(energies) :], "sites"):
+            energies.append(binding.at(site))
+            journal.save(under_way, energies, ledger)
+    note(ledger.total)
     stayed = {site: e for site, e in zip(sites, energies, strict=True) if e is not None}
     if not stayed:
         raise NoResult("the core moves away wherever the solute is put")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -13,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.optimize import newton
 
 from ...calculator import BOP
-from ...model import Floats, Model
-from .._relaxation import NoResult
-from .geometry import Geometry
+from ...model import Floats, Model, learned_subset
+from ...structures import Geometry
+from .._tools.relaxation import NoResult
 
 _FELT = 2e-3  # eV/A
 _DEEPEST = 24.0  # A
@@ -54,7 +55,7 @@ def with_skin(model: Model, shift: float) -> tuple[Model, dict[str, str]]:
         symbols = pair if original[pair[0]] == bond.symbols[0] else pair[::-1]
         bonds.append(bond._between(*symbols))
     if learned := model.learned:
-        doubled = learned._subset(2 * model.symbols)
+        doubled = learned_subset(learned, 2 * model.symbols)
         named = zip(doubled.elements, [*model.symbols, *twin_of.values()], strict=True)
         learned = replace(doubled, elements=tuple(replace(e, symbol=name) for e, name in named))
     elements = (*model.elements, *twins)
@@ -101,6 +102,11 @@ class NeutralSurface(BaseCalculator):
                 self._shift_to(float(newton(surplus, 0.0, x1=0.1, tol=1e-3, maxiter=12)))
         except RuntimeError as error:
             raise NoResult(f"the cylinder's surface cannot be made neutral: {error}") from error
+
+    def get_property(self, name: str, atoms: Any = None, allow_calculation: bool = True) -> Any:
+        found = super().get_property(name, atoms, allow_calculation)
+        self._bop.get_property("energy", allow_calculation=False)  # which gives its assessment
+        return found
 
     def calculate(
         self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str] = all_changes

@@ -1,0 +1,1 @@
+"""Training data: its files, labels and splits."""

@@ -1,0 +1,1 @@
+"""The fit of the learned terms, by linear least squares."""

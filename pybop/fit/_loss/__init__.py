@@ -1,0 +1,1 @@
+"""The loss: observables, their weights, and the targets."""

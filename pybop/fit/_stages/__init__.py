@@ -1,0 +1,1 @@
+"""The fit of the floor's parameters, by nonlinear least squares."""

@@ -1,0 +1,1 @@
+"""Properties of the perfect crystal at rest."""

@@ -1,1 +1,0 @@
-"""Crystals at temperature, by molecular dynamics in LAMMPS."""

@@ -1,0 +1,1 @@
+"""Properties of surfaces, stacking faults and grain boundaries."""

@@ -1,0 +1,1 @@
+"""Properties of the vibrating crystal, up to its melting."""

@@ -1,0 +1,1 @@
+"""Relaxations, the elastic band, and dynamics in LAMMPS."""

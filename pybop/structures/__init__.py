@@ -1,0 +1,131 @@
+"""Cells of crystals and their defects, built without a calculation.
+
+Private, but for the names that `pybop.materials` offers.
+"""
+
+from ._conventional import conventional_cell, is_same_cell
+from ._crystal import Crystal, is_hexagonal, material_name, with_moment_of
+from ._defect import WHOLE_CELL, Defect
+from ._deformations import PATHS, at_volume, deformed, strained, transformation_path
+from ._dislocated import DipoleArray, Dislocated, glide_modes
+from ._held_screws import held_screws
+from ._named_defects import named_defect
+from ._orientation import Indices, direction, indices_text, normal, oriented_cell, parse_indices
+from ._planar_defects import (
+    BOUNDARIES,
+    CLEAVAGES,
+    SLIPS,
+    STACKINGS,
+    SURFACES,
+    cleaved,
+    prism_fault,
+    shifted,
+    slab,
+    slip_of,
+    stacking_fault,
+    surface,
+    tilt_boundaries,
+)
+from ._point_defects import (
+    ADATOM_SITES,
+    INTERSTITIALS,
+    VACANCY,
+    densest_face,
+    divacancy,
+    interstitial,
+    solute,
+    substituted,
+    supercell,
+    vacancy,
+    vacancy_jump,
+    with_adatom,
+)
+from ._prototypes import (
+    COMPOUNDS,
+    ELEMENTAL,
+    LATTICES,
+    build_crystal,
+    element_cell,
+    natural_structure,
+    structure_name,
+)
+from ._slip_geometry import Geometry, SlipSystem, slip_system, turns
+from ._symmetry import (
+    SYMMETRY_TOLERANCE,
+    alike_axes,
+    constant_names,
+    distinct_axes,
+    free_strains,
+    keeping_symmetry,
+    primitive_cell,
+)
+
+__all__ = [
+    "ADATOM_SITES",
+    "BOUNDARIES",
+    "CLEAVAGES",
+    "COMPOUNDS",
+    "ELEMENTAL",
+    "INTERSTITIALS",
+    "LATTICES",
+    "PATHS",
+    "SLIPS",
+    "STACKINGS",
+    "SURFACES",
+    "SYMMETRY_TOLERANCE",
+    "VACANCY",
+    "WHOLE_CELL",
+    "Crystal",
+    "Defect",
+    "DipoleArray",
+    "Dislocated",
+    "Geometry",
+    "Indices",
+    "SlipSystem",
+    "alike_axes",
+    "at_volume",
+    "build_crystal",
+    "cleaved",
+    "constant_names",
+    "conventional_cell",
+    "deformed",
+    "densest_face",
+    "direction",
+    "distinct_axes",
+    "divacancy",
+    "element_cell",
+    "free_strains",
+    "glide_modes",
+    "held_screws",
+    "indices_text",
+    "interstitial",
+    "is_hexagonal",
+    "is_same_cell",
+    "keeping_symmetry",
+    "material_name",
+    "named_defect",
+    "natural_structure",
+    "normal",
+    "oriented_cell",
+    "parse_indices",
+    "primitive_cell",
+    "prism_fault",
+    "shifted",
+    "slab",
+    "slip_of",
+    "slip_system",
+    "solute",
+    "stacking_fault",
+    "strained",
+    "structure_name",
+    "substituted",
+    "supercell",
+    "surface",
+    "tilt_boundaries",
+    "transformation_path",
+    "turns",
+    "vacancy",
+    "vacancy_jump",
+    "with_adatom",
+    "with_moment_of",
+]
