@@ -52,11 +52,18 @@ def former_name(name: str) -> str:
 # Format 1, of releases 0.1.0 and 0.2.0, knew its work by one hash, and its entries by their
 # progress messages. It kept no evidence and no list of results, and at first no versions.
 
+_MENDED_HINT = (
+    "An earlier release began this fit, and trained on other cells or weights of {}: it kept bad "
+    "labels, ignored the cells' own weights, or held out cells that a fit needs."
+)
+
 
 def _from_1(saved: Saved, work: Work, folder: Path) -> Saved:
     kind = _KINDS_OF_1.get(work.kind)
     if kind is None or not _is_known_as(saved["key"], work.kind, kind.identities(work.inputs)):
         return {"hint": _renaming_hint(work.inputs)}
+    if mended := ", ".join(work.inputs.get("mended", ())):
+        return {"hint": _MENDED_HINT.format(mended)}
     entries = {_renamed(name, kind.keys): value for name, value in saved["entries"].items()}
     new = {"entries": entries, "stale": [], "key": saved["key"]}
     kind.amend(new, work.inputs, folder)

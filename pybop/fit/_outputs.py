@@ -50,8 +50,8 @@ def open_folder(
     inputs: dict[str, object] = {
         "content": recipe.content,
         "model": recipe.model,
-        # A release trained on other cells of a source that is not plain, so its work is not this.
-        "checksums": [source.checksum if source.is_plain else None for source in recipe.sources],
+        "checksums": checksums,
+        "mended": [source.name for source in recipe.sources if source.is_mended],
     }
     inputs |= {"parents": parents, "taken_moments": recipe.taken_moments, "calculator": calculator}
     results = "fit.json", "report.html", SUMS_FILE

@@ -9,7 +9,10 @@ from record_learned_fit import TEACHER
 from released import DATA, run_dislocation, run_properties, stored
 
 from pybop import BOP
+from pybop._downfold import _curves
+from pybop._output import OutputError
 from pybop.fit import fit_potential
+from pybop.fit._data import screening
 from pybop.model import read_model
 
 WORK = stored("work.json")
@@ -20,7 +23,7 @@ def resume(tmp_path, caplog):
     """Run some work in a folder that holds the release's checkpoint of it."""
 
     def run(name, work):
-        shutil.copy(DATA / f"checkpoint_{name}.json", tmp_path / "checkpoint.json")
+        shutil.copy(next(DATA.rglob(f"checkpoint_{name}.json")), tmp_path / "checkpoint.json")
         with caplog.at_level(logging.INFO, "pybop"):
             result = work(tmp_path)
         return result, json.loads((tmp_path / "checkpoint.json").read_text())["entries"]
@@ -70,6 +73,22 @@ def test_fit_resumes_within_its_stage(resume, caplog):
     assert entries["stage/2/probes"] == saved["stage 2: relaxing the targets' cells"]
     assert caplog.messages.count("relaxing the targets' cells") == 2  # the result's and the sweep's
     assert_close(fit.report, WORK["fit"]["values"], 1e-4)
+
+
+def test_fit_does_not_go_on_from_a_label_that_is_now_known_as_bad(resume, tmp_path, monkeypatch):
+    monkeypatch.setattr(screening, "impossible_labels", lambda cells, _: {cells[0].name: "wild"})
+    with pytest.raises(OutputError, match="trained on other cells or weights of training"):
+        resume("fit", lambda folder: fit_potential(DATA / "recipe.toml", output=folder))
+    assert json.loads((tmp_path / "checkpoint.json").read_text()) == stored("checkpoint_fit.json")
+
+
+def test_downfolding_keeps_its_dimers(resume, pybop, monkeypatch):
+    """The sample is what `pybop downfold Nb` stored, with dimers 1 A apart."""
+    monkeypatch.setattr(_curves, "_STEP", 1.0)
+    monkeypatch.setattr(_curves, "dimer_integrals", lambda *_: pytest.fail("computed again"))
+    saved = stored("0.2.0/checkpoint_downfold.json")["entries"]
+    report, _ = resume("downfold", lambda folder: pybop("downfold", "Nb", "--output", folder))
+    assert report["ddSigma"] == [saved[f"Nb-Nb at {r} A"]["ddSigma"] for r in (3, 4, 5, 6)]
 
 
 def test_fit_of_learned_terms_resumes_with_its_sums_searches_and_labels(tmp_path, caplog):

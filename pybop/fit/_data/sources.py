@@ -52,8 +52,8 @@ class Source:
     omissions: Omissions
     unread: dict[str, str]  # files, with the cause
     notes: list[str]  # on what was assumed, or may not be meant
-    # Whether it is trained on just as if cells were held out at random, and every label trusted.
-    is_plain: bool
+    # Whether its training differs from one on cells drawn at random, with all labels trusted alike.
+    is_mended: bool
 
     @property
     def name(self) -> str:
@@ -112,11 +112,10 @@ def _load(
     held = plain if data.plain_split else held_soundly(data, groups, surveys)
     finished = [_group(data, name, group, held, omissions) for group in sound]
     used = [sample for group in finished for sample in group.train]
-    is_mended = (
-        held != plain or len(groups) != len(named) or omissions.faults or omissions.placeholders
-    )
+    has_bad_labels = omissions.faults or omissions.placeholders
     is_cut = has_window or any(group.options.take is not None for group in groups)
     spares_atoms = is_cut and not data.plain_split and any(s.is_lone_atom for s in used)
+    has_other_split = held != plain or len(groups) != len(named) or spares_atoms
     notes = [*contents.notes, *omissions.warnings(), *_doubts(data, files, finished)]
     if count := omissions.counts[UNCONVERGED]:
         notes.append(f"{count} cells {UNCONVERGED} are left out")
@@ -133,7 +132,7 @@ def _load(
         omissions=omissions,
         unread=contents.unread,
         notes=notes,
-        is_plain=not (is_mended or spares_atoms or any(sample.weights for sample in used)),
+        is_mended=bool(has_other_split or has_bad_labels or any(s.weights for s in used)),
     )
     return source, surveys
 
