@@ -10,7 +10,7 @@ COMPILE := "$(BIN)/python" setup.py --quiet build_ext --inplace
 requirements = "$(BIN)/python" -c \
 	"import tomllib; p = tomllib.load(open('pyproject.toml', 'rb')); print(*$(1), sep='\n')"
 
-.PHONY: demo build test test-long test-training lint format docs wheel packages benchmark sanitize clean
+.PHONY: demo build test test-long lint format docs wheel packages benchmark sanitize clean
 
 demo: build
 	@echo "==> Running 1,000 steps of tungsten in LAMMPS"
@@ -25,9 +25,6 @@ test: build $(VENV)/with-test
 
 test-long: build $(VENV)/with-test
 	"$(BIN)/pytest" $(PYTEST) -m long $(ARGS)
-
-test-training: $(VENV)/installed $(VENV)/with-training
-	"$(BIN)/python" -m pytest training/tests $(ARGS)
 
 # mypy reads the libraries that pybop imports.
 lint: $(VENV)/installed $(VENV)/with-lint

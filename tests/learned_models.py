@@ -1,10 +1,14 @@
 """Learned terms with random coefficients, for tests that need no fitted ones."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from pybop.model import LearnedElement, LearnedTerms, RadialBasis
+from pybop.fit._descent.start import blank_network
+from pybop.fit._recipe.schema import NetworkSection
+from pybop.fit._start.network import network_floor
+from pybop.model import LearnedElement, LearnedTerms, NetworkTerms, RadialBasis
 
 # Of each block, so that inputs and grades are of order one in a metal, and energies 0.1 to 1 eV.
 _SCALES = {
@@ -51,3 +55,17 @@ def scaled(model, **factors):
         for own in model.learned.elements
     ]
     return replace(model, learned=replace(model.learned, elements=elements))
+
+
+@cache
+def random_network(*symbols, **sizes):
+    """On the usual floor. `sizes` are keys of [network]."""
+    terms, rng = blank_network(symbols, NetworkSection(**sizes), 0), np.random.default_rng(1)
+
+    def shaken(record):
+        names = record.shapes().keys() - {"lengths"}
+        arrays = {name: getattr(record, name) for name in sorted(names)}
+        return replace(record, **{k: v + rng.normal(0, 0.03, v.shape) for k, v in arrays.items()})
+
+    records = map(shaken, (terms.descriptors, terms.readout, terms.grade))
+    return replace(network_floor(symbols), learned=NetworkTerms(*records))

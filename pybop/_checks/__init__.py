@@ -2,6 +2,7 @@
 
 from ._bench import Bench
 from ._charges import charge_stiffnesses
+from ._elements import usual_crystal
 from ._examine import CURVES, PARTS, SEARCHES, examine, trust_of
 from ._findings import Bounds, Findings
 from ._picture import draw, panel_count
@@ -18,4 +19,5 @@ __all__ = [
     "examine",
     "panel_count",
     "trust_of",
+    "usual_crystal",
 ]

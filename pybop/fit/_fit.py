@@ -1,6 +1,7 @@
 """A fit from its recipe to its files."""
 
 import os
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from ..model import Model
 from ._data.inventory import announce, inventory
 from ._data.labels import QUANTITIES
 from ._data.moments import usual_moments, with_stated_moments
+from ._data.sources import Source
+from ._descent.shelf import CELLS_FILE
+from ._distil.distiller import Distiller
 from ._harden.guard import refusal_line
 from ._harden.rounds import Hardened, Rounds
 from ._linear.sums import SUMS_FILE
@@ -33,6 +37,8 @@ from ._report.sanity import check_cohesion, vacancy_faults
 from ._report.tables import anchor_lines, outlier_lines
 from ._report.targets import measure_targets
 from ._stages.run import run_stage
+
+_Outcome = tuple[Trained, Hardened, list[Source]]  # the last has the cells of a teacher
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ def fit_potential(
         output: A folder for the potential, fit.json, report.html and a checkpoint to resume from.
         overwrite: Start again in that folder, even if it holds other work.
         calculator: Labels the cells that learned terms most need; the fit then goes on with them.
+            It is the teacher of a recipe with [distil].
 
     Raises:
         RecipeError: If the recipe or its data cannot be read or used.
@@ -74,8 +81,13 @@ def fit_potential(
     # Threads of BLAS would spin beside those that evaluate the structures.
     with threadpool_limits(1, "blas"):
         plan = read_recipe(Path(recipe), None if data is None else Path(data))
-        if calculator and not (plan.learning and plan.harden.rounds):
-            raise ValueError("a calculator needs a recipe with [learned], and rounds in [harden]")
+        if plan.lessons and not calculator:
+            raise plan.lessons.section.place.error("[distil] needs a calculator as its teacher")
+        if calculator and not (plan.lessons or (plan.learns and plan.harden.rounds)):
+            raise ValueError(
+                "a calculator needs a recipe with [distil], or with [learned] or [network] and "
+                "rounds in [harden]"
+            )
         inventories = [inventory(source, plan.model) for source in plan.sources]
         for found in inventories:
             announce(found)
@@ -89,18 +101,22 @@ def _run(
     inventories: list[dict[str, Any]],
     calculator: BaseCalculator | None,
 ) -> Fit:
-    outcome, hardened = _train(recipe, journal, calculator)
+    outcome, hardened, taught = (_train_network if recipe.network else _train)(
+        recipe, journal, calculator
+    )
+    sources = recipe.sources + taught
     model = _stating_what_was_held(outcome, recipe.aims.zero)
     finished = _stating_moments(recipe, model)
     write_potential(journal, recipe, finished)
     targets, failures = measure_targets(recipe.aims.targets, model, journal)
     progress.info("comparing with the data")
-    by_source = [compare(model, s, outcome.offsets.get(s.name, {})) for s in recipe.sources]
+    by_source = [compare(model, s, outcome.offsets.get(s.name, {})) for s in sources]
     comparisons = [comparison for own in by_source for comparison in own]
     anchors, faults = check_cohesion(recipe.aims.zero, model, recipe.model, recipe.generic)
-    if recipe.learning and hardened.searches:
-        kept = [parent.symbols[0] for parent in recipe.learning.parents]
-        faults += [*vacancy_faults(model, recipe.groups, kept), *hardened.searches[-1]]
+    if hardened.searches:
+        kept = [parent.symbols[0] for parent in recipe.parents]
+        groups = [group for source in sources for group in source.groups]
+        faults += [*vacancy_faults(model, groups, kept), *hardened.searches[-1]]
     report: dict[str, Any] = {
         "name": model.name,
         "loss": outcome.loss,
@@ -139,13 +155,11 @@ def _run(
             write_extxyz(journal.folder / WANTED_FILE, hardened.wanted)
         write_json(journal.folder / "fit.json", report)
         page = journal.folder / "report.html"
-        write_page(page, report, comparisons, recipe.sources, recipe.sweep.rows)
+        write_page(page, report, comparisons, sources, recipe.sweep.rows)
     return Fit(finished, report, journal.folder)
 
 
-def _train(
-    recipe: Recipe, journal: Journal, calculator: BaseCalculator | None
-) -> tuple[Trained, Hardened]:
+def _train(recipe: Recipe, journal: Journal, calculator: BaseCalculator | None) -> _Outcome:
     """The stages, and then any learned terms on the floor that they leave."""
     model, aims = recipe.model, recipe.aims
     for number, stage in enumerate(recipe.stages, start=1):
@@ -153,14 +167,34 @@ def _train(
         outcome = run_stage(stage, aims, model, recipe.model, journal, key, title)
         model = outcome.model
     if not recipe.learning:
-        return outcome, Hardened()
+        return outcome, Hardened(), []
     loss = aims.loss(Weighting(recipe.learning.section.large_force, quantities=QUANTITIES))
     trainer = LinearTrainer(recipe.learning, model, loss, recipe.seed, journal)
     rounds = Rounds(recipe.harden, recipe.seed, journal, calculator)
     trained, hardened = rounds.run(trainer, model, loss, aims.targets)
     if journal.folder:
         (journal.folder / SUMS_FILE).unlink(missing_ok=True)
-    return trained, hardened
+    return trained, hardened, []
+
+
+def _train_network(recipe: Recipe, journal: Journal, calculator: BaseCalculator | None) -> _Outcome:
+    from ._descent.trainer import DescentTrainer  # JAX is an extra, and slow to import
+
+    section, model, aims, seed = recipe.network, recipe.model, recipe.aims, recipe.seed
+    assert section
+    loss = aims.loss(Weighting(section.large_force, quantities=QUANTITIES, shared=True))
+    with closing(DescentTrainer(section, model, seed, journal)) as trainer:
+        distiller = None
+        if recipe.lessons and calculator:
+            distiller, calculator = (
+                Distiller(trainer, recipe.lessons, calculator, seed, journal),
+                None,
+            )
+        rounds = Rounds(recipe.harden, seed, journal, calculator)
+        trained, hardened = rounds.run(distiller or trainer, model, loss, aims.targets)
+    if journal.folder:
+        (journal.folder / CELLS_FILE).unlink()
+    return trained, hardened, [distiller.source()] if distiller else []
 
 
 def _stating_moments(recipe: Recipe, model: Model) -> Model:

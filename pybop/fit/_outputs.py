@@ -9,6 +9,8 @@ from ase.calculators.calculator import BaseCalculator
 from .._checkpoints import NewFolder, Work, calculator_identity, checksum_of_data, open_journal
 from .._output import Folder, Journal, plain_name, replacing
 from ..model import Model, checksum_of, comment_line, content_checksum, write_models
+from ._descent.shelf import CELLS_FILE, NETWORKS_FILE
+from ._distil.distiller import LABEL_FILES
 from ._harden.teacher import LABELLED_FILE
 from ._linear.sums import SUMS_FILE
 from ._plan import Recipe
@@ -54,7 +56,8 @@ def open_folder(
         "mended": [source.name for source in recipe.sources if source.is_mended],
     }
     inputs |= {"parents": parents, "taken_moments": recipe.taken_moments, "calculator": calculator}
-    results = "fit.json", "report.html", SUMS_FILE
+    results: tuple[str, ...] = "fit.json", "report.html", SUMS_FILE
+    results += (f"{CELLS_FILE}*", f"{NETWORKS_FILE}*") if recipe.network else ()
     journal = open_journal(output, overwrite, Work("fit", identity, inputs), results)
     if journal.folder and not journal.is_resumed:
         _discard_results(recipe, journal.folder, calculator is not None)
@@ -66,6 +69,7 @@ def _discard_results(recipe: Recipe, folder: Path, with_labels: bool) -> None:
     factors = *recipe.sweep.factors, *_earlier_factors(folder, name)
     potentials = map(_file_name, [name, *(swept_name(name, factor) for factor in factors)])
     results = [folder / file for file in (*potentials, WANTED_FILE, *[LABELLED_FILE] * with_labels)]
+    results += folder.glob(LABEL_FILES) if recipe.lessons else ()
     _refuse_to_replace_inputs(recipe, results)
     for result in results:
         result.unlink(missing_ok=True)

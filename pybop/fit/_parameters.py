@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
+import numpy as np
+
 from ..kernel import count_spins, jii_of
-from ..model import CUTOFF_KEYS, Bond, Element, Function, Model, suggestion
+from ..model import CUTOFF_KEYS, Bond, Element, Floats, Function, Model, suggestion
 
 _ELEMENT_FIELDS = {"valenceElectrons": "electrons", "Jii": "jii", "StonerIntegral": "stoner"}
 _LEVELS, _OVERLAP = "onsiteLevels", "Overlap"
@@ -118,3 +120,8 @@ def assign(model: Model, values: Mapping[Parameter, float]) -> Model:
 
     elements, bonds = map(element, model.elements), map(bond, model.bonds)
     return replace(model, elements=tuple(elements), bonds=tuple(bonds))
+
+
+def rounded(values: Floats, digits: int) -> Floats:
+    """To significant digits, which keeps the file short."""
+    return np.reshape([float(f"{x:.{digits}g}") for x in values.ravel()], values.shape)

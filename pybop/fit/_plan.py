@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..kernel import count_spins
 from ..model import Model, check_name, read_lines, starting_moments
 from ._data.moments import with_stated_moments
 from ._data.sources import Group, Source, load_sources
+from ._descent.start import starting_network
+from ._distil.lessons import Lessons
 from ._linear.basis import blank_terms
 from ._linear.kept import kept_terms
 from ._linear.trainer import Learning
@@ -16,7 +19,7 @@ from ._loss.targets import Targets
 from ._loss.zero import find_zero
 from ._parameters import matches
 from ._recipe.reading import read_recipe_file
-from ._recipe.schema import HardenSection, RecipeFile, StartSection, SweepSection
+from ._recipe.schema import HardenSection, NetworkSection, RecipeFile, StartSection, SweepSection
 from ._recipe.syntax import Place
 from ._report.scope import scope_of
 from ._stages.stage import Stage, floor_stage, stages_of
@@ -43,12 +46,23 @@ class Recipe:
     stages: list[Stage]
     sweep: SweepSection
     learning: Learning | None
+    network: NetworkSection | None
+    lessons: Lessons | None
     harden: HardenSection
     seed: int
 
     @property
     def sources(self) -> list[Source]:
         return self.aims.sources
+
+    @property
+    def learns(self) -> bool:
+        return bool(self.learning or self.network)
+
+    @property
+    def parents(self) -> list[Model]:
+        """The potentials whose learned terms are kept."""
+        return self.learning.parents if self.learning else []
 
     @property
     def groups(self) -> list[Group]:
@@ -62,7 +76,12 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
     citation, validity = (" ".join(note.split()) for note in (file.citation, file.validity))
     learns, sources = "learned" in file.given, None
     given = given_models(file.start)
-    if symbols := _elements_in_place_of_start(file):
+    symbols = _elements_in_place_of_start(file)
+    if network := (file.network if "network" in file.given else None):
+        if not (find_spec("jax") and find_spec("optax")):
+            raise network.place.error("a network is trained with JAX: pip install 'pair-bop[fit]'")
+        model = starting_network(network, given, file.seed)
+    elif symbols:
         sources = load_sources(file, dict.fromkeys(symbols, 0.0), data_folder)
         samples = [s for o in sources for g in o.groups for s in g.train]
         with file.learned.place.blamed("elements"):
@@ -88,13 +107,15 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
         terms = kept_terms(section, model, given) if section.keep else blank_terms(section, model)
         learning = Learning(section, terms, parents)
 
+    lessons = Lessons(file.distil, model) if "distil" in file.given else None
     sources = sources or load_sources(file, starting_moments(model), data_folder)
     took_moments = any(s.spin_stated for o in sources for g in o.groups for s in g.train) or any(
         section.magmom is None and cell.get_initial_magnetic_moments().any()
         for section, cell in zip(file.crystal, targets.crystals, strict=True)
     )
     generic = _generic_elements(file.start, model, given)
-    kept = [parent.symbols[0] for parent in parents]
+    # A teacher's energies count from its lone atoms, so they fix the cohesion.
+    kept = model.symbols if lessons else [parent.symbols[0] for parent in parents]
     zero = find_zero(model, sources, targets, kept, generic if file.start.anchor else ())
     recipe = Recipe(
         lines=read_lines(path),
@@ -108,12 +129,17 @@ def read_recipe(path: Path, data_folder: Path | None) -> Recipe:
         stages=stages,
         sweep=file.sweep,
         learning=learning,
+        network=network,
+        lessons=lessons,
         harden=file.harden,
         seed=file.seed,
     )
-    _check_rows(recipe, file.place)
+    if not lessons:
+        _check_rows(recipe, file.place)
     _check_moment_weights(recipe)
-    scope = scope_of(file.range, model, sources, targets, parents)
+    scope = scope_of(
+        file.range, model, sources, targets, parents, lessons.shares if lessons else {}
+    )
     return replace(recipe, model=replace(recipe.model, scope=scope))
 
 

@@ -16,11 +16,14 @@ from ..model import (
     Floats,
     Function,
     Kind,
+    LearnedTerms,
     Model,
     ModelError,
+    NetworkTerms,
     tapered_gamma,
 )
 from ._compile_learned import LearnedSpecies, compile_learned
+from ._compile_network import NetworkSpecies, compile_network
 from ._filling import contour, damping, free_atom_energy, free_moment, free_occupations
 from ._tables import tabulate
 
@@ -72,7 +75,9 @@ class CompiledModel:
     # The offset, factor and power of each many-body term and element.
     embedding_functions: tuple[tuple[float, float, float], ...]
 
-    learned: tuple[LearnedSpecies, ...]  # empty if the model has no learned terms
+    # By the readout of the learned terms. One of them is empty, or both.
+    learned: tuple[LearnedSpecies, ...]
+    networks: tuple[NetworkSpecies, ...]
     # Like `tables`, or empty.
     coulomb_tables: tuple[PairTable, ...]
     screening_tables: tuple[PairTable, ...]
@@ -110,6 +115,7 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
         s: tuple(_function_of(model.bond(s, s), term) for term in own) for s in model.symbols
     }
     jii = {element.symbol: jii_of(element, spins) for element in model.elements}
+    terms = model.learned
     return CompiledModel(
         model=model,
         spins=spins,
@@ -133,7 +139,8 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
             _embedding_function(model, term, symbol)
             for term, symbol in product(own + embeddings + environments, model.symbols)
         ),
-        learned=compile_learned(model.learned),
+        learned=compile_learned(terms) if isinstance(terms, LearnedTerms) else (),
+        networks=compile_network(terms) if isinstance(terms, NetworkTerms) else (),
         coulomb_tables=tuple(_coulomb_table(jii[a], jii[b], reach) for a, b in pairs if reach),
         screening_tables=tuple(
             _screening_table(model.bond(a, b), a) for a, b in pairs if model._is_screened

@@ -1,4 +1,4 @@
-"""Laying out the learned terms as the kernel multiplies them."""
+"""Laying out learned terms with a polynomial as the kernel multiplies them."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -26,8 +26,8 @@ class LearnedSpecies:
     grade_matrix: Floats  # (monomials, monomials), upper triangular
 
 
-def compile_learned(terms: LearnedTerms | None) -> tuple[LearnedSpecies, ...]:
-    return tuple(_species(terms, k) for k in range(len(terms.symbols))) if terms else ()
+def compile_learned(terms: LearnedTerms) -> tuple[LearnedSpecies, ...]:
+    return tuple(_species(terms, k) for k in range(len(terms.symbols)))
 
 
 def _padded(array: Floats) -> Floats:

@@ -13,11 +13,16 @@ from ._entries import parse_entry as parse_entry
 from ._entries import uncommented as uncommented
 from ._errors import ModelError, ModelWarning
 from ._errors import suggestion as suggestion
+from ._learned.channels import Channels as Channels
 from ._learned.descriptors import Descriptors as Descriptors
 from ._learned.descriptors import RadialBasis
 from ._learned.energy import learned_energies as learned_energies
 from ._learned.grade import Grade as Grade
 from ._learned.grade import triangles as triangles
+from ._learned.network import Leverage as Leverage
+from ._learned.network import Network as Network
+from ._learned.network import NetworkTerms as NetworkTerms
+from ._learned.network import activation as activation
 from ._learned.polynomial import Polynomial as Polynomial
 from ._learned.polynomial import factors_of as factors_of
 from ._learned.polynomial import squashed as squashed
@@ -29,7 +34,6 @@ from ._learned.surroundings import radial_functions as radial_functions
 from ._learned.surroundings import radial_sums as radial_sums
 from ._learned.terms import SIZE_KEYS as SIZE_KEYS
 from ._learned.terms import LearnedElement, LearnedTerms
-from ._learned.terms import learned_subset as learned_subset
 from ._learned.terms import learned_terms as learned_terms
 from ._lookup import find_potential, load_model, shipped_potentials
 from ._lookup import released_listing as released_listing

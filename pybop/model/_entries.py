@@ -10,7 +10,7 @@ from typing import Any
 
 from ._errors import FieldError, ModelError
 from ._scope import MAGMOM_TAG, SCOPE_TAGS
-from ._values import lines_of, number, read_bytes
+from ._values import lines_of, numbers_in, read_bytes
 
 FORMAT_VERSION = 3
 # Closes a file from format 2 on. Without it, a file cut off within a number or between two blocks
@@ -121,9 +121,11 @@ def read_sections(path: Path, array_keys: Collection[str]) -> list[Section]:
             notes, tag = sections[-1].notes, note[1].upper()
             earlier = notes.get(tag, Entry(path, line_number, tag, ()))
             notes[tag] = replace(earlier, words=(*earlier.words, note[2].strip()))
-        if last and last.name in array_keys and "=" not in uncommented(line):
-            with replace(last, line=line_number).blamed():
-                last.numbers.extend(map(number, uncommented(line).split()))
+        if last and last.name in array_keys and "=" not in (content := uncommented(line)):
+            try:
+                last.numbers.extend(numbers_in(content))
+            except ModelError as error:
+                raise replace(last, line=line_number).error(f"{last.key}: {error}") from None
             continue
         entry = parse_entry(path, line_number, line)
         if entry is None:

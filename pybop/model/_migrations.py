@@ -93,7 +93,7 @@ def released_text(model: Model, *, shipped: bool = True) -> str:
         settings=_settings(model.settings),
         citation=repr(words["citation"]),
         validity=repr(words["validity"]),
-        **{"learned": _learned(model.learned)} if model.learned else {},
+        **{"learned": _learned(model.learned)} if isinstance(model.learned, LearnedTerms) else {},
     )
 
 

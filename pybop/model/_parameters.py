@@ -14,7 +14,8 @@ from . import _forms  # noqa: F401  (fills the register)
 from ._catalogue import PlainName
 from ._cutoffs import Cutoff
 from ._errors import FieldError, ModelError, suggestion
-from ._learned.terms import LearnedTerms, learned_subset
+from ._learned.network import NetworkTerms
+from ._learned.terms import LearnedTerms
 from ._registry import Form, Kind, find_form
 from ._scope import MAGMOM_TAG, Scope
 from ._settings import Settings
@@ -316,7 +317,7 @@ class Model:
     settings: Settings = field(default_factory=Settings)
     citation: str = ""
     validity: str = ""
-    learned: LearnedTerms | None = None
+    learned: LearnedTerms | NetworkTerms | None = None
     scope: Scope = field(default=Scope(), compare=False)  # it changes no number
     # How it was found. They are no fields, so that `replace` drops them with the old numbers.
     _file_checksum: ClassVar[str] = ""
@@ -334,7 +335,7 @@ class Model:
         if self.learned:
             self._check_learned(self.learned)
 
-    def _check_learned(self, learned: LearnedTerms) -> None:
+    def _check_learned(self, learned: LearnedTerms | NetworkTerms) -> None:
         if learned.symbols != self.symbols:
             complaint = f"are for {', '.join(learned.symbols) or 'no element'}"
             raise FieldError(
@@ -347,6 +348,8 @@ class Model:
                 f"the learned terms of '{self.name}' {complaint}, and cannot take "
                 f"{self.settings.moments}",
             )
+        if isinstance(learned, NetworkTerms) and self.settings.filling != "local":
+            raise FieldError("filling", f"the network of '{self.name}' holds only for 'local'")
         if self._is_screened:
             raise FieldError("screening", "learned terms do not go with it")
         if self.bands_only:
@@ -412,7 +415,7 @@ class Model:
         pairs = combinations_with_replacement(elements, 2)
         bonds = tuple(self.bond(first.symbol, second.symbol) for first, second in pairs)
         kept = [element.symbol for element in elements]
-        learned = learned_subset(self.learned, kept) if self.learned else None
+        learned = self.learned._subset(kept) if self.learned else None
         part = replace(self, elements=elements, bonds=bonds, learned=learned)
         return part._found_as(self._file_checksum, self._plain_name)
 

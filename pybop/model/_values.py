@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -82,6 +83,15 @@ def number(value: object) -> float:
     if not math.isfinite(result):
         raise ModelError(f"'{text}' is not a finite number")
     return result
+
+
+def numbers_in(text: str) -> list[float]:
+    """As `number` reads each word. A network has half a million, so plain ones take a short cut."""
+    if not text.strip("0123456789+-.e "):
+        with suppress(ValueError):
+            if math.isfinite(sum(plain := list(map(float, text.split())))):
+                return plain
+    return list(map(number, text.split()))
 
 
 def integer(value: object) -> int:

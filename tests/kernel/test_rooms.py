@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT
 
 from pybop.kernel import Status, bindings
-from pybop.model import SIZE_KEYS, _settings
+from pybop.model import SIZE_KEYS, Network, _settings
 from pybop.model._learned.descriptors import MAX_RADIAL_FUNCTIONS
 
 KERNEL = ROOT / "pybop" / "kernel"
@@ -54,4 +54,5 @@ def test_mirrored_constants():
     assert set(_settings.BANDWIDTHS) == set(bindings.BANDWIDTHS)
     assert _settings.MAX_MOMENTS == bindings.MAX_MOMENTS
     limits = {name: most for name, (_, _, most) in SIZE_KEYS.items() if name != "moments"}
+    limits["hidden"] = Network.SIZES["hidden"].most
     assert limits | {"functions": MAX_RADIAL_FUNCTIONS} == bindings.LEARNED_LIMITS

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import alloy, alloy_model, crystal, heat, local, sheared, with_bond
 from lammps_session import BAR_PER_EV_A3, LammpsError, Session, assert_equal, column
-from learned_models import scaled, with_random_terms
+from learned_models import random_network, scaled, with_random_terms
 
 from pybop.model import load_model, write_models
 
@@ -15,6 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 
 def learned_alloy(moments=7):
     """With tungsten's pair and embedded repulsions, which reach no further than a neighbour."""
+    if moments == "network":
+        return random_network("Mo", "H", "W")
     tungsten = load_model("W_v1").bonds[0]
     changes = {key: getattr(tungsten, key) for key in ("repulsions", "r2cut", "d2cut")}
     return with_random_terms(with_bond(local(alloy_model(), moments), **changes), fade=(0.05, 3))
@@ -32,7 +34,7 @@ def check(lmp):
     return frame, fresh
 
 
-@pytest.mark.parametrize("moments", [2, 4, 5, 6, 7])
+@pytest.mark.parametrize("moments", [2, 4, 5, 6, 7, "network"])
 @pytest.mark.parametrize("cells", [(12, 2, 2), (2, 1, 1)], ids=["long", "thin"])
 def test_run_agrees_with_ase(lmp, moments, cells):
     atoms = heat(sheared(alloy(cells, vacancy=True)), 2000)
@@ -42,7 +44,7 @@ def test_run_agrees_with_ase(lmp, moments, cells):
     assert "1.00 sweeps per step" in lmp.log
 
 
-@pytest.mark.parametrize("moments", [5, 7])
+@pytest.mark.parametrize("moments", [5, 7, "network"])
 def test_eight_ranks(ranks_of, tmp_path, moments):
     lmp = Session(ranks_of(8), tmp_path)
     use(lmp.load(sheared(alloy(6, vacancy=True))), learned_alloy(moments)).record()("run 0")
@@ -122,7 +124,7 @@ def flux_of(lmp):
 
 
 @pytest.mark.parametrize("hybrid", [False, True], ids=["alone", "hybrid"])
-@pytest.mark.parametrize("moments", [4, 7])
+@pytest.mark.parametrize("moments", [4, 7, "network"])
 def test_heat_flux_is_the_motion_of_the_energy(open_lammps, moments, hybrid):
     lmp = use(open_lammps().load(cluster_of(alloy((3, 2, 2)))), learned_alloy(moments))
     if hybrid:

@@ -19,7 +19,7 @@ from scipy.special import eval_chebyu
 from pybop import BOP
 from pybop.cli import main
 from pybop.electronic import LocalElectrons
-from pybop.fit import fit_potential
+from pybop.fit import fit_potential, read_recipe
 from pybop.fit._recipe import schema as _schema
 from pybop.fit._recipe.section import Section
 from pybop.model._registry import FORMS
@@ -66,7 +66,10 @@ def run_block(language, text, added):
         atoms.calc = BOP("W_Cak2014")
         atoms.get_forces()
         atoms.write("synthetic.extxyz")
-        if "[learned]" in text:  # hardening takes a minute, and has tests of its own
+        if "[network]" in text:  # its training takes minutes, and has tests of its own
+            assert read_recipe(path, None).network
+            return
+        if "[learned]" in text:  # and so does hardening
             path.write_text(f"{text}[harden]\nrounds = 0\n")
         assert not fit_potential(path).report["failures"]
 

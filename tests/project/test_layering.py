@@ -41,6 +41,8 @@ FIT_ROOMS = {
     "_stages": ["_loss"],
     "_linear": ["_loss"],
     "_harden": ["_loss"],
+    "_descent": ["_loss", "_start"],
+    "_distil": ["_harden", "_start"],
     "_report": ["_loss"],
 }
 

@@ -30,7 +30,7 @@ class Candidates:
 
     @property
     def weights(self) -> dict[str, float]:
-        return {key: getattr(self.options, key) for key in LABELS}
+        return {key: getattr(self.options, key) * self.options.weight**0.5 for key in LABELS}
 
 
 def chosen_groups(

@@ -33,7 +33,7 @@ def most_in_need(
     calculator = BOP(model, scftol=1e-3)
 
     def graded(cells: Sequence[Atoms]) -> Iterator[Atoms]:
-        for atoms in map(_boxed, cells):
+        for atoms in map(boxed, cells):
             with suppress(CalculationFailed):
                 grades = calculator.get_extrapolation_grades(atoms) if model.learned else [0]
                 atoms.info["grade"] = float(max(grades))
@@ -60,7 +60,7 @@ def bare(atoms: Atoms) -> Atoms:
     return plain
 
 
-def _boxed(atoms: Atoms) -> Atoms:
+def boxed(atoms: Atoms) -> Atoms:
     """A bare and periodic copy, which any DFT code takes."""
     plain = bare(atoms)
     plain.pbc = True
@@ -78,7 +78,7 @@ def _heated(
     small = [atoms for atoms in known if len(atoms) <= _MOST_ATOMS]
     snapshots = []
     for index in rng.permutation(len(small))[:_RUNS]:
-        atoms = _boxed(small[index])
+        atoms = boxed(small[index])
         while len(atoms) < _LEAST_ATOMS:
             atoms = atoms.repeat(1 + np.eye(3, dtype=int)[atoms.cell.lengths().argmin()])
         atoms.calc = calculator

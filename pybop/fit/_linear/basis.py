@@ -19,6 +19,7 @@ from ...model import (
     learned_terms,
     triangles,
 )
+from .._parameters import rounded
 from .._recipe.schema import LearnedSection
 
 # The default cut-off and midpoint, in units of the longest bond, and the number of functions.
@@ -33,11 +34,6 @@ _LEAST_SPREAD = 3e-3
 # that more elements do not crowd the angles out. The linear term sees every sum in any case.
 _LEADING_SUMS, _LEADING_BESIDE_KEPT = 6, 8
 _MATRICES = 4  # of the size of the normal equations, that a round holds at once
-
-
-def rounded(values: Floats, digits: int) -> Floats:
-    """To significant digits, which keeps the file short."""
-    return np.reshape([float(f"{x:.{digits}g}") for x in values.ravel()], values.shape)
 
 
 def with_arrays(terms: LearnedTerms, changes: list[dict[str, Any]]) -> LearnedTerms:

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ...model import Floats, triangles
 from .._loss.stream import in_threads
-from .basis import rounded
+from .._parameters import rounded
 from .design import Designer, Named, portions_of
 
 _HIGHEST_GRADE = 0.8  # in training, which leaves room for other structures of the same kind

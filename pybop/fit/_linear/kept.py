@@ -14,8 +14,8 @@ from ase.data import atomic_numbers
 from numpy.typing import NDArray
 
 from ...model import Descriptors, Floats, Indices, LearnedTerms, Model, learned_terms
+from .._parameters import rounded
 from .._recipe.schema import LearnedSection
-from .basis import rounded
 
 _SIZES = "radial", "angular", "degree", "inputs", "cubic_inputs", "graded_inputs", "faded_at"
 _CONTRASTS = 4  # further channels, unless the recipe gives their total

@@ -18,8 +18,9 @@ from ..._output import Journal
 from ...model import Floats, LearnedTerms, Model
 from .._loss.loss import Loss, WeightedCell, by_source
 from .._loss.trainer import Trained
+from .._parameters import rounded
 from .._recipe.schema import LearnedSection
-from .basis import roughness, rounded, with_arrays
+from .basis import roughness, with_arrays
 from .design import Designer, Named
 from .equations import Equations, Sums, coefficients_of
 from .grading import Grading

@@ -6,12 +6,15 @@ It is a sum of squares, of three kinds:
     a target          target.weight * (sum of its terms - target.value)
     a bound           bound_weight(bounds) * its shortfall, where it has one
 
-An *offset* is the energy that a source gives to one atom of an element, beyond the model's.
+An *offset* is the energy that a source gives to one atom of an element, beyond the model's. A
+trainer that does not need squares takes them `softened`, so that they grow linearly beyond a knee.
 """
 
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -35,6 +38,13 @@ _TARGET_WEIGHT = 0.03
 _BOUND_WEIGHT = 10 * _TARGET_WEIGHT
 # Per eV/atom: a tenth of the data's usual weight, since an anchor's energy is only roughly known.
 _ANCHOR_WEIGHT = 1.0
+KNEES = {"energy": 0.001, "forces": 0.035, "stress": 1.0}  # in the units of `unit_of`
+TARGET_KNEE = _TARGET_WEIGHT  # of a weighted residual, so it lies at the tolerance
+
+
+def softened(square: Any, knee: Any) -> Any:
+    """The pseudo-Huber loss, for NumPy's arrays and JAX's. No one bad label can then pull hard."""
+    return 2 * square / (1 + (1 + square / knee**2) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,8 @@ class Weighting:
     scales: tuple[tuple[str, float], ...] = ()  # a pattern of rows, and a factor on their weights
     atoms: int | None = None  # the first so many of each group are used; None: all
     quantities: tuple[str, ...] = LABELS  # those that the step can move
+    # Whether a source's groups share one weight by the roots of their sizes, or each has it whole.
+    shared: bool = False
 
     def scale_of(self, row: str) -> float:
         return float(np.prod([factor for rows, factor in self.scales if matches(row, rows)]))
@@ -68,6 +80,16 @@ class WeightedCell:
         squares = squares.repeat(3) if quantity == "forces" else np.full(size, squares.mean())
         factors: Floats = self.weights[quantity] * (1 + squares / self.large_force**2) ** -0.5
         return factors
+
+    @cached_property
+    def usual_loss(self) -> float:
+        """If every error were at its knee."""
+        return sum(
+            float(np.sum(self.factors(key) ** 2))
+            * (knee / unit_of(key, len(self.sample.atoms))) ** 2
+            for key, knee in KNEES.items()
+            if key in self.weights
+        )
 
     @property
     def offsets(self) -> dict[Offset, int]:
@@ -126,7 +148,7 @@ class Aims:
         cells = [
             cell
             for source in self.sources
-            for group in source.groups
+            for group in (_sharing(source.groups) if weighting.shared else source.groups)
             for cell in weighted_cells(group, source.offset, weighting, self.zero.lone_atoms)
         ]
         probes = {name: probe.atoms for name, probe in self.targets.probes.items()}
@@ -146,6 +168,12 @@ class Aims:
             row = row_of("target", target.name)
             if weight := weighting.scale_of(row) * _TARGET_WEIGHT / target.tolerance:
                 yield WeightedTarget(row, target.terms, target.value, weight)
+
+
+def _sharing(groups: list[Group]) -> Iterator[Group]:
+    sizes = np.sqrt([sum(len(sample.atoms) for sample in group.train) for group in groups])
+    for group, share in zip(groups, sizes / max(sizes.sum(), 1), strict=True):
+        yield replace(group, weights={key: w * share**0.5 for key, w in group.weights.items()})
 
 
 def row_of(owner: str, part: str) -> str:

@@ -10,8 +10,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
 from ..._checks import PARTS, SEARCHES
-from ...model import SIZE_KEYS
-from .section import BadKey, Integer, Number, Section, Table, Texts, between, numbers
+from ...model import SIZE_KEYS, Channels, Network
+from .section import BadKey, Integer, Number, OneOrMore, Section, Table, Texts, between, numbers
 
 
 def _size(name: str) -> AfterValidator:
@@ -51,10 +51,14 @@ class StartSection(Section):
     set: Table[object] = Field(default_factory=dict)
 
 
-class GroupSection(Section):
+class WeightsSection(Section):
     energy: Amount = 10.0  # weight per eV/atom
     forces: Amount = 1.0  # per eV/A
     stress: Amount = 0.03  # per GPa
+    weight: Amount = 1.0  # a factor on the squares of all errors
+
+
+class GroupSection(WeightsSection):
     magmoms: Amount = 0.0  # per Bohr magneton
     take: Count | None = None  # None: all
     test: Annotated[Number, between(0, 1)] = 0.2
@@ -151,6 +155,32 @@ class LearnedSection(Section):
     rounds: Annotated[Integer, between(1, 100)] = 3
 
 
+class NetworkSection(Section):
+    elements: Texts = ()  # empty: those of the start
+    hidden: Annotated[Integer, between(*Network.SIZES["hidden"][1:])] = 64
+    basis: Annotated[Integer, between(*Channels.SIZES["basis"][1:])] = 12
+    reach: Annotated[Number, between(1.2, 2.6)] = 1.9  # in sizes of the pair
+    steps: OneOrMore[Annotated[Integer, between(1, 10**8)]] = (3000,)  # of each round
+    rate: OneOrMore[Annotated[Number, between(1e-7, 1)]] = (1e-2,)  # the last serves later rounds
+    batch: Annotated[Integer, between(16, 10**6)] = 500  # atoms
+    large_force: Force = 5.0
+
+
+class DistilSection(WeightsSection):
+    atoms: OneOrMore[Count] = (20000,)  # that are labelled before each round
+    credit: str = ""
+    free_atoms: Table[Number] = Field(default_factory=dict)  # eV; the teacher is asked for the rest
+    solutes: Texts = ()  # if not given, the non-metals beside a metal
+    families: Texts = ()  # each is a few elements, with spaces between them
+    kinds: Texts = ()  # of random cells; empty: all
+    explored: Annotated[Number, between(0, 1)] = 0.3  # the share of a later round's atoms
+    checks: Annotated[Integer, between(0, 10**4)] = 2  # pairs of elements, in each later round
+    test: Annotated[Number, between(0, 0.5)] = 0.03
+    apart: Texts = ()  # pairs such as Al-Ni, whose cells are all held out
+    outranked: Table[Amount] = Field(default_factory=dict)  # by elements, a factor on their cells
+    without_crystals: Texts = ()  # elements
+
+
 class HardenSection(Section):
     # At most, beyond those of [learned]; 0: no search.
     rounds: Annotated[Integer, between(0, 100)] = 4
@@ -195,14 +225,31 @@ class RecipeFile(Versioned):
     crystal: tuple[CrystalSection, ...] = ()
     stage: tuple[StageSection, ...] = ()
     learned: LearnedSection = Field(default_factory=LearnedSection)
+    network: NetworkSection = Field(default_factory=NetworkSection)
+    distil: DistilSection = Field(default_factory=DistilSection)
     harden: HardenSection = Field(default_factory=HardenSection)
     range: RangeSection = Field(default_factory=RangeSection)
     sweep: SweepSection = Field(default_factory=SweepSection)
 
     @model_validator(mode="after")
     def _fits_something(self) -> Self:
-        if not self.stage and "learned" not in self.given:
-            raise BadKey("the recipe has no [[stage]], and no [learned]", "stage")
-        if self.harden.given and "learned" not in self.given:
-            raise BadKey("[harden] works on learned terms, so it needs [learned]", "harden")
+        learns = self.given & {"learned", "network"}
+        if not self.stage and not learns:
+            raise BadKey("the recipe has no [[stage]], and no [learned] or [network]", "stage")
+        if self.harden.given and not learns:
+            complaint = "[harden] works on learned terms, so it needs [learned] or [network]"
+            raise BadKey(complaint, "harden")
+        if "network" in self.given:
+            for key in sorted(self.given & {"learned", "stage", "sweep"}):
+                raise BadKey(f"{key}: cannot go with [network], whose floor is not fitted", key)
+            for key in sorted(self.start.given - {"potential", "model"}):
+                raise BadKey(
+                    f"[start] takes only a potential beside [network], not '{key}'", "start"
+                )
+        elif "distil" in self.given:
+            raise BadKey("[distil] teaches a network, so it needs [network]", "distil")
+        if len(self.distil.atoms) > len(self.network.steps):
+            raise BadKey(
+                "[distil] has atoms for more rounds than [network] has steps for", "distil"
+            )
         return self

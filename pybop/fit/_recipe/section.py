@@ -79,10 +79,17 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _as_numbers(value: object) -> object:
+    if value == []:
+        raise ValueError("needs a number, or a list of them")
+    return _as_list(value)
+
+
 Number = Annotated[float, BeforeValidator(number)]
 Integer = Annotated[int, BeforeValidator(integer)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list)]  # one, or a list of them
 _Value = TypeVar("_Value")
+OneOrMore = Annotated[tuple[_Value, ...], BeforeValidator(_as_numbers)]
 Table = Annotated[dict[str, _Value], BeforeValidator(_without_repeats)]  # keys that users choose
 
 

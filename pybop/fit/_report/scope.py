@@ -1,6 +1,6 @@
 """What a fitted potential says of its range and of its targets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from ase import units
@@ -19,12 +19,15 @@ def scope_of(
     sources: Sequence[Source],
     targets: Targets,
     parents: Sequence[Model],
+    taught: Mapping[str, Sequence[float]],
 ) -> Scope:
     """The range is that of the cells trained on, wherever the recipe gives none. `parents` are the
-    potentials that are kept as they are."""
+    potentials that are kept as they are, and `taught` has the shares in a teacher's cells."""
     samples = [sample for source in sources for group in source.groups for sample in group.train]
     cells = [sample.atoms for sample in samples] + [p.atoms for p in targets.probes.values()]
     shares = {s: [atoms.symbols.count(s) / len(atoms) for atoms in cells] for s in model.symbols}
+    for symbol, own in taught.items():
+        shares[symbol] += own
     for parent in parents:
         for symbol in model.symbols:
             shares[symbol].append(float(symbol in parent.symbols))

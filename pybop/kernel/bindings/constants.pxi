@@ -13,6 +13,7 @@ LEARNED_LIMITS = {
     "inputs": learned.MAX_INPUTS,
     "cubic_inputs": learned.MAX_CUBIC_INPUTS,
     "graded_inputs": learned.MAX_GRADED_INPUTS,
+    "hidden": simd.MAX_HIDDEN,
 }
 TERMS = tuple([core.pybop_term_names[k].decode() for k in range(PYBOP_TERMS)])
 PROPERTIES = tuple([core.pybop_property_names[k].decode() for k in range(PYBOP_PROPERTIES)])

@@ -68,12 +68,17 @@ cdef void load_matrix(Buffer* target, numbers, dtype):
     memcpy(target.reserve(len(content)), <const char*>content, len(content))
 
 
+cdef object panels_of(matrix, width):
+    """(panels, rows, width)"""
+    rows, columns = matrix.shape
+    panels = (columns + width - 1) // width
+    padded = np.pad(matrix, ((0, 0), (0, panels * width - columns)))
+    return padded.reshape(rows, panels, width).swapaxes(0, 1)
+
+
 cdef void load_panels(Buffer* target, matrix):
     """As `DescriptorOps.multiply` takes a matrix."""
-    rows, columns = matrix.shape
-    panels = (columns + ROW_PADDING - 1) // ROW_PADDING
-    padded = np.pad(matrix, ((0, 0), (0, panels * ROW_PADDING - columns)))
-    load_matrix(target, padded.reshape(rows, panels, ROW_PADDING).swapaxes(0, 1), float)
+    load_matrix(target, panels_of(matrix, ROW_PADDING), float)
 
 
 cdef void load_descriptor_weights(core.DescriptorWeights* target, species, dtype):
@@ -109,7 +114,6 @@ cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instr
     terms = compiled.model.learned
     descriptors = terms.descriptors
     target.ops = simd.choose_descriptor_ops(instruction_set, single)
-    target.weak_coupling = WEAK_COUPLING
     sizes.radial, sizes.angular = vars(descriptors.radial), vars(descriptors.angular)
     sizes.elements, sizes.degree = len(compiled.learned), descriptors.degree
     sizes.channels = descriptors.channels
@@ -120,6 +124,33 @@ cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instr
         load_descriptor_weights(&own.descriptors, species, np.float32 if single else float)
         load_polynomial(&own.readout, terms.readout, species)
         load_grading(&own.grading, terms.grade, species)
+
+
+cdef const void* keep_array(core.Networks* target, numbers, dtype):
+    """A Buffer's storage stays where it is, as their list grows."""
+    target.arrays.resize(target.arrays.size() + 1)
+    cdef Buffer* array = &target.arrays[target.arrays.size() - 1]
+    load_matrix(array, numbers, dtype)
+    return array.data()
+
+
+cdef void load_networks(core.Networks* target, compiled, simd.InstructionSet instruction_set):
+    cdef simd.Network own
+    dtype = np.float32 if compiled.fast else float
+    target.ops = simd.choose_network_ops(instruction_set, compiled.fast)
+    for species in compiled.networks:
+        own.basis, own.hidden = species.radial.shape[1], len(species.output)
+        own.lengths = <const double*>keep_array(target, species.lengths, float)
+        own.radial = keep_array(target, species.radial, dtype)
+        own.first = keep_array(target, panels_of(species.first, simd.CHANNELS), dtype)
+        own.first_back = keep_array(target, panels_of(species.first.T, simd.CHANNELS), dtype)
+        own.second = keep_array(target, panels_of(species.second, simd.CHANNELS), dtype)
+        own.second_back = keep_array(target, panels_of(species.second.T, simd.CHANNELS), dtype)
+        own.biases = keep_array(target, species.biases, dtype)
+        own.output = keep_array(target, species.output, dtype)
+        own.whitening = keep_array(target, panels_of(species.whitening, simd.CHANNELS), dtype)
+        own.lone_energy = species.lone_energy
+        target.species.push_back(own)
 
 
 cdef void load_potential(Potential* target, compiled, simd.InstructionSet instruction_set):
@@ -160,6 +191,9 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     target.learned_cutoff = compiled.learned_cutoff
     if compiled.learned:
         load_learned(&target.learned, compiled, instruction_set)
+    if compiled.networks:
+        load_networks(&target.networks, compiled, instruction_set)
+    target.weak_coupling = WEAK_COUPLING
     target.d_bonds = simd.choose_d_bond_ops(instruction_set)
     target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
     target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

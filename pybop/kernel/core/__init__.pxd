@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport BlockOps, DBondOps, DescriptorOps, DescriptorSizes
+from ..simd cimport BlockOps, DBondOps, DescriptorOps, DescriptorSizes, Network, NetworkOps
 
 
 # Declared without `except +`: a failed allocation unwinds to `guarded`, and no call takes the GIL.
@@ -166,10 +166,15 @@ cdef cppclass LearnedSpecies:
 
 
 cdef cppclass LearnedTerms:
-    vector[LearnedSpecies] species  # empty if the model has no such terms
+    vector[LearnedSpecies] species  # empty unless the model's readout is a polynomial
     DescriptorSizes sizes
-    double weak_coupling  # eV
     DescriptorOps ops
+
+
+cdef cppclass Networks:
+    vector[Network] species  # empty unless the model's readout is a network
+    vector[Buffer] arrays  # that they point to
+    NetworkOps ops
 
 
 cdef cppclass Potential:
@@ -181,6 +186,8 @@ cdef cppclass Potential:
     int embeddings, environments
     vector[EmbeddingFunction] embedding_functions  # (embeddings + environments, elements)
     LearnedTerms learned
+    Networks networks
+    double weak_coupling  # eV; the descriptors of a chain fade below this b_1
 
     int moments, spins
     int depth  # moments // 2: the hops from an atom to the far end of its paths

@@ -1,9 +1,11 @@
-# The learned terms. pybop/model/_learned states their formulas. They come in three steps:
-# the neighbours' share of the inputs, then within each sweep the energy from the inputs and the
-# chain, and at the end the gradients by the neighbours. This room writes the Learned.
+# The learned terms. pybop/model/_learned states their formulas. This room writes the Learned.
 #
+# With a polynomial they come in three steps: the neighbours' share of the inputs, then within each
+# sweep the energy from the inputs and the chain, and at the end the gradients by the neighbours.
 # The descriptors (neighbours.pxi, chain_descriptors.pxi), the readout (polynomial.pxi) and the
 # grade (grade.pxi) know nothing of one another. They meet in atom_energy.pxi, through the inputs.
+#
+# A network (network.pxi) belongs to a local model, which has one sweep, so it does all within that.
 
 from libc.stdint cimport int32_t
 
@@ -35,12 +37,17 @@ cdef cppclass Learned:
     vector[Buffer] scratch  # (threads)
 
 
-cdef inline bint has_learned_terms(const Potential* potential) noexcept nogil:
+cdef inline bint has_polynomial(const Potential* potential) noexcept nogil:
     return potential.learned.species.size() > 0
+
+
+cdef inline bint has_learned_terms(const Potential* potential) noexcept nogil:
+    return has_polynomial(potential) or potential.networks.species.size() > 0
 
 
 # ---- The descriptors
 
+# It also makes room for all that the later steps write.
 cdef void project_neighbours(
     const Potential* potential, const Geometry* geometry, Learned* out
 ) noexcept nogil

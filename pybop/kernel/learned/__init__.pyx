@@ -8,12 +8,19 @@ from ..core cimport (
     MAX_CHAINS, DescriptorWeights, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start,
     sum_over_ranks,
 )
-from ..simd cimport DescriptorJob
+from ..geometry cimport species_of
+from ..simd cimport DescriptorJob, NetworkJob, NetworkOps, NetworkResult
 from ..spectrum cimport MOMENT_SIZE, NO_DERIVATIVES, Request
+
+
+cdef struct LearnedAtom:
+    double energy, grade
+
 
 include "products.pxi"
 include "neighbours.pxi"
 include "chain_descriptors.pxi"
 include "polynomial.pxi"
 include "grade.pxi"
+include "network.pxi"
 include "atom_energy.pxi"

@@ -1,8 +1,5 @@
 # The learned terms as a stage of the sweep.
 
-cdef struct LearnedAtom:
-    double energy, grade
-
 
 cdef LearnedAtom faded_energy(
     const DescriptorOps* ops, const LearnedSpecies* species, const double* inputs, int width,
@@ -24,7 +21,7 @@ cdef LearnedAtom faded_energy(
     return LearnedAtom(fade.factor * energy, grade)
 
 
-cdef LearnedAtom learned_energy(
+cdef LearnedAtom polynomial_energy(
     const Potential* potential, int element, const Chain* chains, const double* projections,
     Chain* by_chain, double* by_projection,
 ) noexcept nogil:
@@ -53,16 +50,21 @@ cdef bint evaluate_with_learned_terms(
 ) noexcept nogil:
     cdef const LearnedEnergy* stage = <LearnedEnergy*>state
     cdef Learned* out = stage.out
-    cdef size_t row = <size_t>atom * stage.potential.learned.sizes.projections
+    cdef LearnedAtom own
+    cdef size_t row
     cdef bint near_kink = stage.floor.evaluate(
         stage.floor.state, thread, atom, chains, request, by_chain, failure
     )
     if request == NO_DERIVATIVES:
         memset(by_chain, 0, MAX_CHAINS * sizeof(Chain))
-    cdef LearnedAtom own = learned_energy(
-        stage.potential, stage.geometry.elements[atom], chains, &out.projections[row], by_chain,
-        &out.by_projection[row],
-    )
+    if has_polynomial(stage.potential):
+        row = <size_t>atom * stage.potential.learned.sizes.projections
+        own = polynomial_energy(
+            stage.potential, stage.geometry.elements[atom], chains, &out.projections[row], by_chain,
+            &out.by_projection[row],
+        )
+    else:
+        own = network_energy(stage.potential, stage.geometry, thread, atom, chains, by_chain, out)
     out.energies[atom], out.grades[atom] = own.energy, own.grade
     return near_kink
 

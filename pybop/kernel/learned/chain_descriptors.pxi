@@ -16,7 +16,7 @@ cdef inline double share_of_chain(
 cdef void describe_chains(
     const Potential* potential, const Species* species, const Chain* chains, double* out
 ) noexcept nogil:
-    cdef double square, weight, weak = potential.learned.weak_coupling
+    cdef double square, weight, weak = potential.weak_coupling
     cdef int index, place
     memset(out, 0, (potential.moments - 1) * sizeof(double))
     for index in range(potential.spins * species.shells):
@@ -31,7 +31,7 @@ cdef void describe_chains_adjoint(
     const double* by_descriptor, Chain* out,
 ) noexcept nogil:
     """Adds to `out`."""
-    cdef double b1, share, inverse, part, by_damping, weak = potential.learned.weak_coupling
+    cdef double b1, share, inverse, part, by_damping, weak = potential.weak_coupling
     cdef int index, place
     for index in range(potential.spins * species.shells):
         b1, share = chains[index].b[1], share_of_chain(potential, species, index)

@@ -54,6 +54,12 @@ cdef void project_neighbours(
     cdef size_t element, index
     if not has_learned_terms(potential):
         return
+    out.energies.assign(geometry.owned, 0)
+    out.grades.assign(geometry.owned, 0)
+    out.gradients.resize(3 * geometry.neighbours.size())
+    out.scratch.resize(geometry.threads)
+    if not has_polynomial(potential):
+        return
     out.by_element.clear()
     for element in range(potential.species.size()):
         for index in range(geometry.atoms.size()):
@@ -61,9 +67,6 @@ cdef void project_neighbours(
                 out.by_element.push_back(geometry.atoms[index])
     out.projections.resize(<size_t>geometry.owned * potential.learned.sizes.projections)
     out.by_projection.resize(out.projections.size())
-    out.energies.assign(geometry.owned, 0)
-    out.grades.assign(geometry.owned, 0)
-    out.scratch.resize(geometry.threads)
     in_parallel(geometry.threads, run_share_of_groups, &task)
 
 
@@ -71,7 +74,5 @@ cdef void find_neighbour_gradients(
     const Potential* potential, const Geometry* geometry, Learned* out
 ) noexcept nogil:
     cdef NeighbourTask task = NeighbourTask(potential, geometry, True, out)
-    if not has_learned_terms(potential):
-        return
-    out.gradients.resize(3 * geometry.neighbours.size())
-    in_parallel(geometry.threads, run_share_of_groups, &task)
+    if has_polynomial(potential):
+        in_parallel(geometry.threads, run_share_of_groups, &task)

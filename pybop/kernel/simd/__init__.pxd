@@ -114,6 +114,39 @@ cdef extern from "simd/descriptors.h" namespace "pybop" nogil:
         void (*multiply)(const double*, const double*, int, int, bint, double*) noexcept nogil
 
 
+cdef extern from "simd/network.h" namespace "pybop" nogil:
+    enum:
+        CHANNELS, CHAIN_INPUTS, NEIGHBOUR_INPUTS, MAX_HIDDEN
+
+    struct Network:
+        int basis, hidden
+        const double* lengths
+        const void* radial
+        const void* first
+        const void* first_back
+        const void* second
+        const void* second_back
+        const void* biases
+        const void* output
+        const void* whitening
+        double lone_energy
+
+    struct NetworkJob:
+        const Network* network
+        const Neighbour* neighbours
+        int count
+        double chain[CHAIN_INPUTS]
+        void* scratch
+
+    struct NetworkResult:
+        double energy, grade
+        double by_chain[CHAIN_INPUTS]
+
+    struct NetworkOps:
+        size_t (*scratch_bytes)(int) noexcept nogil
+        NetworkResult (*evaluate)(const NetworkJob&, double*) noexcept nogil
+
+
 cdef bint is_supported(InstructionSet instructions) noexcept nogil
 
 # For atoms of at most so many orbitals. Blocks are `symmetric` if all atoms have a d shell alone.
@@ -124,5 +157,9 @@ cdef BlockOps choose_block_ops(
 cdef DBondOps choose_d_bond_ops(InstructionSet instructions) noexcept nogil
 
 cdef DescriptorOps choose_descriptor_ops(
+    InstructionSet instructions, bint single_precision
+) noexcept nogil
+
+cdef NetworkOps choose_network_ops(
     InstructionSet instructions, bint single_precision
 ) noexcept nogil

@@ -5,6 +5,7 @@ cdef extern from "simd/targets.h" namespace "pybop" nogil:
     BlockOps block_ops(InstructionSet, int, bint, bint)
     DBondOps d_bond_ops(InstructionSet)
     DescriptorOps descriptor_ops(InstructionSet, bint)
+    NetworkOps network_ops(InstructionSet, bint)
 
 
 cdef bint is_supported(InstructionSet instructions) noexcept nogil:
@@ -25,3 +26,9 @@ cdef DescriptorOps choose_descriptor_ops(
     InstructionSet instructions, bint single_precision
 ) noexcept nogil:
     return descriptor_ops(instructions, single_precision)
+
+
+cdef NetworkOps choose_network_ops(
+    InstructionSet instructions, bint single_precision
+) noexcept nogil:
+    return network_ops(instructions, single_precision)

@@ -5,6 +5,7 @@
 #include "blocks.h"
 #include "d_bonds.h"
 #include "descriptors.h"
+#include "network.h"
 
 namespace pybop {
 
@@ -21,6 +22,7 @@ inline bool processor_has(InstructionSet set) {
   BlockOps block_ops(int orbitals, bool symmetric, bool single_precision); \
   DBondOps d_bond_ops();                                                   \
   DescriptorOps descriptor_ops(bool single_precision);                     \
+  NetworkOps network_ops(bool single_precision);                           \
   }
 
 PYBOP_DECLARE_OPS(portable)
@@ -44,6 +46,10 @@ inline DBondOps d_bond_ops(InstructionSet set) { return PYBOP_FOR_SET(set, d_bon
 
 inline DescriptorOps descriptor_ops(InstructionSet set, bool single_precision) {
   return PYBOP_FOR_SET(set, descriptor_ops(single_precision));
+}
+
+inline NetworkOps network_ops(InstructionSet set, bool single_precision) {
+  return PYBOP_FOR_SET(set, network_ops(single_precision));
 }
 
 }  // namespace pybop

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import newton
 
 from ...calculator import BOP
-from ...model import Floats, Model, learned_subset
+from ...model import Floats, LearnedTerms, Model
 from ...structures import Geometry
 from .._tools.relaxation import NoResult
 
@@ -54,8 +54,8 @@ def with_skin(model: Model, shift: float) -> tuple[Model, dict[str, str]]:
         bond = model.bond(original[pair[0]], original[pair[1]])
         symbols = pair if original[pair[0]] == bond.symbols[0] else pair[::-1]
         bonds.append(bond._between(*symbols))
-    if learned := model.learned:
-        doubled = learned_subset(learned, 2 * model.symbols)
+    if isinstance(learned := model.learned, LearnedTerms):  # a network is local, and needs no skin
+        doubled = learned._subset(2 * model.symbols)
         named = zip(doubled.elements, [*model.symbols, *twin_of.values()], strict=True)
         learned = replace(doubled, elements=tuple(replace(e, symbol=name) for e, name in named))
     elements = (*model.elements, *twins)

@@ -5,6 +5,7 @@ import numpy as np
 from .._parameters import Model
 from .._values import Floats, Indices
 from .surroundings import Neighbours, PowerSpectrum, chain_descriptors, radial_sums
+from .terms import LearnedTerms
 
 
 def learned_energies(
@@ -15,7 +16,7 @@ def learned_energies(
     `elements` index the model's. `chains` is as for `chain_descriptors`. `ends` (pairs, 2) and
     `vectors` (pairs, 3) list every pair within the terms' cut-off, in both directions.
     """
-    assert model.learned
+    assert isinstance(model.learned, LearnedTerms)
     descriptors, readout, grade = (
         model.learned.descriptors,
         model.learned.readout,

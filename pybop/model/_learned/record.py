@@ -1,4 +1,4 @@
-"""What descriptors, readouts and grades share: a few sizes, and arrays for each element."""
+"""What descriptors, readouts and grades share: a few sizes, and arrays of numbers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import FieldError
 from .._values import Floats
+
+EVERY_ELEMENT = "all"  # in place of a symbol, for an array that they share
 
 
 class Size(NamedTuple):
@@ -21,13 +23,15 @@ class Size(NamedTuple):
 class Record:
     """One block of a file, whose keys follow from the declarations here.
 
-    The first index of every array is the element's. An array that is left out is zero.
+    The first index of an array is the element's, unless they share it. An array that is left out is
+    zero.
     """
 
     BLOCK: ClassVar[str]  # the key that opens the block
     KIND: ClassVar[str]  # and its value
     SIZES: ClassVar[dict[str, Size]]  # by field
     ARRAYS: ClassVar[dict[str, str]]  # a field -> its key
+    SHARED: ClassVar[dict[str, str]] = {}  # likewise
 
     symbols: tuple[str, ...]
 
@@ -37,23 +41,29 @@ class Record:
             object.__setattr__(self, name, int(getattr(self, name)))
         self._check()
         for name, shape in self.shapes().items():
-            array = np.zeros((len(self.symbols), *shape))
-            if (given := getattr(self, name)) is not None:
-                for own, symbol, values in zip(array, self.symbols, given, strict=True):
+            owners, given = self.owners(name), getattr(self, name)
+            array = np.zeros((len(owners), *shape))
+            if given is not None:
+                parts = [given] if name in self.SHARED else given
+                for own, symbol, values in zip(array, owners, parts, strict=True):
                     own[...] = self.shaped(name, symbol, values)
             array.flags.writeable = False
-            object.__setattr__(self, name, array)
+            object.__setattr__(self, name, array[0] if name in self.SHARED else array)
+
+    def owners(self, name: str) -> tuple[str, ...]:
+        """Whose parts an array has, as a file names them."""
+        return (EVERY_ELEMENT,) if name in self.SHARED else self.symbols
 
     def _check(self) -> None:
         """Whatever else must hold before the arrays are looked at."""
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of one element's arrays, by field."""
+        """By field, without the element's index."""
         raise NotImplementedError
 
     def shaped(self, name: str, symbol: str, values: ArrayLike) -> Floats:
         """One element's numbers for one array, checked."""
-        key, shape = self.ARRAYS[name], self.shapes()[name]
+        key, shape = (self.ARRAYS | self.SHARED)[name], self.shapes()[name]
         array = finite(key, symbol, values)
         if array.size != math.prod(shape):
             raise FieldError(

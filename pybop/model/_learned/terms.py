@@ -1,4 +1,4 @@
-"""The learned terms of a potential, as a model holds them and as the API reference shows them.
+"""Learned terms with a polynomial, as a model holds them and as the API reference shows them.
 
 The rest of pybop uses their three records: `descriptors`, `readout` and `grade`. Only this file
 lists the fields of all three side by side.
@@ -131,6 +131,15 @@ class LearnedTerms:
         element = self.symbols.index(symbol)
         return LearnedArrays(**{name: np.array(every[name][element]) for name in _ARRAYS})
 
+    def _subset(self, symbols: Sequence[str]) -> "LearnedTerms":
+        """Exact, since the sums over neighbours of the other elements are zero."""
+        if tuple(symbols) == self.symbols:
+            return self
+        kept = [self.symbols.index(symbol) for symbol in symbols]
+        descriptors, places = self.descriptors.subset(kept)
+        readout = self.readout.subset(kept, places)
+        return learned_terms(descriptors, readout, self.grade.of_elements(kept))
+
 
 def learned_terms(descriptors: Descriptors, readout: Polynomial, grade: Grade) -> LearnedTerms:
     every = vars(descriptors) | vars(readout) | vars(grade)
@@ -139,13 +148,3 @@ def learned_terms(descriptors: Descriptors, readout: Polynomial, grade: Grade) -
         for element, symbol in enumerate(descriptors.symbols)
     )
     return LearnedTerms(**{f.name: every[f.name] for f in fields(LearnedTerms)})
-
-
-def learned_subset(terms: LearnedTerms, symbols: Sequence[str]) -> LearnedTerms:
-    """Exact, since the sums over neighbours of the other elements are zero."""
-    if tuple(symbols) == terms.symbols:
-        return terms
-    kept = [terms.symbols.index(symbol) for symbol in symbols]
-    descriptors, places = terms.descriptors.subset(kept)
-    readout = terms.readout.subset(kept, places)
-    return learned_terms(descriptors, readout, terms.grade.of_elements(kept))

@@ -1,0 +1,1 @@
+"""The trainer of a network, by gradient descent. `start.py` and `shelf.py` need no JAX."""

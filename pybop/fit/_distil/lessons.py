@@ -1,0 +1,63 @@
+"""What a recipe's [distil] asks of the teacher, checked against the model's elements."""
+
+from collections.abc import Iterable
+
+from ase import Atoms
+
+from ...model import Model, suggestion
+from .._recipe.schema import DistilSection
+from .._start.elements import is_metal
+from .starts import KINDS, MOST_SOLUTES, Palette
+
+_CRYSTAL_WEIGHT = 2.0  # a crystal has few atoms, but sets the lattice and the elastic constants
+
+
+class Lessons:
+    def __init__(self, section: DistilSection, model: Model) -> None:
+        self.section, self.symbols = section, model.symbols
+
+        def known(key: str, words: Iterable[str]) -> tuple[str, ...]:
+            with section.place.blamed(key):
+                return tuple(model.element(word.capitalize()).symbol for word in words)
+
+        solutes = known("solutes", section.solutes)
+        if "solutes" not in section.given and any(map(is_metal, self.symbols)):
+            solutes = tuple(symbol for symbol in self.symbols if not is_metal(symbol))
+        hosts = tuple(symbol for symbol in self.symbols if symbol not in solutes)
+        families = tuple(known("families", own.split()) for own in section.families)
+        if not hosts or not all(families):
+            key = "families" if hosts else "solutes"
+            raise section.place.error(f"{key}: leaves no element to build a cell from", key)
+        self.palette = Palette(hosts, solutes, families)
+        self.kinds = section.kinds or tuple(KINDS)
+        for kind in set(self.kinds) - set(KINDS):
+            raise section.place.error(
+                f"kinds: there is no '{kind}'{suggestion(kind, KINDS)}", "kinds"
+            )
+        lone = section.free_atoms
+        self.lone_energies = dict(zip(known("free_atoms", lone), lone.values(), strict=True))
+        self._outranked = [
+            (set(known("outranked", k.split())), w) for k, w in section.outranked.items()
+        ]
+        self._without_crystals = set(known("without_crystals", section.without_crystals))
+        self._apart = [set(known("apart", pair.split("-"))) for pair in section.apart]
+
+    @property
+    def shares(self) -> dict[str, list[float]]:
+        """By element, the least and the most that the cells have."""
+        palette, shares = self.palette, {}
+        most = MOST_SOLUTES / (1 + MOST_SOLUTES) if palette.solutes else 0.0
+        for symbol in palette.hosts:
+            shares[symbol] = [0.0 if palette.hosts[1:] else 1 - most, 1.0]
+        return shares | {symbol: [0.0, most] for symbol in palette.solutes}
+
+    def weight_of(self, atoms: Atoms, kind: str) -> float:
+        """A factor on a cell's squared errors."""
+        symbols = atoms.symbols.species()
+        if kind == "crystal" and len(symbols) == 1 and symbols <= self._without_crystals:
+            return 0.0
+        weight = min((w for elements, w in self._outranked if symbols <= elements), default=1.0)
+        return weight * (_CRYSTAL_WEIGHT if kind == "crystal" else 1)
+
+    def is_apart(self, atoms: Atoms) -> bool:
+        return any(pair <= atoms.symbols.species() for pair in self._apart)

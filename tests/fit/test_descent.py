@@ -1,0 +1,276 @@
+"""The trainer of networks, and distillation. EMT and BOPs are the teachers."""
+
+import shutil
+
+import jax
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import bulk, fcc111
+from ase.calculators.calculator import CalculationFailed
+from ase.calculators.emt import EMT
+from ase.calculators.singlepoint import SinglePointCalculator
+from ase.io import read, write
+from helpers import attach
+from learned_models import random_network
+
+from pybop import BOP
+from pybop._checks import Bounds
+from pybop._output import Journal
+from pybop.fit import RecipeError, _plan, fit_potential, read_recipe
+from pybop.fit._data.labels import QUANTITIES
+from pybop.fit._descent import trainer
+from pybop.fit._descent.batches import filled
+from pybop.fit._descent.optimiser import optimiser
+from pybop.fit._distil.starts import KINDS, Palette, random_start
+from pybop.fit._loss.loss import Weighting
+from pybop.materials import compute_properties, find_crystal
+from pybop.model import load_model, write_models
+
+pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
+
+NO_HARDENING = "[harden]\nrounds = 0\n"
+COPPER = """format = 3
+[network]
+elements = "Cu"
+hidden = 16
+basis = 8
+batch = 64
+steps = 500
+[[data]]
+file = "low.extxyz"
+[[data]]
+file = "high.extxyz"
+[[crystal]]
+structure = "fcc"
+elements = "Cu"
+a = 3.59
+targets = { cohesive_energy = [3.5, 0.02], C44 = [100, 1] }
+"""
+ZEROS = {"low": -3.0, "high": 40.0}  # of the two sources, in eV
+
+
+def write_copper(folder):
+    for seed, (name, zero) in enumerate(ZEROS.items()):
+        rng, cells = np.random.default_rng(seed), []
+        for _ in range(20):
+            atoms = bulk("Cu", a=rng.uniform(3.5, 3.7), cubic=True).repeat((2, 2, 1))
+            atoms.rattle(rng.uniform(0.03, 0.12), rng=rng)
+            atoms.calc = EMT()
+            labels = {"forces": atoms.get_forces(), "stress": atoms.get_stress()}
+            energy = atoms.get_potential_energy() + zero * len(atoms)
+            atoms.calc = SinglePointCalculator(atoms, energy=energy, **labels)
+            cells.append(atoms)
+        write(folder / f"{name}.extxyz", cells)
+    return recipe_in(folder, COPPER + NO_HARDENING)
+
+
+def recipe_in(folder, text):
+    (path := folder / "network.toml").write_text(text)
+    return path
+
+
+@pytest.fixture(scope="module")
+def copper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("copper")
+    return fit_potential(write_copper(folder), output=folder / "fit")
+
+
+@pytest.mark.long
+def test_network_learns_cells_that_it_has_not_seen(copper):
+    tests = [row for row in copper.report["errors"] if row["split"] == "test"]
+    assert len(tests) == 2
+    for row in tests:  # the forces are about 0.7 eV/A
+        assert row["forces"] < 0.04 and row["energy"] < 0.005 and row["stress"] < 0.7
+    assert load_model(copper.folder / "network.bx") == copper.model
+    assert not (copper.folder / "prepared.sqlite").exists()
+
+
+@pytest.mark.long
+def test_each_source_finds_its_zero(copper):
+    for name, zero in ZEROS.items():  # EMT gives the crystal no energy
+        assert copper.report["offsets"][name]["Cu"] == pytest.approx(zero + 3.5, abs=0.04)
+
+
+@pytest.mark.long
+def test_target_wins_over_the_data(copper):
+    def c44(calculator):
+        return compute_properties(find_crystal(calculator, "Cu"), calculator).values["C44"]
+
+    assert c44(EMT()) < 92
+    assert c44(BOP(copper.model)) == pytest.approx(100, abs=3)
+
+
+@pytest.mark.long
+def test_grade_notices_what_bulk_cells_lack(copper):
+    perfect = bulk("Cu", a=3.59, cubic=True).repeat(3)
+    rattled = perfect.copy()
+    rattled.rattle(0.05)
+    slab = fcc111("Cu", (2, 2, 6), a=3.59, vacuum=6)
+    grades = [BOP(copper.model).get_extrapolation_grades(a) for a in (rattled, perfect[1:], slab)]
+    assert grades[0].max() < 1 < min(grades[1].max(), grades[2].max())
+
+
+@pytest.mark.long
+def test_interrupted_fit_ends_as_an_unbroken_one(copper, tmp_path, monkeypatch):
+    recipe, step, steps = write_copper(tmp_path), trainer._step, []
+
+    def counting(*arguments):
+        steps.append(1)
+        if len(steps) == 250:
+            raise KeyboardInterrupt
+        return step(*arguments)
+
+    monkeypatch.setattr(trainer, "_step", counting)
+    monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        fit_potential(recipe, output=tmp_path / "fit")
+    for _ in range(2):
+        assert fit_potential(recipe, output=tmp_path / "fit").model == copper.model
+        assert len(steps) == 250 + 300
+    (tmp_path / "fit" / "networks.sqlite").unlink()
+    with pytest.raises(ValueError, match="the network of round/1 is missing from the folder"):
+        fit_potential(recipe, output=tmp_path / "fit")
+
+
+@pytest.mark.long
+def test_tuning_obeys_a_bound(copper, tmp_path):
+    write_copper(tmp_path)
+    shutil.copy(copper.folder / "network.bx", tmp_path / "start.bx")
+    text = COPPER.replace('elements = "Cu"\nhidden = 16\nbasis = 8', "rate = 2e-3")
+    recipe = read_recipe(recipe_in(tmp_path, f'{text}[start]\npotential = "start.bx"'), None)
+    cells = [Atoms("Cu2", [(0, 0, 0), (0, 0, r)]) for r in (1.5, 2.2)]
+
+    def rise(model):
+        return -np.diff([attach(atoms, model).get_potential_energy() for atoms in cells])[0]
+
+    least = rise(copper.model) + 1
+    bounds = [Bounds("steep", cells, np.array([[1.0, -1]]), np.array([least]), 0.05)]
+    loss = recipe.aims.loss(Weighting(5, quantities=QUANTITIES, shared=True))
+    descent = trainer.DescentTrainer(recipe.network, recipe.model, 0, Journal())
+    trained = descent.train(recipe.model, loss, bounds, "round/1")
+    assert rise(trained.model) > least - 0.05 and trained.held == ("steep",)
+    assert trained.loss < 2 * copper.report["loss"]
+
+
+@pytest.mark.long
+def test_divergence_is_an_error(copper, tmp_path, monkeypatch):
+    step = trainer._step
+    monkeypatch.setattr(trainer, "_step", lambda *given: step(*given[:3], np.float32(np.nan)))
+    with pytest.raises(RecipeError, match="rate: the training has diverged"):
+        fit_potential(write_copper(tmp_path))
+
+
+DISTIL = """format = 3
+[network]
+elements = ["Cu", "Ni", "Al"]
+hidden = 16
+batch = 100
+steps = [400, 400]
+[distil]
+atoms = [6000, 600]
+kinds = ["bulk", "vacancies", "liquid", "collision", "slab"]
+test = 0.2
+checks = 1
+apart = "Al-Ni"
+"""
+
+
+@pytest.mark.long
+def test_distillation(tmp_path):
+    recipe, teacher = recipe_in(tmp_path, DISTIL + NO_HARDENING), EMT()
+    fit = fit_potential(recipe, output=tmp_path / "fit", calculator=teacher)
+    rows = {(row["group"], row["split"]): row for row in fit.report["errors"]}
+    assert {("teacher dynamics", "train"), ("teacher check", "train")} <= rows.keys()
+    assert ("teacher apart", "train") not in rows and ("teacher apart", "test") in rows
+    assert rows["teacher bulk", "test"]["forces"] < 0.15  # of about 1 eV/A
+    crystal = bulk("Cu")
+    cohesion = teacher.get_potential_energy(crystal) - teacher.get_potential_energy(Atoms("Cu"))
+    assert BOP(fit.model).get_potential_energy(crystal) == pytest.approx(cohesion, abs=0.05)
+
+    labelled = read(tmp_path / "fit" / "labels-1-1.extxyz")
+    assert labelled.get_forces() == pytest.approx(EMT().get_forces(labelled.copy()), abs=1e-4)
+    teacher.calculate = None  # a finished fit asks for nothing more
+    assert fit_potential(recipe, output=tmp_path / "fit", calculator=teacher).model == fit.model
+
+
+def test_teacher_that_always_fails_is_an_error(tmp_path):
+    class Failing(EMT):
+        def calculate(self, *arguments):
+            raise CalculationFailed("no convergence")
+
+    text = DISTIL + "free_atoms = { Cu = 0, Ni = 0, Al = 0 }"
+    with pytest.raises(RecipeError, match="no usable label for 100 cells in a row"):
+        fit_potential(recipe_in(tmp_path, text), calculator=Failing())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_cells_are_seeded_and_suit_the_floor(kind):
+    palette = Palette(("Ti", "W", "Ni", "Al"), ("H",))
+    calculator = BOP(random_network(*palette.hosts, *palette.solutes))
+    for seed in range(4):
+        first, again = (random_start(np.random.default_rng(seed), palette, [kind]) for _ in "12")
+        assert first.atoms == again.atoms
+        assert first.atoms.symbols.count("H") <= len(first.atoms) / 2
+        assert np.isfinite(calculator.get_forces(first.atoms)).all()
+
+
+def test_batches_hold_every_part_once():
+    counts = np.random.default_rng(0).integers(1, 30, (200, 4))
+    batches = list(filled(range(200), counts, np.full(4, 100)))
+    assert sorted(part for own in batches for part in own) == list(range(200))
+    assert all((counts[own].sum(axis=0) <= 100).all() for own in batches)
+    assert len(batches) < 1.3 * counts.sum(axis=0).max() / 100
+
+
+@pytest.mark.slow
+def test_optimiser_finds_the_end_of_a_narrow_valley():
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    curvature = turn @ np.diag(np.geomspace(1e-4, 1, 8)) @ turn.T
+    weights = {"offsets": jax.numpy.array(rng.normal(size=(8, 3)))}  # these do not decay
+    state = optimiser().init(weights)
+    for step in range(2000):
+        gradients = {"offsets": curvature @ weights["offsets"]}
+        weights, state = trainer._step(weights, state, gradients, 0.05 * (1 - step / 2000))
+    assert np.linalg.norm(weights["offsets"]) < 0.01  # from 4.6
+
+
+W_NETWORK = '[network]\nelements = "W"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("[network]", "needs these, or else one potential"),
+        (W_NETWORK + "hidden = 40", "line 3.*no multiple of 16"),
+        (W_NETWORK + "steps = []", "line 3.*needs a number, or a list"),
+        (W_NETWORK + "[learned]", r"cannot go with \[network\]"),
+        (W_NETWORK + "[start]\nsettings = {}", "takes only a potential"),
+        ('[network]\n[start]\npotential = "W_v2"', "'W_v2' has no network"),
+        ('[network]\nbasis = 3\n[start]\npotential = "given.bx"', "line 2.*basis: is that of"),
+        ("[learned]\n[distil]", r"it needs \[network\]"),
+        (W_NETWORK + "[distil]", "needs a calculator as its teacher"),
+        (W_NETWORK + "[distil]\natoms = [1, 1]", "more rounds than"),
+        (W_NETWORK + '[distil]\nkinds = "slap"', "line 4.*there is no 'slap'.*slab"),
+        (W_NETWORK + '[distil]\nsolutes = "W"', "line 4.*leaves no element"),
+        (W_NETWORK + '[distil]\napart = "W-Mo"', "line 4.*Mo"),
+    ],
+)
+def test_bad_recipe(text, complaint, tmp_path):
+    write_models(tmp_path / "given.bx", random_network("W", hidden=16, basis=2))
+    with pytest.raises(RecipeError, match=complaint):
+        fit_potential(recipe_in(tmp_path, text))
+
+
+def test_element_without_cells_is_refused(tmp_path):
+    write_copper(tmp_path)
+    text = COPPER.replace('elements = "Cu"\nhidden', 'elements = ["Cu", "Ag"]\nhidden')
+    with pytest.raises(RecipeError, match="no structure to train on has any Ag"):
+        fit_potential(recipe_in(tmp_path, text))
+
+
+def test_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(_plan, "find_spec", lambda name: None)
+    with pytest.raises(RecipeError, match=r"pair-bop\[fit\]"):
+        fit_potential(recipe_in(tmp_path, W_NETWORK))
