@@ -101,9 +101,8 @@ def _run(
     inventories: list[dict[str, Any]],
     calculator: BaseCalculator | None,
 ) -> Fit:
-    outcome, hardened, taught = (_train_network if recipe.network else _train)(
-        recipe, journal, calculator
-    )
+    train = _train_network if recipe.network else _train
+    outcome, hardened, taught = train(recipe, journal, calculator)
     sources = recipe.sources + taught
     model = _stating_what_was_held(outcome, recipe.aims.zero)
     finished = _stating_moments(recipe, model)
@@ -186,11 +185,8 @@ def _train_network(recipe: Recipe, journal: Journal, calculator: BaseCalculator 
     with closing(DescentTrainer(section, model, seed, journal)) as trainer:
         distiller = None
         if recipe.lessons and calculator:
-            distiller, calculator = (
-                Distiller(trainer, recipe.lessons, calculator, seed, journal),
-                None,
-            )
-        rounds = Rounds(recipe.harden, seed, journal, calculator)
+            distiller = Distiller(trainer, recipe.lessons, calculator, seed, journal)
+        rounds = Rounds(recipe.harden, seed, journal, None if distiller else calculator)
         trained, hardened = rounds.run(distiller or trainer, model, loss, aims.targets)
     if journal.folder:
         (journal.folder / CELLS_FILE).unlink()

@@ -16,6 +16,7 @@ class NetworkSpecies:
     biases: Floats
     output: Floats
     whitening: Floats
+    coordination: Floats
     lone_energy: float
 
 
@@ -34,6 +35,7 @@ def compile_network(terms: NetworkTerms) -> tuple[NetworkSpecies, ...]:
                 biases=network.biases[element],
                 output=network.output[element],
                 whitening=terms.grade.square(element).T,
+                coordination=terms.grade.coordination[element],
                 lone_energy=network.lone_energy(element),
             )
         )

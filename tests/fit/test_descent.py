@@ -107,8 +107,10 @@ def test_grade_notices_what_bulk_cells_lack(copper):
     rattled = perfect.copy()
     rattled.rattle(0.05)
     slab = fcc111("Cu", (2, 2, 6), a=3.59, vacuum=6)
-    grades = [BOP(copper.model).get_extrapolation_grades(a) for a in (rattled, perfect[1:], slab)]
-    assert grades[0].max() < 1 < min(grades[1].max(), grades[2].max())
+    for mode in "exact", "fast":
+        calculator = BOP(copper.model, mode=mode)
+        grades = [calculator.get_extrapolation_grades(a) for a in (rattled, perfect[1:], slab)]
+        assert grades[0].max() < 1 < min(grades[1].max(), grades[2].max())
 
 
 @pytest.mark.long
@@ -249,6 +251,7 @@ W_NETWORK = '[network]\nelements = "W"\n'
         (W_NETWORK + "[start]\nsettings = {}", "takes only a potential"),
         ('[network]\n[start]\npotential = "W_v2"', "'W_v2' has no network"),
         ('[network]\nbasis = 3\n[start]\npotential = "given.bx"', "line 2.*basis: is that of"),
+        ('[learned]\nkeep = true\n[start]\npotential = "given.bx"', "cannot keep a network"),
         ("[learned]\n[distil]", r"it needs \[network\]"),
         (W_NETWORK + "[distil]", "needs a calculator as its teacher"),
         (W_NETWORK + "[distil]\natoms = [1, 1]", "more rounds than"),

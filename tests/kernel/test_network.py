@@ -17,7 +17,7 @@ from pybop.fit._descent.draws import Part
 from pybop.fit._descent.shelf import Shelf
 from pybop.fit._loss.loss import WeightedCell
 from pybop.kernel import available_instruction_sets
-from pybop.model import Function
+from pybop.model import Channels, Function
 
 pytestmark = pytest.mark.filterwarnings("ignore::pybop.ExtrapolationWarning")
 
@@ -62,9 +62,12 @@ def by_the_trainer(model, cells):
         batch = {k: v.astype(float) if v.dtype.kind == "f" else v for k, v in batch.items()}
         found = jax.device_get(jax.jit(energy.predict)(weights, batch))
     grades = np.zeros(room[0] + 1)
-    blocks = batch["block_atoms"], batch["block_element"], found.last_layers
-    for atoms, element, layers in zip(*blocks, strict=True):
-        grades[atoms] = np.linalg.norm(layers @ model.learned.grade.square(element).T, axis=1)
+    blocks = batch["block_atoms"], batch["block_element"], found.features
+    for atoms, element, features in zip(*blocks, strict=True):
+        (inputs, last), grade = np.hsplit(features, [Channels.count]), model.learned.grade
+        leverage = np.linalg.norm(last @ grade.square(element).T, axis=1)
+        coordination = inputs @ grade.coordination[element, :-1] + grade.coordination[element, -1]
+        grades[atoms] = np.maximum(leverage, abs(coordination)) * inputs.any(axis=1)
     for k, part in enumerate(parts):
         own = np.flatnonzero(batch["atom_cell"] == k)
         yield store[part.keys[0]].floor + np.append(found.cells[k], found.forces[own]), grades[own]
@@ -129,6 +132,7 @@ def test_order_and_orientation_do_not_matter():
 def test_lone_atom_has_no_energy(symbol):
     atoms = attach(Atoms(symbol), random_network(*SYMBOLS))
     assert atoms.get_potential_energy() == pytest.approx(0, abs=1e-12)
+    assert atoms.calc.get_extrapolation_grades(atoms) == [0]
 
 
 @pytest.mark.parametrize("pair", [("W", "W"), ("Ti", "Ni"), ("Al", "W"), ("Ni", "H"), ("H", "H")])

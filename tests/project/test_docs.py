@@ -171,7 +171,8 @@ def test_equations_of_the_theory_give_the_bond_energy():
 
 
 def test_every_key_of_a_recipe_is_described():
-    page = "".join((ROOT / "docs" / f"{n}.md").read_text() for n in ("fitting", "training-data"))
+    names = "fitting", "training-data", "networks"
+    page = "".join((ROOT / "docs" / f"{name}.md").read_text() for name in names)
     code = " ".join(re.findall(r"```.*?```|`.*?`", page, re.S))
     classes = [item for item in vars(_schema).values() if isinstance(item, type)]
     keys = {key for item in classes if issubclass(item, Section) for key in item.model_fields}

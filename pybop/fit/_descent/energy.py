@@ -21,7 +21,7 @@ class Prediction(NamedTuple):
 
     cells: Array  # (cells, 7): the energy and the stresses
     forces: Array
-    last_layers: Array  # (blocks, BLOCK, hidden)
+    features: Array  # (blocks, BLOCK, count + hidden): the squashed descriptors and the last layer
 
 
 class Details(NamedTuple):
@@ -33,23 +33,20 @@ class Details(NamedTuple):
 def _atom_energies(
     weights: Tree, vectors: Array, chains: Array, batch: Tree
 ) -> tuple[Array, Array]:
-    """And the last layers."""
-    found, slots, element = (
-        descriptors(weights, vectors, batch),
-        batch["block_atoms"],
-        batch["block_element"],
-    )
-    squashed = found * jax.lax.rsqrt(1 + (found / _INPUT_LIMIT) ** 2)
+    """And their features."""
+    found = descriptors(weights, vectors, batch)
+    slots, element = batch["block_atoms"], batch["block_element"]
+    squashed = take(found * jax.lax.rsqrt(1 + (found / _INPUT_LIMIT) ** 2), slots)
     first, second = (
         jnp.tensordot(weights["mixture"][element], weights[name], 1) for name in ("first", "second")
     )
     biases, output = weights["biases"][element][:, :, None], weights["output"][element][:, None]
     from_chain = take(chains, slots) @ weights["chain_weights"][element]
-    hidden = activation(take(squashed, slots) @ first + from_chain + biases[:, 0])
+    hidden = activation(squashed @ first + from_chain + biases[:, 0])
     last = activation(hidden @ second + biases[:, 1])
     alone = activation(activation(biases[:, 0]) @ second + biases[:, 1])
     learned = add_up(((last - alone) * output).sum(axis=2).ravel(), slots.ravel(), len(found))
-    return found[:, 0] + learned, last
+    return found[:, 0] + learned, jnp.concatenate([squashed, last], axis=2)
 
 
 def predict(weights: Tree, batch: Tree) -> Prediction:
@@ -57,11 +54,11 @@ def predict(weights: Tree, batch: Tree) -> Prediction:
     atoms, cells = len(atom_cell), len(batch["cell_volume"])
 
     def total(vectors: Array, chains: Array) -> tuple[Array, tuple[Array, Array]]:
-        energies, last = _atom_energies(weights, vectors, chains, batch)
-        return energies.sum(), (energies, last)
+        energies, features = _atom_energies(weights, vectors, chains, batch)
+        return energies.sum(), (energies, features)
 
     vectors = batch["row_vectors"]
-    (by_vector, by_chain), (energies, last) = jax.grad(total, (0, 1), has_aux=True)(
+    (by_vector, by_chain), (energies, features) = jax.grad(total, (0, 1), has_aux=True)(
         vectors, batch["atom_chain"]
     )
     by_neighbour = by_vector.swapaxes(1, 2).reshape(-1, 3)
@@ -79,9 +76,8 @@ def predict(weights: Tree, batch: Tree) -> Prediction:
     by_strain = add_up(jnp.stack(products, axis=1), row_atom, atoms)
     by_strain += (by_chain[..., None] * batch["atom_by_strain"]).sum(axis=1)
     stresses = add_up(by_strain, atom_cell, cells) / batch["cell_volume"][:, None]
-    return Prediction(
-        jnp.column_stack([add_up(energies, atom_cell, cells), stresses]), forces, last
-    )
+    of_cells = jnp.column_stack([add_up(energies, atom_cell, cells), stresses])
+    return Prediction(of_cells, forces, features)
 
 
 def batch_loss(weights: Tree, offsets: Array, batch: Tree) -> tuple[Array, Details]:

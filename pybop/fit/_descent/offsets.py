@@ -39,9 +39,8 @@ def _equations(
 
     def bound_atoms(key: str) -> Floats:
         own = problem.store[key]
-        return (
-            np.bincount(own.atoms["element"][np.unique(own.rows["atom"])], minlength=elements) * 1.0
-        )
+        bound = own.atoms["element"][np.unique(own.rows["atom"])]
+        return np.bincount(bound, minlength=elements).astype(float)
 
     for k, energy, residual in zip(found.parts, found.energies, found.sums, strict=True):
         keys, aim = problem.parts[k].keys, problem.parts[k].aim

@@ -6,6 +6,7 @@ data lacks still learns from pairs like it.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -77,7 +78,7 @@ def changed(start: Tree, changes: Tree) -> Tree:
     vectors = c["common_vectors"] + c["own_vectors"]
     vectors += jnp.tensordot(embedding, c["vectors_out"], 1) / 4
     scales = radial_scales(start["own_radial"].shape[1])
-    added = {
+    added: dict[str, Any] = {
         "pair_mixture": pairs @ c["pair_out"] / 2,
         "shared_radial": scales * c["shared_radial"],
         "own_radial": scales * c["own_radial"],

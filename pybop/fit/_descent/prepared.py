@@ -67,7 +67,7 @@ class Prepared:
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Prepared":
-        sizes, parts = np.frombuffer(content, "i8", 3), []
+        sizes, parts = np.frombuffer(content, "i8", 3), list[Table]()
         start, counts = sizes.nbytes, (1 + FIRST_FORCE + 3 * sizes[0], *sizes)
         for kind, count in zip((np.dtype(float), ATOM, ROW, LINK), counts, strict=True):
             parts.append(np.frombuffer(content, kind, count, start))

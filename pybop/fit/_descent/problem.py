@@ -31,7 +31,7 @@ def gradient(changes: Tree, start: Tree, batch: Batch) -> tuple[tuple[Array, Det
 
     def loss(own: Tree) -> tuple[Array, Details]:
         weights = changed(start, own)
-        return batch_loss(weights, weights["offsets"], batch)  # type: ignore[arg-type]
+        return batch_loss(weights, weights["offsets"], batch)
 
     return jax.value_and_grad(loss, has_aux=True)(changes)  # type: ignore[no-any-return]
 
@@ -41,7 +41,7 @@ class Measured(NamedTuple):
     losses: Floats
     sums: Floats  # as in `Details`
     energies: Floats  # of each part's first cell, with the floor
-    last_layers: list[Floats]  # by element: (its atoms, hidden)
+    features: list[Floats]  # by element, for each of its atoms, as in `Prediction`
 
 
 class Problem:
@@ -105,7 +105,8 @@ class Problem:
         packer = Packer(self.store, self._capacity, elements, offsets)
         order: list[int] = []
         numbers = [np.zeros((3, 0))]
-        layers = [[np.zeros((0, terms.readout.hidden), "f4")] for _ in range(elements)]
+        width = terms.descriptors.count + terms.readout.hidden
+        features = [[np.zeros((0, width), "f4")] for _ in range(elements)]
         for own in filled(parts, self._counts, self._capacity):
             chosen = [self.parts[k] for k in own]
             batch = packer.pack(chosen, np.ones(len(own)))
@@ -116,11 +117,11 @@ class Problem:
             numbers.append(np.array([found.losses[: len(own)], found.sums[: len(own)], energies]))
             order += own
             is_atom = batch["block_atoms"] < len(batch["atom_cell"])
-            blocks = batch["block_element"], found.prediction.last_layers, is_atom
+            blocks = batch["block_element"], found.prediction.features, is_atom
             for element, block, used in zip(*blocks, strict=True):
-                layers[element].append(block[used])
+                features[element].append(block[used])
         losses, sums, energies = np.hstack(numbers)
-        return Measured(order, losses, sums, energies, list(map(np.vstack, layers)))
+        return Measured(order, losses, sums, energies, list(map(np.vstack, features)))
 
 
 def _kinds_in(cell: WeightedCell) -> list[Any]:

@@ -14,7 +14,7 @@ from .._start.elements import is_metal
 from .._start.network import network_floor, size_of
 
 _LEAST_SIZE = 2.0  # A, for the cut-off: a light atom acts well beyond its short bonds
-_LAYER_RANK, _PAIR_RANK = 16, 32  # at most; with them, a file of 32 elements stays under 4 MB
+_LAYER_RANK, _PAIR_RANK = 12, 32  # at most; with them, a file of 32 elements stays under 4 MB
 _PERIOD_ENDS = 0, 2, 10, 18, 36, 54, 86, 118
 
 

@@ -18,7 +18,7 @@ from .._loss.loss import Loss, Offset, by_source
 from .._loss.trainer import Trained
 from .._recipe.schema import NetworkSection
 from .descriptors import Tree
-from .grading import leverage_of
+from .grading import grading_arrays
 from .offsets import first_offsets
 from .optimiser import optimiser
 from .parameters import changed, no_changes, weights_of, with_weights
@@ -28,10 +28,8 @@ from .shelf import CELLS_FILE, NETWORKS_FILE, Shelf
 
 _STRETCH = 100  # steps that have one seed, and after which a checkpoint may come
 _CHECKPOINT_SECONDS = 60
-_WARM_UP, _DECLINE = (
-    200,
-    0.85,
-)  # steps at most; the last share of them, in which the rate falls to 0
+_WARM_UP = 200  # steps at most
+_DECLINE = 0.85  # the last share of the steps, in which the rate falls to 0
 _HARDENING = 0.2  # of the last round's steps and rate, for each round beyond it
 
 
@@ -49,9 +47,8 @@ def _step(changes: Tree, state: Any, gradients: Tree, rate: float) -> tuple[Tree
 class DescentTrainer:
     def __init__(self, section: NetworkSection, start: Model, seed: int, journal: Journal) -> None:
         self._section, self._seed, self._journal = section, seed, journal
-        self._cells, self._networks = (
-            Shelf(journal.folder and journal.folder / name) for name in (CELLS_FILE, NETWORKS_FILE)
-        )
+        self._cells = Shelf(journal.folder and journal.folder / CELLS_FILE)
+        self._networks = Shelf(journal.folder and journal.folder / NETWORKS_FILE)
         self._store = Store(start, self._cells)
         self._lineages: dict[NetworkTerms, _Lineage] = {}
         self.rounds = len(section.steps)
@@ -65,7 +62,7 @@ class DescentTrainer:
             found = self._journal.once(key, partial(self._round, terms, lineage, loss, bounds, key))
         if (arrays := self._load(key)) is None:
             raise ValueError(f"the network of {key} is missing from the folder; ask to overwrite")
-        grade = replace(terms.grade, grade_matrix=arrays["grade_matrix"])
+        grade = replace(terms.grade, **{name: arrays[name] for name in terms.grade.shapes()})
         terms = replace(with_weights(terms, arrays), grade=grade)
         offsets = {(o, s): value for o, own in found["offsets"].items() for s, value in own.items()}
         self._lineages[terms] = _Lineage(lineage.rounds + 1, offsets)
@@ -94,8 +91,7 @@ class DescentTrainer:
         moved = np.add(list(offsets.values()), weights["offsets"])
         terms, offsets = with_weights(terms, weights), dict(zip(offsets, moved, strict=True))
         found = problem.measure(terms, offsets, sample)
-        grade = leverage_of(terms.symbols, found.last_layers)
-        self._save(key, weights_of(terms) | {"grade_matrix": grade.grade_matrix})
+        self._save(key, weights_of(terms) | grading_arrays(found.features))
         held = dict.fromkeys(problem.parts[k].bound for k in near)
         return {"offsets": by_source(offsets), "loss": problem.loss_of(found), "held": list(held)}
 
@@ -129,7 +125,7 @@ class DescentTrainer:
         done, saved_at, losses = 0, time.monotonic(), []
         if saved := self._load(f"{key}/descent"):
             done = int(saved.pop("done"))
-            both = layout.unflatten(jax.device_put(list(saved.values())))
+            both = jax.tree.unflatten(layout, jax.device_put(list(saved.values())))
         for first in counted(range(done, len(rates), _STRETCH), "hundreds of steps"):
             rng, own = np.random.default_rng([self._seed, number, first]), rates[first:][:_STRETCH]
             batches = problem.drawn(rng, len(own), len(terms.symbols), offsets)

@@ -104,16 +104,15 @@ class Distiller:
         def check(rng: Generator) -> list[Atoms]:
             return list(self._labelled(from_check(rng, student, palette), "check"))
 
-        jobs = [partial(self._filled, self._random, size) for size in _chunks(wanted - explored)]
+        jobs: list[Callable[[Generator], list[Atoms]]] = []
+        jobs += [partial(self._filled, self._random, size) for size in _chunks(wanted - explored)]
         jobs += [partial(self._filled, dynamics, size) for size in _chunks(explored)]
+        jobs += [check] * (section.checks if number > 1 else 0)
         progress.info("  the teacher labels %d atoms", wanted)
         with unwarned():
-            checks = [check] * (section.checks if number > 1 else 0)
-            for index, job in enumerate(counted([*jobs, *checks], "files")):
-                self._take(
-                    f"{number}-{index + 1}",
-                    partial(job, np.random.default_rng([self._seed, number, index])),
-                )
+            for index, job in enumerate(counted(jobs, "files")):
+                rng = np.random.default_rng([self._seed, number, index])
+                self._take(f"{number}-{index + 1}", partial(job, rng))
 
     def _labelled(self, cells: Iterable[Atoms], kind: str) -> Iterator[Atoms]:
         return filter(None, (self._labeller.label(atoms, kind) for atoms in cells))

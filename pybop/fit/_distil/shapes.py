@@ -10,10 +10,13 @@ from typing import TypeVar
 import numpy as np
 from ase import Atoms
 from ase.build import bulk, make_supercell, minimize_tilt, surface
+from ase.cell import Cell
 from ase.spacegroup import crystal
 from matscipy.neighbours import neighbour_list
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
+
+from ...model import Indices
 
 Key = TypeVar("Key")
 
@@ -62,17 +65,20 @@ def supercell(rng: Generator, primitive: Atoms, size: int) -> Atoms:
     """Of about this many atoms, in one of the more compact of a few random shapes."""
     cells = max(1, round(size / len(primitive)))
 
-    def shape() -> np.ndarray:
+    def shape() -> Indices:
         a = rng.choice([k for k in range(1, cells + 1) if cells % k == 0])
         b = rng.choice([k for k in range(1, cells + 1) if cells // a % k == 0])
         c = cells // (a * b)
         return np.array([[a, rng.integers(b), rng.integers(c)], [0, b, rng.integers(c)], [0, 0, c]])
 
-    def reduced(matrix: np.ndarray) -> np.ndarray:
-        return type(primitive.cell)(matrix @ primitive.cell).minkowski_reduce()[1] @ matrix
+    def reduced(matrix: Indices) -> Indices:
+        change: Indices = Cell(matrix @ primitive.cell).minkowski_reduce()[1]
+        return change @ matrix
 
     shapes = [reduced(shape()) for _ in range(1 if size < 12 else 4)]
-    return make_supercell(primitive, min(shapes, key=lambda m: ((m @ primitive.cell) ** 2).sum()))
+    compact = min(shapes, key=lambda matrix: ((matrix @ primitive.cell) ** 2).sum())
+    atoms: Atoms = make_supercell(primitive, compact)
+    return atoms
 
 
 def _layers(rng: Generator, lattice: str, size: int) -> Atoms:
@@ -82,7 +88,8 @@ def _layers(rng: Generator, lattice: str, size: int) -> Atoms:
     indices = np.rint(2 * primitive.cell @ _CONVENTIONAL[lattice].cell.reciprocal().T @ plane)
     indices = indices.astype(int) // np.gcd.reduce(indices.astype(int))
     area = surface(primitive, indices, 1).cell.area(2)
-    layers = surface(primitive, indices, int(np.ceil(rng.uniform(4, 7) * area / len(primitive))))
+    count = int(np.ceil(rng.uniform(4, 7) * area / len(primitive)))
+    layers: Atoms = surface(primitive, indices, count)
     layers.cell[2] = 0, 0, len(layers) / area
     layers.pbc = True
     minimize_tilt(layers, order=[0, 1])
@@ -94,7 +101,7 @@ def _layers(rng: Generator, lattice: str, size: int) -> Atoms:
 def small_crystal(rng: Generator, lattice: str) -> Atoms:
     """A few atoms: perfect, strained, or on a path between two lattices."""
     if rng.random() < 0.25:
-        return _RARE_CRYSTALS[rng.integers(len(_RARE_CRYSTALS))].copy()
+        return Atoms(_RARE_CRYSTALS[rng.integers(len(_RARE_CRYSTALS))])
     atoms = supercell(rng, _PRIMITIVE[lattice], rng.choice([1, 2, 2, 3, 4, 4, 6, 8]))
     if rng.random() < 0.2:
         axis = np.array([[0, 0, 1], [1, 1, 1], [1, 1, 0]][rng.integers(3)])
@@ -166,7 +173,7 @@ def cluster(rng: Generator, lattice: str) -> Atoms:
     block = _CONVENTIONAL[lattice] * 4
     centre = block.positions.mean(axis=0) + rng.normal(0, 0.3, 3)
     distances = np.linalg.norm(block.positions - centre, axis=1) + 0.3 * rng.random(len(block))
-    atoms = block[np.argsort(distances)[: rng.choice([2, 3, 4, 6, 9, 13, 19, 28])]]
+    atoms: Atoms = block[np.argsort(distances)[: rng.choice([2, 3, 4, 6, 9, 13, 19, 28])]]
     atoms.positions += rng.normal(0, rng.uniform(0.02, 0.2), (len(atoms), 3))
     atoms.center(vacuum=_VACUUM)
     return atoms

@@ -10,6 +10,7 @@ from ase import Atoms
 from ase.data import chemical_symbols
 from matscipy.neighbours import neighbour_list
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ..._checks import Bench, usual_crystal
 from ...model import Floats
@@ -104,7 +105,7 @@ def _volume_of(symbol: str) -> float:
     return float(crystal.get_volume() / len(crystal))
 
 
-def _occupy(rng: Generator, atoms: Atoms, hosts: np.ndarray) -> None:
+def _occupy(rng: Generator, atoms: Atoms, hosts: NDArray[np.str_]) -> None:
     """By sublattices if the shape has any, and otherwise at random, concentrated or dilute."""
     if len(set(atoms.numbers)) > 1 and rng.random() < 0.7:
         atoms.symbols = hosts[(atoms.numbers - 1) % len(hosts)]

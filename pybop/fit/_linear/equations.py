@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..._checks import Bounds
-from ...model import Floats, Grade, LearnedTerms
+from ...model import Floats, Grade, LearnedTerms, NetworkTerms
 from .._loss.loss import Loss, Offset, WeightedCell, bound_weight
 from .._loss.observables import ENERGY, FIRST_FORCE, places_of
 from .._loss.stream import in_threads
@@ -61,6 +61,7 @@ class Equations:
         self._columns = self._coefficients + len(offsets) + 1
         self._offset_columns = {key: self._coefficients + k for k, key in enumerate(offsets)}
         learned = designer.model.learned
+        assert not isinstance(learned, NetworkTerms)
         self._present = coefficients_of(learned) if learned else np.zeros(len(every))
 
     def _rows(self, design: Design) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from ase.data import atomic_numbers
 from numpy.typing import NDArray
 
-from ...model import Descriptors, Floats, Indices, LearnedTerms, Model, learned_terms
+from ...model import Descriptors, Floats, Indices, LearnedTerms, Model, NetworkTerms, learned_terms
 from .._parameters import rounded
 from .._recipe.schema import LearnedSection
 
@@ -25,9 +25,15 @@ _LATER = 2.5  # nodes, by which each further way to contrast the elements comes 
 
 def kept_terms(section: LearnedSection, floor: Model, parents: Sequence[Model]) -> LearnedTerms:
     """Elements without a parent get blank terms of the same sizes."""
-    own = {p.symbols[0]: p.learned for p in parents if p.learned and len(p.symbols) == 1}
+    own = {
+        parent.symbols[0]: parent.learned
+        for parent in parents
+        if isinstance(parent.learned, LearnedTerms) and len(parent.symbols) == 1
+    }
     if not own or len(own) < len(parents) or len(floor.symbols) < 2:
         complaint = "needs an alloy that starts from the learned potentials of single elements"
+        if any(isinstance(parent.learned, NetworkTerms) for parent in parents):
+            complaint = "cannot keep a network; tune it with [network] in place of [learned]"
         raise section.place.error(f"keep: {complaint}", "keep")
     example, *others = own.values()
     if any(replace(other, elements=()) != replace(example, elements=()) for other in others):
@@ -108,7 +114,7 @@ def free_columns(terms: LearnedTerms, parents: Sequence[Model]) -> NDArray[np.bo
     descriptors = terms.descriptors
     free = np.ones(terms.readout.coefficients.shape, dtype=bool)
     for parent in parents:
-        assert parent.learned
+        assert isinstance(parent.learned, LearnedTerms)
         element = terms.symbols.index(parent.symbols[0])
         sources = _parent_columns(descriptors, parent.learned.descriptors.channels)
         free[element] = False

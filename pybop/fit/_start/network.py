@@ -53,7 +53,7 @@ def network_floor(symbols: Sequence[str]) -> Model:
     """The bond energy of the d band, from downfolded integrals, and a ZBL core for every pair."""
     elements, traits = zip(*map(_element_and_traits, symbols), strict=True)
     pairs = combinations_with_replacement(zip(symbols, traits, strict=True), 2)
-    bonds = tuple(_bond(*zip(*pair, strict=True)) for pair in pairs)
+    bonds = tuple(_bond((a, b), (of_a, of_b)) for (a, of_a), (b, of_b) in pairs)
     return Model(name="floor", elements=elements, bonds=bonds, settings=_SETTINGS)
 
 

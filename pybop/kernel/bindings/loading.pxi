@@ -149,6 +149,7 @@ cdef void load_networks(core.Networks* target, compiled, simd.InstructionSet ins
         own.biases = keep_array(target, species.biases, dtype)
         own.output = keep_array(target, species.output, dtype)
         own.whitening = keep_array(target, panels_of(species.whitening, simd.CHANNELS), dtype)
+        own.coordination = keep_array(target, species.coordination, dtype)
         own.lone_energy = species.lone_energy
         target.species.push_back(own)
 

@@ -129,6 +129,7 @@ cdef extern from "simd/network.h" namespace "pybop" nogil:
         const void* biases
         const void* output
         const void* whitening
+        const void* coordination
         double lone_energy
 
     struct NetworkJob:

@@ -30,6 +30,7 @@ struct Network {
   const void *second, *second_back;  // (hidden, hidden), and its transpose
   const void *biases, *output;       // (2, hidden) and (hidden)
   const void *whitening;             // (hidden, hidden), upper triangular
+  const void *coordination;          // (NEIGHBOUR_INPUTS), and then a constant
   double lone_energy;
 };
 

@@ -35,6 +35,17 @@ static T dot(const T *left, const T *right, int count) {
 }
 
 template <class T>
+static T grade_of(const Network &network, const T *inputs, const T *last) {
+  if (dot(inputs, inputs, NEIGHBOUR_INPUTS) == 0) return 0;  // a lone atom is exact
+  alignas(64) T whitened[MAX_HIDDEN];
+  const int hidden = network.hidden;
+  ChannelProducts<T>::template apply<true>(last, network.whitening, hidden, hidden, whitened);
+  const T *weights = static_cast<const T *>(network.coordination);
+  const T coordination = dot(inputs, weights, NEIGHBOUR_INPUTS) + weights[NEIGHBOUR_INPUTS];
+  return std::max(std::sqrt(dot(whitened, whitened, hidden)), std::abs(coordination));
+}
+
+template <class T>
 static NetworkResult evaluate_network(const NetworkJob &job, double *gradients) {
   using Products = ChannelProducts<T>;
   const Network &network = *job.network;
@@ -43,7 +54,7 @@ static NetworkResult evaluate_network(const NetworkJob &job, double *gradients) 
   const T *output = static_cast<const T *>(network.output);
   alignas(64) T inputs[NETWORK_INPUTS], input_slopes[NEIGHBOUR_INPUTS], by_input[NETWORK_INPUTS];
   alignas(64) T first[MAX_HIDDEN], first_slopes[MAX_HIDDEN], by_first[MAX_HIDDEN];
-  alignas(64) T last[MAX_HIDDEN], by_last[MAX_HIDDEN], whitened[MAX_HIDDEN];
+  alignas(64) T last[MAX_HIDDEN], by_last[MAX_HIDDEN];
   NetworkResult result;
 
   Channels<T> channels(job);
@@ -58,8 +69,7 @@ static NetworkResult evaluate_network(const NetworkJob &job, double *gradients) 
   Products::apply(first, network.second, hidden, hidden, last);
   activate(biases + hidden, hidden, last, by_last);
   result.energy = pair_energy + (dot(last, output, hidden) - network.lone_energy);
-  Products::template apply<true>(last, network.whitening, hidden, hidden, whitened);
-  result.grade = std::sqrt(dot(whitened, whitened, hidden));
+  result.grade = grade_of(network, inputs, last);
 
   for (int k = 0; k < hidden; ++k) by_last[k] *= output[k];
   Products::apply(by_last, network.second_back, hidden, hidden, by_first);

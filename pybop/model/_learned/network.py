@@ -3,7 +3,7 @@
 first   = activation(squashed descriptors @ first layer + chain @ chain_weights + biases[0])
 last    = activation(first @ second layer + biases[1])
 energy  = pair energy + last @ output, less a lone atom's
-grade   = |grade_matrix @ last|
+grade   = the larger of |grade_matrix @ last| and |coordination @ (squashed descriptors, 1)|
 """
 
 import hashlib
@@ -77,17 +77,21 @@ class Network(Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Leverage(Record):
-    """How unlike the training atoms' an atom's last layer is. The energy does not depend on it."""
+    """How unlike those of the training an atom is. The energy does not depend on it."""
 
     BLOCK, KIND = "grade", "leverage"
     SIZES: ClassVar = {}
-    ARRAYS: ClassVar = {"grade_matrix": "gradeMatrix"}
+    ARRAYS: ClassVar = {"grade_matrix": "gradeMatrix", "coordination": "coordination"}
 
     hidden: int
     grade_matrix: Floats = ZEROS  # its lower triangle, row after row
+    coordination: Floats = ZEROS  # a weight for each descriptor, and then a constant
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"grade_matrix": (math.comb(self.hidden + 1, 2),)}
+        return {
+            "grade_matrix": (math.comb(self.hidden + 1, 2),),
+            "coordination": (Channels.count + 1,),
+        }
 
     def square(self, element: int) -> Floats:
         square = np.zeros((self.hidden, self.hidden))
