@@ -26,14 +26,14 @@ _NEAR = 3 * TARGET_KNEE  # a bound with less room than this may come to fail
 
 
 @jax.jit
-def gradient(changes: Tree, start: Tree, batch: Batch) -> tuple[tuple[Array, Details], Tree]:
+def gradient(changes: Tree, start: Tree, batch: Tree) -> tuple[tuple[Array, Details], Tree]:
     """With the loss. Measuring uses it too, since compiling another would cost more."""
 
     def loss(own: Tree) -> tuple[Array, Details]:
         weights = changed(start, own)
         return batch_loss(weights, weights["offsets"], batch)
 
-    return jax.value_and_grad(loss, has_aux=True)(changes)  # type: ignore[no-any-return]
+    return jax.value_and_grad(loss, has_aux=True)(changes)
 
 
 class Measured(NamedTuple):
