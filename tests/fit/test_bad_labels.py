@@ -10,6 +10,7 @@ import pytest
 from ase import Atoms, units
 from ase.build import bulk, fcc111
 from ase.io import write
+from ase.neighborlist import neighbor_list
 from training_cells import LATTICES, labelled, rattled, source
 
 from pybop.fit import RecipeError
@@ -221,6 +222,15 @@ def test_cells_can_be_left_out_by_name():
     assert sorted(used(found)) == list(range(8, 30))
     with pytest.raises(RecipeError, match="line 5: leave_out: no cell matches '3'"):
         source(cells, 'leave_out = "3"')
+
+
+def test_cells_with_close_pairs_can_be_left_out():
+    cells = rattled(30)
+    nearest = np.array([neighbor_list("d", atoms, 3.0).min() for atoms in cells])
+    limit = np.sort(nearest)[9:11].mean()
+    found = source(cells, f"closest = {limit}")
+    assert sorted(used(found)) == list(np.flatnonzero(nearest > limit))
+    assert found.left_out == {"with a pair within 'closest'": 10}
 
 
 def test_bad_file_of_a_pattern_costs_only_itself():

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._io import UNCONVERGED
+from ...calculator import PairList
 from .._parameters import matches
 from .._recipe.schema import DataSection, RecipeFile
 from .._recipe.syntax import Place
@@ -152,11 +153,16 @@ def _usable(data: DataSection, groups: list[Candidates], omissions: Omissions) -
             UNCONVERGED: not sample.atoms.info.get("scf_converged", True),
             "of no weight": not sample.has_label,
             "named in 'leave_out'": sample.name in unwanted,
+            "with a pair within 'closest'": _has_pair_within(data.closest, sample),
         }
         omissions.counts.update([cause for cause, holds in causes.items() if holds][:1])
         return not any(causes.values())
 
     return [replace(group, samples=list(filter(is_usable, group.samples))) for group in groups]
+
+
+def _has_pair_within(distance: float, sample: Sample) -> bool:
+    return distance > 0 and len(PairList(distance, skin=0).within_cutoff(sample.atoms)[0]) > 0
 
 
 def _is_spared(data: DataSection, sample: Sample) -> bool:

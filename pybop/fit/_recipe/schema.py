@@ -93,6 +93,7 @@ class DataSection(GroupSection):
     made_of: Texts = ()  # elements, beyond which a cell may have none
     containing: Texts = ()  # elements, of which a cell must have one
     leave_out: Texts = ()  # patterns of the names of cells
+    closest: Annotated[Number, between(0, 5)] = 0.0  # A; cells with a nearer pair are left out
     hold_out_by: str | None = None  # "file", or a key that names a cell's trajectory
     plain_split: StrictBool = False  # each group's test cells are chosen at random, and no more
     check: StrictBool = True  # for bad labels
