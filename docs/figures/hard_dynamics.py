@@ -13,6 +13,7 @@ from .store import Found, Results
 from .tables import Rows
 
 LIQUIDS = "W_v1", "Mo_v1", "Nb_v1", "Ta_v1", "NbMoTaW_v1"
+LARGE_STEPS = {"varying step": 30, "cascade": 160, "NbMoTaW_v1": 30}  # with 20,000 atoms
 WARM_UP = 20  # steps that fill the history, and are not counted
 SEED = 1
 REPEATS = {200: "1 1 1", 20000: "5 5 4"}
@@ -118,6 +119,9 @@ def hard_dynamics(results: Results) -> Rows:
     for name in CASES:
         found = results.of(hard_run, name, 200, 1000)
         cells = "{atoms:,} {sweeps:.2f} {error:.1e} {drift:+.3f}".format(**found).split()
-        large = results.of(hard_run, name, 20000, 160 if name == "cascade" else 30)
-        cells += "{sweeps:.2f} {error:.1e}".format(**large).split()
+        if name in LARGE_STEPS:
+            large = results.of(hard_run, name, 20000, LARGE_STEPS[name])
+            cells += "{sweeps:.2f} {error:.1e}".format(**large).split()
+        else:
+            cells += ["", ""]
         yield [f"`{name}`" if name in LIQUIDS else name, *cells]

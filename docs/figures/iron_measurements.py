@@ -65,7 +65,7 @@ group recoil id 1
 velocity recoil set 70.26 210.78 351.3 units box
 fix step all dt/reset 1 1e-5 0.002 0.05 units box
 variable time equal time
-fix stop all halt 10 v_time > 1 error continue"""
+fix stop all halt 10 v_time > 0.7 error continue"""
 _RUNS = {
     "solid": {"a": 2.875, "cells": 4, "prepare": _SOLID.format(seed=21), "run": "run 10000"},
     "solid again": {"a": 2.875, "cells": 4, "prepare": _SOLID.format(seed=22), "run": "run 10000"},

@@ -80,7 +80,7 @@ def dynamics(results: Results) -> Rows:
         energy = f"{found['change']:+.1f} eV" if run == "recoil" else "thermostat"
         if run.startswith("solid"):
             energy = f"{found['drift']:+.3f} meV/atom/ps"
-        numbers = "{atoms} {picoseconds:.0f} {kelvin:.0f} {sweeps:.2f} {moment:.2f}".format(**found)
+        numbers = "{atoms} {picoseconds:.2g} {kelvin:.0f} {sweeps:.2f} {moment:.2f}".format(**found)
         shares = f"{100 * found['reversed']:.1f}", f"{found['travel']:.1f}"
         yield [run, *numbers.split(), *shares, energy]
 

@@ -11,16 +11,6 @@ from docs.figures import store
 from docs.figures.pages import DOCS, TABLES
 from docs.figures.tables import with_table
 
-# These take hours, and their results are not stored yet. Measuring one takes it off the list.
-UNSTORED = {
-    "potentials.md": ["robustness"],
-    "iron.md": ["fitted", "predicted", "phases", "dynamics", "robustness"],
-    "other-potentials.md": ["bcc", "stability"],
-    "magnetism.md": ["spin_flips", "canting"],
-    "performance.md": ["fast_mode", "hard_dynamics"],
-    "dislocations.md": ["boundaries"],
-}
-
 
 @pytest.mark.parametrize(
     ("page", "table"),
@@ -29,13 +19,7 @@ UNSTORED = {
 )
 def test_table_is_what_its_results_give(page, table):
     text = (DOCS / page).read_text()
-    try:
-        rows = list(table(store.Results()))
-    except store.NotStored:
-        assert table.__name__ in UNSTORED[page]
-        pytest.skip("its results are not stored yet")
-    assert table.__name__ not in UNSTORED.get(page, [])
-    assert text == with_table(text, table.__name__, iter(rows))
+    assert text == with_table(text, table.__name__, table(store.Results()))
 
 
 def test_every_marked_table_has_a_script():
