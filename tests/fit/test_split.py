@@ -31,7 +31,7 @@ def test_sound_data_is_split_as_it_was_released(head):
     found = source(rattled(20), head=head)
     order = np.random.default_rng([0, zlib.crc32(b"a all")]).permutation(20).tolist()
     assert (indices(found, "test"), indices(found, "train")) == (order[:4], order[4:])
-    assert found.is_plain
+    assert not found.is_mended
 
 
 @pytest.mark.parametrize("head", SEEDS)
@@ -70,7 +70,7 @@ def test_stated_old_format_keeps_its_split_and_says_what_is_unsound():
 @pytest.mark.parametrize("name", [lambda k: f"runs/{k // 2}", lambda k: chr(ord("a") + k)])
 def test_groups_of_single_jobs_are_pooled(name):
     found = source(rattled(20, info=lambda k: {"config_type": name(k)}), head="")
-    assert sizes(found) == {"pooled": (16, 4)} and not found.is_plain
+    assert sizes(found) == {"pooled": (16, 4)} and found.is_mended
 
 
 def test_pools_follow_the_recipe():

@@ -138,7 +138,12 @@ def test_learned_terms_need_the_last_line_even_without_the_first(tmp_path):
         (r"\nmoments .*", "\nmoments = 7", "moments", "fitted to chains of 5 moments"),
         (r"gradedInputs .*", "gradedInputs = 2", "gradeMatrix", "needs 21 numbers for W, not 6"),
         (r"elements .*", "elements = W Mo", "elements", "must list the atoms in their order: W"),
-        (r"readout .*", "readout = network", "readout", "not supported; choose from polynomial"),
+        (
+            r"readout .*",
+            "readout = network",
+            "readout",
+            "not supported here; choose from polynomial",
+        ),
         (r"(?s)\ngrade .*(end )", r"\n\1", "descriptors", "there is no 'grade =' block"),
         (r"(linear *= )W", r"\1Mo", "linear", "no 'atom = Mo' block"),
         (r"(linear *= )W", r"\1", "linear", "needs 2 values, not 1"),
