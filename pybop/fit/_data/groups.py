@@ -9,7 +9,7 @@ from ase.data import atomic_numbers
 
 from ...model import suggestion
 from .._parameters import matches
-from .._recipe.schema import DataSection, GroupSection
+from .._recipe.schema import DataSection, GroupSection, WeightsSection
 from .labels import LABELS, NoLabel, Sample, keys_in, labelled
 from .moments import moments_by_element, with_starting_moments
 from .omissions import Omissions
@@ -30,7 +30,12 @@ class Candidates:
 
     @property
     def weights(self) -> dict[str, float]:
-        return {key: getattr(self.options, key) * self.options.weight**0.5 for key in LABELS}
+        return weights_in(self.options)
+
+
+def weights_in(section: WeightsSection) -> dict[str, float]:
+    """By label. One that the section has no key for gets none."""
+    return {key: getattr(section, key, 0.0) * section.weight**0.5 for key in LABELS}
 
 
 def chosen_groups(

@@ -17,7 +17,8 @@ from ..._io import write_extxyz
 from ..._output import Journal, counted, progress
 from ...calculator import BOP, unwarned
 from ...model import Model
-from .._data.labels import LABELS, Sample, labelled
+from .._data.groups import weights_in
+from .._data.labels import Sample, labelled
 from .._data.omissions import Omissions
 from .._data.sources import Group, Source
 from .._loss.loss import Loss, weighted_cells
@@ -45,6 +46,7 @@ class Distiller:
     ) -> None:
         self._trainer, self._lessons, self._seed, self._journal = trainer, lessons, seed, journal
         self._section, self.rounds = lessons.section, trainer.rounds
+        self._weights = weights_in(lessons.section)
         lone = {
             symbol: lessons.lone_energies[symbol]
             if symbol in lessons.lone_energies
@@ -63,10 +65,6 @@ class Distiller:
         group = Group(TEACHER, "all", self._weights, self._train, [])
         added = [*loss.added, *weighted_cells(group, False, loss.weighting)]
         return self._trainer.train(model, replace(loss, added=added), bounds, key)
-
-    @property
-    def _weights(self) -> dict[str, float]:
-        return {key: getattr(self._section, key, 0.0) * self._section.weight**0.5 for key in LABELS}
 
     def source(self) -> Source:
         """For the report: all its test cells, and some that were trained on."""

@@ -12,6 +12,7 @@ from matscipy.neighbours import neighbour_list
 from numpy.random import Generator
 
 from ...model import Function
+from .._harden.teacher import consistent_energy
 from .._start.network import size_of
 from .starts import KINDS, Start, sizes_in
 
@@ -25,13 +26,7 @@ _BOX = 15.0  # A, round a lone atom or a pair
 
 def lone_energy(calculator: BaseCalculator, symbol: str) -> float:
     atoms = Atoms(symbol, cell=[_BOX] * 3, pbc=True, calculator=calculator)
-    return _energy(atoms)
-
-
-def _energy(atoms: Atoms) -> float:
-    """The one whose gradient the forces are."""
-    is_smeared = "free_energy" in getattr(atoms.calc, "implemented_properties", ())
-    return float(atoms.get_potential_energy(force_consistent=is_smeared))
+    return consistent_energy(atoms)
 
 
 class Labeller:
@@ -51,7 +46,7 @@ class Labeller:
         cell.calc = self._calculator
         with suppress(CalculationFailed):
             forces = cell.get_forces()
-            energy = _energy(cell) - sum(self._lone[symbol] for symbol in cell.symbols)
+            energy = consistent_energy(cell) - sum(self._lone[symbol] for symbol in cell.symbols)
             stress = cell.get_stress() if self._has_stress else None
             if np.abs(forces).max() < _LARGEST_FORCE and energy > _LOWEST_ENERGY * len(cell):
                 return _with_labels(cell, kind, energy=energy, forces=forces, stress=stress)

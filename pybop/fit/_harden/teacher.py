@@ -21,6 +21,12 @@ LABELLED = "labelled by the calculator"  # in place of a source's name
 _COMPARED = 2  # cells of each element, for the zero of energy
 
 
+def consistent_energy(atoms: Atoms) -> float:
+    """The one whose gradient the forces are."""
+    is_smeared = "free_energy" in getattr(atoms.calc, "implemented_properties", ())
+    return float(atoms.get_potential_energy(force_consistent=is_smeared))
+
+
 class Teacher:
     def __init__(
         self, calculator: BaseCalculator, section: HardenSection, journal: Journal
@@ -57,13 +63,8 @@ class Teacher:
         # Without these zeros, a magnetic potential would start from its own moments.
         atoms.set_initial_magnetic_moments(atoms.get_initial_magnetic_moments())
         atoms.calc = self._calculator
-        smeared = "free_energy" in getattr(self._calculator, "implemented_properties", ())
         try:
-            forces = atoms.get_forces()
-            return {
-                "forces": forces,
-                "energy": atoms.get_potential_energy(force_consistent=smeared),
-            }
+            return {"forces": atoms.get_forces(), "energy": consistent_energy(atoms)}
         except CalculationFailed as error:
             progress.warning("  it is left out: %s", error)
             return {}
