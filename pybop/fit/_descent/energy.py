@@ -1,6 +1,6 @@
 """A network's observables and their loss, in JAX."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -14,6 +14,7 @@ from .._loss.observables import ENERGY, VOIGT_AXES, unit_of
 from .descriptors import Tree, add_up, descriptors, take
 
 _INPUT_LIMIT = 6.0  # it bounds the network's energy, so that the core always wins in the end
+_activation = partial(activation, inverse_root=jax.lax.rsqrt)
 
 
 class Prediction(NamedTuple):
@@ -42,9 +43,9 @@ def _atom_energies(
     )
     biases, output = weights["biases"][element][:, :, None], weights["output"][element][:, None]
     from_chain = take(chains, slots) @ weights["chain_weights"][element]
-    hidden = activation(squashed @ first + from_chain + biases[:, 0])
-    last = activation(hidden @ second + biases[:, 1])
-    alone = activation(activation(biases[:, 0]) @ second + biases[:, 1])
+    hidden = _activation(squashed @ first + from_chain + biases[:, 0])
+    last = _activation(hidden @ second + biases[:, 1])
+    alone = _activation(_activation(biases[:, 0]) @ second + biases[:, 1])
     learned = add_up(((last - alone) * output).sum(axis=2).ravel(), slots.ravel(), len(found))
     return found[:, 0] + learned, jnp.concatenate([squashed, last], axis=2)
 

@@ -19,6 +19,7 @@ from .._loss.trainer import Trained
 from .._recipe.schema import NetworkSection
 from .descriptors import Tree
 from .grading import grading_arrays
+from .memory import keep_freed_memory
 from .offsets import first_offsets
 from .optimiser import optimiser
 from .parameters import changed, no_changes, weights_of, with_weights
@@ -46,6 +47,7 @@ def _step(changes: Tree, state: Any, gradients: Tree, rate: float) -> tuple[Tree
 
 class DescentTrainer:
     def __init__(self, section: NetworkSection, start: Model, seed: int, journal: Journal) -> None:
+        keep_freed_memory()
         self._section, self._seed, self._journal = section, seed, journal
         self._cells = Shelf(journal.folder and journal.folder / CELLS_FILE)
         self._networks = Shelf(journal.folder and journal.folder / NETWORKS_FILE)

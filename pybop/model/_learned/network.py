@@ -8,7 +8,7 @@ grade   = the larger of |grade_matrix @ last| and |coordination @ (squashed desc
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -21,9 +21,9 @@ from .channels import Channels
 from .record import ZEROS, Record, Size
 
 
-def activation(x: Any) -> Any:
-    """Shaped like SiLU, but it needs no exponential. For NumPy's arrays and JAX's."""
-    return x * (1 + x * (x * x + 4) ** -0.5) / 2
+def activation(x: Any, inverse_root: Callable[[Any], Any] = lambda y: y**-0.5) -> Any:
+    """Shaped like SiLU, but it needs no exponential. JAX has a faster `inverse_root`."""
+    return x * (1 + x * inverse_root(x * x + 4)) / 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
