@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from ase import units
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.eos import birchmurnaghan
 from ase.io import write
 from helpers import alloy, alloy_model, attach, crystal
 
@@ -344,6 +345,8 @@ def test_recipe_error_names_its_line(recipe, old, new, message):
     [
         ("C11 = [521, 1]", "vacancies = [3, 1]", "9: .* no such property .did you mean 'vacancy'"),
         ("C11 =", "peierls_barrier = [0.1, 0.01]\nC11 =", "9: peierls_barrier: needs .* C44"),
+        ("C11 =", "dB_dP = [4, 1]\nC11 =", "9: dB_dP: needs the target bulk_modulus too"),
+        ("C11 =", "dB_dP = [0, 1]\nbulk_modulus = [9, 1]\nC11 =", "9: dB_dP: .* must be positive"),
         ("[521, 1]", "[521, 0]", "9: C11: the second number is a tolerance"),
         ('"bcc"', '"bbc"', "5: structure: unknown structure"),
         ('elements = "W"', 'elements = "Mo"', "6: elements: .* has no element Mo"),
@@ -358,3 +361,19 @@ def test_recipe_error_names_its_line(recipe, old, new, message):
 def test_target_error_names_its_line(recipe, old, new, message):
     with pytest.raises(RecipeError, match=f"recipe.toml, line {message}"):
         fit_potential(recipe(old, new, TARGETS))
+
+
+@pytest.mark.parametrize(("modulus", "slope"), [(300, 4.3), (270, 4.3), (300, 6)])
+def test_targets_of_the_equation_of_state_measure_it(recipe, modulus, slope):
+    wanted = "bulk_modulus = [300, 1]\ndB_dP = [4.3, 0.1]\nC11 ="
+    targets = read_recipe(recipe("C11 =", wanted, TARGETS), None).aims.targets
+    rest = targets.probes["W bcc perfect"].atoms.get_volume()
+
+    def stress(probe):
+        volumes = targets.probes[probe].atoms.get_volume() + np.array([-1e-4, 1e-4])
+        return np.diff(birchmurnaghan(volumes, 0, modulus * units.GPa, slope, rest))[0] / 2e-4
+
+    found = {t.name: sum(c * stress(probe) for probe, _, c in t.terms) for t in targets.targets}
+    assert found["W bcc bulk_modulus"] == pytest.approx(modulus, rel=0.01)
+    for name in "dB_dP", "dB_dP_wide":  # they hold the product of the two
+        assert found[f"W bcc {name}"] == pytest.approx(slope * modulus / 300, rel=0.02)

@@ -45,8 +45,8 @@ def parts_of(loss: Loss, store: Store) -> list[Part]:
             raise store.failures[key]
     parts = [Part((key,), cell) for key, cell in zip(keys, cells, strict=True)]
     for target in loss.targets:
-        terms = [(k, observable, factor) for k, (_, observable, factor) in enumerate(target.terms)]
-        own = tuple(probes[term[0]] for term in target.terms)
+        own = tuple(dict.fromkeys(probes[term[0]] for term in target.terms))
+        terms = [(own.index(probes[name]), *rest) for name, *rest in target.terms]
         parts.append(Part(own, Sum(terms, target.value, target.weight)))
     return parts
 

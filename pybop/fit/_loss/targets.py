@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from ase import Atoms, units
 
-from ...model import Model, starting_moments, suggestion
+from ...model import Floats, Model, starting_moments, suggestion
 from ...structures import (
     LATTICES,
     WHOLE_CELL,
     Crystal,
+    at_volume,
     build_crystal,
     held_screws,
     keeping_symmetry,
@@ -28,8 +29,12 @@ from .observables import ENERGY, FIRST_STRESS
 
 Terms = tuple[tuple[str, int, float], ...]  # a probe, one of its observables, and a coefficient
 _STRAIN = 4e-3
+# Of the logarithm of the volume. The second keeps the curve from bending back beyond the first.
+_SQUEEZES = 0.05, 0.13
 _KINDS = (
     "C11",
+    "bulk_modulus",
+    "dB_dP",
     "cohesive_energy",
     "energy_fcc",
     "energy_fcc_nm",
@@ -60,7 +65,8 @@ class Target:
     def fitted(self) -> str:
         """The property that it fixes, as the potential names it."""
         name = re.sub(r"stress_\w+$", "lattice", self.name)
-        return name.replace("peierls_quarter", "peierls_barrier").replace(",", " ")
+        name = name.replace("peierls_quarter", "peierls_barrier").removesuffix("_wide")
+        return name.replace(",", " ")
 
 
 @dataclass
@@ -72,6 +78,13 @@ class Targets:
 
     def add_crystal(self, section: CrystalSection, model: Model) -> None:
         self.crystals.append(_CrystalTargets(self, section, model).cell)
+
+
+def _birch_pressures(shares: Floats, modulus: float, slope: float) -> Floats:
+    """At these shares of the volume at rest. F. Birch, Phys. Rev. 71, 809 (1947)."""
+    x = shares ** (-2 / 3)
+    pressures: Floats = 1.5 * modulus * x**2.5 * (x - 1) * (1 + 0.75 * (slope - 4) * (x - 1))
+    return pressures
 
 
 class _CrystalTargets:
@@ -107,7 +120,10 @@ class _CrystalTargets:
             with (place / "targets").blamed(key):
                 if tolerance <= 0:
                     raise ValueError("the second number is a tolerance, and must be positive")
-                self._add(key, value, tolerance, self._terms(key.lower(), value, tolerance))
+                if key.lower() in ("bulk_modulus", "db_dp"):
+                    self._add_stiffening(key, value, tolerance)
+                else:
+                    self._add(key, value, tolerance, self._terms(key.lower(), value, tolerance))
 
     def _probe(self, name: str, probe: Probe) -> str:
         self._every.probes.setdefault(f"{self._prefix} {name}", probe)
@@ -153,6 +169,32 @@ class _CrystalTargets:
             raise ValueError(f"this crystal has no such property{suggestion(key, _KINDS)}")
         return self._excess(key, Probe(defect.atoms, defect.strains, True), defect.scale)
 
+    def _wanted(self, *keys: str) -> list[float]:
+        """The values of other targets."""
+        given = {key.lower(): numbers[0] for key, numbers in self._section.targets.items()}
+        for key in keys:
+            if key.lower() not in given:
+                raise ValueError(f"needs the target {key} too")
+        return [given[key.lower()] for key in keys]
+
+    def _add_stiffening(self, key: str, value: float, tolerance: float) -> None:
+        """The odd or the even part of the pressure about the crystal's volume, at a fixed shape.
+        It is scaled so that it has the target's value if the curve is Birch's."""
+        modulus, slope = self._wanted("bulk_modulus", "dB_dP")
+        if min(modulus, slope) <= 0:
+            raise ValueError("bulk_modulus and dB_dP must be positive")
+        weights = (1, 0, -1) if key.lower() == "bulk_modulus" else (1, -2, 1)
+        for suffix, squeeze in zip(("", "_wide"), _SQUEEZES, strict=True):
+            shares = np.exp([-squeeze, 0, squeeze])
+            scale = value / (weights @ _birch_pressures(shares, modulus, slope))
+            terms = []
+            for share, weight in zip(shares, weights, strict=True):
+                atoms = at_volume(self._crystal.primitive, share * self._crystal.volume)
+                probe = self._probe(f"volume {share:.3f}", Probe(atoms))
+                factor = -weight * scale / (3 * units.GPa)
+                terms += [(probe, FIRST_STRESS + axis, factor) for axis in range(3) if weight]
+            self._add(key + suffix, value, tolerance, tuple(terms))
+
     def _lone_atoms(self) -> Terms:
         """Only with spin is their energy not zero."""
         cell = self._crystal.primitive
@@ -178,11 +220,7 @@ class _CrystalTargets:
     def _peierls(self, value: float, tolerance: float) -> Terms:
         """Both screws of a small quadrupole, held half-way to the next valley. A second target, at
         a quarter of the way, asks for a single hump."""
-        wanted = {key.upper(): numbers[0] for key, numbers in self._section.targets.items()}
-        try:
-            c11, c12, c44 = wanted["C11"], wanted["C12"], wanted["C44"]
-        except KeyError as error:
-            raise ValueError(f"needs the target {error.args[0]} too") from None
+        c11, c12, c44 = self._wanted("C11", "C12", "C44")
         elastic = np.diag([c11 - c12] * 3 + [c44] * 3) + np.pad(np.full((3, 3), c12), (0, 3))
 
         def held(share: float) -> tuple[str, int, float]:
