@@ -30,6 +30,7 @@ from pybop.model import (
     load_model,
     number,
     parse_setting,
+    pressure_limits,
     starting_moments,
     switch,
 )
@@ -196,7 +197,7 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
         "local": compiled.local,
         "learned": bool(compiled.model.learned),
         "centroid_stress": compiled.local and not (compiled.environments or model._is_screened),
-        "states_range": bool(whole.scope.compositions or whole.scope.pressures),
+        "states_range": bool(whole.scope._range),
         **{f"no_{name}": describe_missing(stored, name) for name in ("charge", "level", "magmom")},
         "no_grade": "" if compiled.model.learned else _NO_GRADE,
         "threads": used_threads,
@@ -241,11 +242,11 @@ def _range(handle: str, doubt: str, pressure: str, *atoms_by_type: str) -> Reply
         if symbol:
             counts[symbol] += int(atoms)
     reply: Reply = {"composition": describe_departure(potential.whole, counts)}
-    if pressure and (limits := potential.whole.scope.pressures):
+    if pressure and (limits := pressure_limits(potential.whole.scope, counts)):
         mean = float(pressure)
         nearest = min(max(sum(limits) / 2, mean - float(doubt)), mean + float(doubt))
-        if describe_departure(potential.whole, pressure=nearest):
-            reply["pressure"] = describe_departure(potential.whole, pressure=mean)
+        if describe_departure(potential.whole, pressure=nearest, made_of=counts):
+            reply["pressure"] = describe_departure(potential.whole, pressure=mean, made_of=counts)
     return reply
 
 

@@ -204,7 +204,7 @@ class ModelCalculator(Calculator):
         side = "tension" if pressure and pressure < 0 else "compression"
         found = {
             "composition": describe_departure(model, counts=by_symbol),
-            side: describe_departure(model, pressure=pressure),
+            side: describe_departure(model, pressure=pressure, made_of=by_symbol),
         }
         found = {kind: text and f"the structure is {text}" for kind, text in found.items()}
         if grades is not None and grades.max(initial=0) > 1:

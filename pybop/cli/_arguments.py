@@ -91,6 +91,7 @@ def _check(parser: ArgumentParser) -> None:
         choices=CHECK_PARTS,
         help="these parts; the functions are always checked",
     )
+    add("--element", help="check only these, as in Ni or Ni,Al (default: all, up to ten)")
     add("--searches", type=int, help="random cells for each element and pressure (default: 30)")
     add("--seed", type=int, default=0, help="of the random cells")
     add(

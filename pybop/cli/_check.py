@@ -23,10 +23,11 @@ from ..kernel import (
 )
 from ..model import Kind, Model
 from ._arguments import CHECK_PARTS
-from ._inputs import beside, new_file
+from ._inputs import beside, chosen_symbols, new_file
 from ._output import finish
 
 _FAULTS = "-faults.extxyz"  # a bare suffix could name a structure of the user's
+_MOST_ELEMENTS = 10  # every pair has its own searches and plots
 
 
 def run(options: argparse.Namespace) -> int:
@@ -55,7 +56,16 @@ def _check_potential(options: argparse.Namespace) -> int:
     if searches < 0 or options.seed < 0:
         raise ValueError("--searches and --seed cannot be negative")
     model, provenance = model_and_provenance(options)
-    path = new_file(options, f"{given_name(model)}-functions.png", _FAULTS)
+    title = given_name(model)
+    if options.element:
+        model = model.subset(chosen_symbols(options, model))
+        title += f"-{''.join(model.symbols)}"
+    if len(model.symbols) > _MOST_ELEMENTS:
+        raise ValueError(
+            f"{model.name} has {len(model.symbols)} elements, and a check takes {_MOST_ELEMENTS} "
+            f"at most; choose some, as in --element {','.join(model.symbols[:2])}"
+        )
+    path = new_file(options, f"{title}-functions.png", _FAULTS)
     remove_earlier(path, beside(path, _FAULTS))
     flaws, findings, parts = [], Findings(), options.only or CHECK_PARTS
     if not model.bands_only:

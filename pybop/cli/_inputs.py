@@ -76,6 +76,12 @@ def structure_file(options: argparse.Namespace) -> Atoms | None:
     return last_frame_of(options)
 
 
+def chosen_symbols(options: argparse.Namespace, model: Model) -> list[str]:
+    """Those of --element."""
+    words = re.split("[,-]", options.element)
+    return [model.element(word.strip().capitalize()).symbol for word in words]
+
+
 def crystal_of(
     options: argparse.Namespace, calculator: Any, offered: Sequence[str] | None = None
 ) -> Any:
@@ -88,8 +94,7 @@ def crystal_of(
     name = _built_in(options.structure) if options.structure else None
     symbols, count = offered or calculator.model.symbols, 2 if name in COMPOUNDS else 1
     if options.element:
-        words = re.split("[,-]", options.element)
-        symbols = [calculator.model.element(word.strip().capitalize()).symbol for word in words]
+        symbols = chosen_symbols(options, calculator.model)
     if len(symbols) != count or len(set(symbols)) < count:
         known = ", ".join(offered or calculator.model.symbols)
         if count == 2:

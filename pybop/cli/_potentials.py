@@ -13,10 +13,10 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         print_json([_entry(listings[name], models[name]) for name in sorted(models)])
         return 0
-    rows = [
-        (name, own.material, " ".join(_plain_names(name)), _status(own))
-        for name, own in listings.items()
-    ]
+    rows = []
+    for name, own in listings.items():
+        first, *more = textwrap.wrap(" ".join(_plain_names(name)), 24) or [""]
+        rows += [(name, own.material, first, _status(own)), *(("", "", line, "") for line in more)]
     print_table([("potential", "material", "plain name", "status"), *rows])
     for name, model in models.items():
         print(f"\n{name} ({' '.join(model.symbols)})")
@@ -59,6 +59,7 @@ def _entry(listing: Listing, model: Model) -> dict[str, object]:
         "validity": model.validity,
         "shares": {symbol: [least, most] for symbol, least, most in scope.compositions},
         "pressure": scope.pressures,
+        "element_pressures": {symbol: limits for symbol, *limits in scope.element_pressures},
         "starting_moments": starting_moments(model),
         "fitted": scope.fitted,
         "warning": scope.warning,

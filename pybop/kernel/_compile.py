@@ -76,7 +76,7 @@ class CompiledModel:
     embedding_functions: tuple[tuple[float, float, float], ...]
 
     # By the readout of the learned terms. One of them is empty, or both.
-    learned: tuple[LearnedSpecies, ...]
+    polynomials: tuple[LearnedSpecies, ...]
     networks: tuple[NetworkSpecies, ...]
     # Like `tables`, or empty.
     coulomb_tables: tuple[PairTable, ...]
@@ -139,7 +139,7 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
             _embedding_function(model, term, symbol)
             for term, symbol in product(own + embeddings + environments, model.symbols)
         ),
-        learned=compile_learned(terms) if isinstance(terms, LearnedTerms) else (),
+        polynomials=compile_learned(terms) if isinstance(terms, LearnedTerms) else (),
         networks=compile_network(terms) if isinstance(terms, NetworkTerms) else (),
         coulomb_tables=tuple(_coulomb_table(jii[a], jii[b], reach) for a, b in pairs if reach),
         screening_tables=tuple(

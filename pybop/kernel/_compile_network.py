@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import Channels, Floats, NetworkTerms
+from ..model import Channels, Floats, NetworkTerms, activation
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,19 @@ def compile_network(terms: NetworkTerms) -> tuple[NetworkSpecies, ...]:
         first, second = network.layers(element)
         from_chain = network.chain_weights[element]
         padding = np.zeros((Channels.WIDTH - len(from_chain), network.hidden))
+        biases = network.biases[element]
+        alone = activation(activation(biases[0]) @ second + biases[1])
         species.append(
             NetworkSpecies(
                 lengths=terms.descriptors.pair_lengths[element],
                 radial=radial,
                 first=np.vstack([first, from_chain, padding]),
                 second=second,
-                biases=network.biases[element],
+                biases=biases,
                 output=network.output[element],
-                whitening=terms.grade.square(element).T,
+                whitening=terms.grade.squares[element].T,
                 coordination=terms.grade.coordination[element],
-                lone_energy=network.lone_energy(element),
+                lone_energy=float(alone @ network.output[element]),
             )
         )
     return tuple(species)

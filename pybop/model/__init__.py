@@ -45,6 +45,7 @@ from ._reader import read_model, read_models
 from ._registry import Kind as Kind
 from ._scope import PRESSURE_MARGIN as PRESSURE_MARGIN
 from ._scope import Scope
+from ._scope import pressure_limits as pressure_limits
 from ._settings import BANDWIDTHS as BANDWIDTHS
 from ._settings import GLOBAL_KEYS as GLOBAL_KEYS
 from ._settings import MAX_MOMENTS as MAX_MOMENTS

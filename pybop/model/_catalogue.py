@@ -43,10 +43,12 @@ class PlainName:
     potential: str
     self_consistent: str | None = None
     magnetic: bool = False
+    whole: bool = False
 
     @property
     def symbols(self) -> list[str]:
-        return re.findall("[A-Z][a-z]?", self.name.partition("_")[0])
+        """None, if it means all those of its file."""
+        return [] if self.whole else re.findall("[A-Z][a-z]?", self.name.partition("_")[0])
 
     def refusal(self, lack: str) -> str:
         """`lack` completes "which ...", as in "has no charges"."""

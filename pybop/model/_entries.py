@@ -22,6 +22,7 @@ Statement = tuple[Any, ...]
 
 _VERSION_TAG = re.compile(r"PYBOP-FORMAT:\s*(\d{1,9})", re.IGNORECASE)
 _UNITS_TAG = re.compile(r"\bUNITS:\s*(\S+)")
+_COMMENT = re.compile(r"[/!#]")
 _NOTE_TAGS = "|".join(("CITATION", "VALIDITY", MAGMOM_TAG, *SCOPE_TAGS))
 _NOTE = re.compile(rf"\s*[/!#]+\s*({_NOTE_TAGS}):(.*)", re.IGNORECASE)
 
@@ -116,21 +117,22 @@ def read_sections(path: Path, array_keys: Collection[str]) -> list[Section]:
     version = _read_header(Entry(path, 1, "", ()), lines[0])
     sections: list[Section] = []
     last: Entry | None = None
+    array: Entry | None = None  # the last entry, if numbers follow it
     for line_number, line in enumerate(lines, start=1):
         if (note := _NOTE.match(line)) and sections:
             notes, tag = sections[-1].notes, note[1].upper()
             earlier = notes.get(tag, Entry(path, line_number, tag, ()))
             notes[tag] = replace(earlier, words=(*earlier.words, note[2].strip()))
-        if last and last.name in array_keys and "=" not in (content := uncommented(line)):
+        if array and "=" not in (content := uncommented(line)):
             try:
-                last.numbers.extend(numbers_in(content))
+                array.numbers.extend(numbers_in(content))
             except ModelError as error:
-                raise replace(last, line=line_number).error(f"{last.key}: {error}") from None
+                raise replace(array, line=line_number).error(f"{array.key}: {error}") from None
             continue
         entry = parse_entry(path, line_number, line)
         if entry is None:
             continue
-        last = entry
+        last, array = entry, entry if entry.name in array_keys else None
         if entry.name == "model":
             _open_section(sections, Section(entry, checksum))
         elif not sections:
@@ -168,7 +170,7 @@ def _check_end(last: Entry) -> None:
 
 
 def uncommented(line: str) -> str:
-    return re.split(r"[/!#]", line, maxsplit=1)[0].strip()
+    return _COMMENT.split(line, maxsplit=1)[0].strip()
 
 
 def parse_entry(path: Path, line_number: int, line: str) -> Entry | None:

@@ -88,5 +88,6 @@ def load_model(potential: Potential, /, model: str | None = None, **overrides: o
 
 def _read_plain(path: Path, plain: PlainName, model: str | None) -> Model:
     whole = read_model(path, None if str(model).lower() == plain.name.lower() else model)
-    own = whole if set(plain.symbols) == set(whole.symbols) else whole.subset(plain.symbols)
+    is_part = plain.symbols and set(plain.symbols) != set(whole.symbols)
+    own = whole.subset(plain.symbols) if is_part else whole
     return own._found_as(whole._file_checksum, plain)

@@ -3,7 +3,9 @@
 import inspect
 import math
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, ClassVar
 
@@ -259,8 +261,11 @@ def _check_cutoff(bond: Bond, key: str, width_key: str, version_key: str, needed
         raise FieldError(version_key, f"its distance of value 1 must lie between 0 and {key}")
 
 
+_PROBED = np.linspace(1 / 4, 1, 16)  # shares of a cut-off, at which a function is tried
+
+
 def _check_finite(key: str, function: Function, cutoff: float) -> None:
-    if not np.isfinite(function(np.linspace(cutoff / 4, cutoff, 16))).all():
+    if not np.isfinite(function(cutoff * _PROBED)).all():
         raise FieldError(key, f"{function.name} is not finite with these parameters")
 
 
@@ -275,7 +280,7 @@ def check_integrals(bond: Bond, first: Element, second: Element, screened: bool 
     if screened and (first.shells, second.shells) != ("d", "d"):
         raise FieldError("screening", "'s' is for elements with d orbitals alone")
     allowed = needed | {name: INTEGRALS[name] for name in SCREENING_INTEGRALS if screened}
-    r = np.linspace(bond.rcut / 2, bond.rcut, 5)
+    r = bond.rcut * _PROBED[5::2]
     shells = f"{first.symbol} has '{first.shells}' and {second.symbol} '{second.shells}'"
     for family, suffix in INTEGRAL_FAMILIES.items():
         present = bond._oriented_integrals(first.symbol, family)
@@ -326,7 +331,7 @@ class Model:
     def __post_init__(self) -> None:
         object.__setattr__(self, "elements", tuple(self.elements))
         object.__setattr__(self, "bonds", tuple(self.bonds))
-        pairs = {frozenset(bond.symbols) for bond in self.bonds}
+        pairs = self._bonds_by_pair
         if len(set(self.symbols)) < len(self.elements) or len(pairs) < len(self.bonds):
             raise ModelError(f"model '{self.name}' has an element or a bond twice")
         for bond in self.bonds:
@@ -355,10 +360,14 @@ class Model:
         if self.bands_only:
             raise FieldError("learned", "a model with overlaps or crystal fields has no energy")
 
-    @property
+    @cached_property
     def symbols(self) -> tuple[str, ...]:
         """The chemical symbols, in the file's order."""
         return tuple(element.symbol for element in self.elements)
+
+    @cached_property
+    def _bonds_by_pair(self) -> dict[frozenset[str], Bond]:
+        return {frozenset(bond.symbols): bond for bond in self.bonds}
 
     @property
     def bands_only(self) -> bool:
@@ -389,6 +398,8 @@ class Model:
         """
         if symbol not in self.symbols:
             known = ", ".join(self.symbols)
+            if (plain := self._plain_name) and plain.symbols:
+                known += f" under the name '{plain.name}', and 'Metals' has the most elements"
             raise ModelError(f"model '{self.name}' has no element {symbol}; it has {known}")
         return self.elements[self.symbols.index(symbol)]
 
@@ -399,9 +410,8 @@ class Model:
             first: The chemical symbol of one.
             second: That of the other.
         """
-        for bond in self.bonds:
-            if set(bond.symbols) == {first, second}:
-                return bond
+        if bond := self._bonds_by_pair.get(frozenset((first, second))):
+            return bond
         raise ModelError(f"model '{self.name}' has no bond for the pair {first}-{second}")
 
     def subset(self, symbols: Iterable[str]) -> "Model":
@@ -428,5 +438,6 @@ class Model:
         if self._plain_name and self.settings.filling == "local":
             self._plain_name.check_overrides(self.settings, overrides)
         settings = self.settings.updated(overrides)
-        checksum = self._file_checksum if settings == self.settings else ""
-        return replace(self, settings=settings)._found_as(checksum, self._plain_name)
+        if settings == self.settings:
+            return copy(self)
+        return replace(self, settings=settings)._found_as("", self._plain_name)

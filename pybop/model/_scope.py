@@ -5,7 +5,7 @@ A file holds these in comments, so that BOPfox still reads it.
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
@@ -31,12 +31,14 @@ class Scope:
     Args:
         compositions: For each element, its symbol and its least and greatest share of the atoms.
         pressures: The least and the greatest, in GPa.
+        element_pressures: The same for a cell that is made of an element, after its symbol.
         fitted: The targets of the fit, each as elements, structure and property: "Ti-Al L10 C11".
         warning: A text that is shown whenever the potential is loaded.
     """
 
     compositions: tuple[tuple[str, float, float], ...] = ()
     pressures: tuple[float, float] | None = None
+    element_pressures: tuple[tuple[str, float, float], ...] = field(default=(), repr=False)
     fitted: tuple[str, ...] | None = None
     warning: str = ""
 
@@ -44,8 +46,9 @@ class Scope:
         for symbol, least, most in self.compositions:
             if not 0 <= least <= most <= 1:
                 raise ModelError(f"the shares of {symbol} must lie from 0 to 1, the lower first")
-        if self.pressures and not self.pressures[0] <= self.pressures[1]:
-            raise ModelError("the lower pressure must come first")
+        for *_, least, most in filter(None, [self.pressures, *self.element_pressures]):
+            if not least <= most:
+                raise ModelError("the lower pressure must come first")
         for name in self.fitted or ():
             if len(name.split()) < 3 or set(name) & set(",;:"):
                 raise ModelError(f"'{name}' does not name elements, a structure and a property")
@@ -55,6 +58,7 @@ class Scope:
         parts = [f"{symbol} {least:g} to {most:g}" for symbol, least, most in self.compositions]
         if self.pressures:
             parts.append("pressure {:g} to {:g} GPa".format(*self.pressures))
+        parts += ["pressure of {} {:g} to {:g} GPa".format(*own) for own in self.element_pressures]
         return "; ".join(parts)
 
     @property
@@ -82,11 +86,19 @@ def outside_shares(scope: Scope, counts: Mapping[str, int]) -> str:
     return max(excesses)[1] if excesses else ""
 
 
-def outside_pressures(scope: Scope, pressure: float) -> str:
-    """The same for a pressure in GPa."""
-    if scope.pressures is None:
+def pressure_limits(scope: Scope, counts: Mapping[str, int]) -> tuple[float, float] | None:
+    """In GPa: those that hold for all elements of a cell, other than traces."""
+    trace = min(SHARE_MARGIN * sum(counts.values()), max(counts.values(), default=1) / 2)
+    ranges = [own[1:] for own in scope.element_pressures if counts.get(own[0], 0) > trace]
+    ranges += [scope.pressures] if scope.pressures else []
+    return (max(own[0] for own in ranges), min(own[1] for own in ranges)) if ranges else None
+
+
+def outside_pressures(limits: tuple[float, float] | None, pressure: float) -> str:
+    """How a pressure in GPa lies outside; empty if it does not."""
+    if limits is None:
         return ""
-    least, most = scope.pressures
+    least, most = limits
     if max(least - pressure, pressure - most) > PRESSURE_MARGIN:
         return f"a pressure of {pressure:.1f} GPa (stated: {least:g} to {most:g} GPa)"
     return ""
@@ -129,15 +141,21 @@ def parse_scope_note(tag: str, text: str) -> Mapping[str, Any]:
 def _parse_range(parts: list[str]) -> dict[str, Any]:
     limits = {}
     for part in parts:
-        found = re.fullmatch(r"(pressure)\s+(\S+)\s+to\s+(\S+)\s+GPa", part, re.IGNORECASE)
-        found = found or re.fullmatch(r"(\w{1,3})\s+(\S+)\s+to\s+(\S+)", part, re.IGNORECASE)
+        text = " ".join(part.split())
+        found = re.fullmatch(r"(pressure(?: of \w{1,3})?) (\S+) to (\S+) GPa", text, re.IGNORECASE)
+        found = found or re.fullmatch(r"(\w{1,3}) (\S+) to (\S+)", text, re.IGNORECASE)
         if not found:
             raise ModelError(f"expected 'Al 0 to 0.5' or 'pressure 0 to 50 GPa', found '{part}'")
-        if (name := found[1].capitalize()) in limits:
+        if (name := found[1].title()) in limits:
             raise ModelError(f"{found[1]} is given twice")
         limits[name] = number(found[2]), number(found[3])
     pressures = limits.pop("Pressure", None)
-    return {"pressures": pressures, "compositions": tuple((s, *own) for s, own in limits.items())}
+    of_elements = [name for name in limits if name.startswith("Pressure")]
+    return {
+        "pressures": pressures,
+        "element_pressures": tuple((name.split()[-1], *limits.pop(name)) for name in of_elements),
+        "compositions": tuple((symbol, *own) for symbol, own in limits.items()),
+    }
 
 
 def _parse_fitted(parts: list[str]) -> dict[str, Any]:

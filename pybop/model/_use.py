@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ._parameters import Model
-from ._scope import outside_pressures, outside_shares
+from ._scope import outside_pressures, outside_shares, pressure_limits
 
 _RESULTS = {"charge": "charges", "level": "self-consistent levels", "magmom": "magnetic moments"}
 
@@ -15,16 +15,21 @@ def starting_moments(model: Model) -> dict[str, float]:
 
 
 def describe_departure(
-    model: Model, counts: Mapping[str, int] | None = None, pressure: float | None = None
+    model: Model,
+    counts: Mapping[str, int] | None = None,
+    pressure: float | None = None,
+    made_of: Mapping[str, int] | None = None,
 ) -> str:
     """How a cell lies outside the model's stated range; empty if it lies inside.
 
     `counts` are its numbers of atoms by element. `pressure` is in GPa, and only for a cell that is
-    periodic in all directions. What is None is not judged.
+    periodic in all directions. What is None is not judged. `made_of` stands in for `counts` where
+    only the pressure is; without either, all the model's elements limit it.
     """
+    limits = pressure_limits(model.scope, counts or made_of or dict.fromkeys(model.symbols, 1))
     ways = [
         "" if counts is None else outside_shares(model.scope, counts),
-        "" if pressure is None else outside_pressures(model.scope, pressure),
+        "" if pressure is None else outside_pressures(limits, pressure),
     ]
     if not any(ways):
         return ""

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -87,10 +86,12 @@ def number(value: object) -> float:
 
 def numbers_in(text: str) -> list[float]:
     """As `number` reads each word. A network has half a million, so plain ones take a short cut."""
-    if not text.strip("0123456789+-.e "):
-        with suppress(ValueError):
-            if math.isfinite(sum(plain := list(map(float, text.split())))):
-                return plain
+    try:
+        plain = list(map(float, text.split()))
+        if text.isascii() and "_" not in text and math.isfinite(sum(plain)):
+            return plain
+    except ValueError:
+        pass
     return list(map(number, text.split()))
 
 

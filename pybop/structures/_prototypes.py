@@ -11,6 +11,7 @@ from ase.spacegroup import crystal
 from ._deformations import at_volume
 
 _IDEAL = (8 / 3) ** 0.5  # c / a of close packing
+_MANGANESE = 11.5  # A^3/atom, between PBE's volumes and that of experiment
 
 
 class _Prototype(NamedTuple):
@@ -101,6 +102,8 @@ def element_cell(symbol: str, structure: str | None) -> Atoms:
     """At the volume of its natural crystal. `structure` is by default the natural one."""
     if symbol not in atomic_numbers:
         raise ValueError(f"'{symbol}' is not a chemical symbol")
+    if symbol == "Mn" and not structure:  # ASE's tables lack its cell of 58 atoms
+        return build_crystal("chi", symbol, _MANGANESE)
     natural = natural_structure(symbol)
     name = structure_name(structure) if structure else natural
     if name not in LATTICES:
@@ -108,5 +111,7 @@ def element_cell(symbol: str, structure: str | None) -> Atoms:
             f"{symbol} would be '{name}'; choose a structure from {', '.join(LATTICES)}, or give "
             "a structure file"
         )
+    if symbol == "Mn":
+        return build_crystal(name, symbol, _MANGANESE)
     known = bulk(symbol) if natural in LATTICES else build_crystal(name, symbol)
     return build_crystal(name, symbol, known.get_volume() / len(known))

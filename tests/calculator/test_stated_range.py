@@ -107,6 +107,16 @@ def test_alloy_claims_no_more_than_its_elements():
             assert own[0] <= least and most <= own[1]
 
 
+@pytest.mark.parametrize(("niobium", "is_outside"), [(0, False), (1, False), (8, True)])
+def test_alloy_has_the_narrowest_pressures_of_its_elements(niobium, is_outside):
+    scope = Scope(element_pressures=(("W", -20, 70), ("Nb", -4, 12), ("Mo", 0, 1)))
+    atoms = crystal(repeat=3, rattle=0)
+    atoms.set_cell(atoms.cell * 0.98, scale_atoms=True)  # some 25 GPa
+    atoms.symbols[:niobium] = "Nb"
+    texts = told(attach(atoms, replace(load_model("NbMoTaW_v2"), scope=scope)).get_stress)
+    assert ["stated: -4 to 12 GPa" in str(text) for text in texts] == [True] * is_outside
+
+
 def test_slab_and_heat_give_no_warning():
     hot = attach(heat(crystal("Nb", 3, rattle=0), 4000), "Nb")
     hot.set_cell(hot.cell * 1.02, scale_atoms=True)

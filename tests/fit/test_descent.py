@@ -1,6 +1,7 @@
 """The trainer of networks, and distillation. EMT and BOPs are the teachers."""
 
 import shutil
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -18,10 +19,12 @@ from pybop import BOP
 from pybop._checks import Bounds
 from pybop._output import Journal
 from pybop.fit import RecipeError, _plan, fit_potential, read_recipe
-from pybop.fit._data.labels import QUANTITIES
+from pybop.fit._data.labels import QUANTITIES, labelled
 from pybop.fit._descent import trainer
 from pybop.fit._descent.batches import filled
 from pybop.fit._descent.optimiser import optimiser
+from pybop.fit._distil.exploring import from_check, pairs_to_check
+from pybop.fit._distil.lessons import with_faults_in_bounds
 from pybop.fit._distil.starts import KINDS, Palette, random_start
 from pybop.fit._loss.loss import Weighting
 from pybop.materials import compute_properties, find_crystal
@@ -190,8 +193,8 @@ def test_distillation(tmp_path):
     cohesion = teacher.get_potential_energy(crystal) - teacher.get_potential_energy(Atoms("Cu"))
     assert BOP(fit.model).get_potential_energy(crystal) == pytest.approx(cohesion, abs=0.05)
 
-    labelled = read(tmp_path / "fit" / "labels-1-1.extxyz")
-    assert labelled.get_forces() == pytest.approx(EMT().get_forces(labelled.copy()), abs=1e-4)
+    cell = read(tmp_path / "fit" / "labels-1-1.extxyz")
+    assert cell.get_forces() == pytest.approx(EMT().get_forces(cell.copy()), abs=1e-4)
     teacher.calculate = None  # a finished fit asks for nothing more
     assert fit_potential(recipe, output=tmp_path / "fit", calculator=teacher).model == fit.model
 
@@ -215,6 +218,31 @@ def test_random_cells_are_seeded_and_suit_the_floor(kind):
         assert first.atoms == again.atoms
         assert first.atoms.symbols.count("H") <= len(first.atoms) / 2
         assert np.isfinite(calculator.get_forces(first.atoms)).all()
+
+
+def test_checks_meet_every_element_before_any_twice():
+    palette = Palette(("Ti", "W", "Ni", "Al", "Cu"), ("H",))
+    pairs = pairs_to_check(np.random.default_rng(0), palette, 9)
+    assert len(pairs) == 9 and all(own[0] in palette.hosts for own in pairs)
+    assert {symbol for own in pairs[:4] for symbol in own} == {*palette.hosts, "H"}
+
+
+@pytest.mark.slow
+def test_faulty_curve_is_labelled_along_its_length():
+    """The first potential for niobium has a hump in its curves of volume."""
+    cells = list(from_check(np.random.default_rng(0), load_model("Nb_v1", filling="local")))
+    volumes = [a.get_volume() / len(a) for a, kind in cells if kind == "faulty" and len(a) == 1]
+    assert len(set(volumes)) > 20 and min(volumes) > 0.4 * 17.9
+
+
+@pytest.mark.parametrize(("faulty", "weight"), [(1, 6), (20, 0.5)])
+def test_faults_never_outweigh_the_other_cells(faulty, weight):
+    atoms = bulk("Cu")
+    atoms.calc = SinglePointCalculator(atoms, energy=-3.0)
+    plain = labelled(atoms, "cell", {})
+    fault = replace(plain, group="faulty", weights={"energy": 6.0})
+    found = with_faults_in_bounds([plain] * 20 + [fault] * faulty)
+    assert [s.weight("energy") for s in found] == pytest.approx([1] * 20 + [weight] * faulty)
 
 
 def test_batches_hold_every_part_once():

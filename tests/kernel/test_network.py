@@ -65,7 +65,7 @@ def by_the_trainer(model, cells):
     blocks = batch["block_atoms"], batch["block_element"], found.features
     for atoms, element, features in zip(*blocks, strict=True):
         (inputs, last), grade = np.hsplit(features, [Channels.count]), model.learned.grade
-        leverage = np.linalg.norm(last @ grade.square(element).T, axis=1)
+        leverage = np.linalg.norm(last @ grade.squares[element].T, axis=1)
         coordination = inputs @ grade.coordination[element, :-1] + grade.coordination[element, -1]
         grades[atoms] = np.maximum(leverage, abs(coordination)) * inputs.any(axis=1)
     for k, part in enumerate(parts):

@@ -48,7 +48,7 @@ def test_subset_keeps_the_weights_of_its_pairs(model):
     kept = np.ix_([0, 2], [0, 2])
     assert part.descriptors.radial == pytest.approx(whole.descriptors.radial[kept], abs=1e-15)
     assert (part.readout.layers(1)[0] == whole.readout.layers(2)[0]).all()
-    assert (part.grade.square(1) == whole.grade.square(2)).all()
+    assert (part.grade.squares[1] == whole.grade.squares[2]).all()
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ FAULTY = "Nb_v1", "NbMoTaW_v1", "TiAl_v1"
     [
         Scope(),
         Scope(fitted=()),
+        Scope(element_pressures=(("W", -25, 100), ("Mg", -3, 30.5))),
         Scope(compositions=(("W", 0.25, 1),), pressures=(-1.5, 30), warning="a; b: c " * 30 + "d"),
         Scope(fitted=("W bcc C11", *(f"Ti-Al L10 shift 111 1/{n}[11-2]" for n in range(9)))),
     ],
@@ -55,6 +56,7 @@ def with_line(path, line):
         ("/ PYBOP-RANGE: W 0 to 100", "the shares of W must lie from 0 to 1"),
         ("/ PYBOP-RANGE: W 0 to 1; w 0 to 1", "w is given twice"),
         ("/ PYBOP-RANGE: pressure 5 to 0 GPa", "the lower pressure must come first"),
+        ("/ PYBOP-RANGE: pressure of W 5 to 0 GPa", "the lower pressure must come first"),
         ("/ PYBOP-FITTED: C11, C12", "expected 'W bcc: lattice, C11'"),
         ("/ PYBOP-FITTED: W bcc: C11,", "'W bcc' does not name"),
     ],

@@ -12,7 +12,7 @@ from .._loss.observables import ENERGY
 from .prepared import Store
 
 # Targets and bounds have large weights, but need no more than this share of the work.
-_MOST_FOR_SUMS = 0.25
+_MOST_FOR_SUMS = 0.15
 _IDLE = 1e-3  # how often a bound that holds with room to spare is drawn, beside one that fails
 
 
@@ -46,7 +46,7 @@ def parts_of(loss: Loss, store: Store) -> list[Part]:
     parts = [Part((key,), cell) for key, cell in zip(keys, cells, strict=True)]
     for target in loss.targets:
         own = tuple(dict.fromkeys(probes[term[0]] for term in target.terms))
-        terms = [(own.index(probes[name]), *rest) for name, *rest in target.terms]
+        terms = [(own.index(probes[name]), place, factor) for name, place, factor in target.terms]
         parts.append(Part(own, Sum(terms, target.value, target.weight)))
     return parts
 

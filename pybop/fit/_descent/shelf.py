@@ -15,6 +15,7 @@ class Shelf:
     def __init__(self, path: Path | None) -> None:
         """Without a path, the file is a temporary one."""
         self._database = sqlite3.connect(path or "", check_same_thread=False)
+        self._database.execute("PRAGMA page_size = 65536")  # about one cell, for one read
         self._database.execute(
             "CREATE TABLE IF NOT EXISTS shelf (key TEXT PRIMARY KEY, value BLOB)"
         )

@@ -23,9 +23,9 @@ from .._data.omissions import Omissions
 from .._data.sources import Group, Source
 from .._loss.loss import Loss, weighted_cells
 from .._loss.trainer import Trained, Trainer
-from .exploring import from_check, from_dynamics
+from .exploring import from_check, from_dynamics, pairs_to_check
 from .labelling import Labeller, core_pair, lone_energy
-from .lessons import Lessons
+from .lessons import Lessons, with_faults_in_bounds
 from .starts import random_start
 
 LABEL_FILES = "labels-*.extxyz"
@@ -62,7 +62,7 @@ class Distiller:
         if model not in self._taught and len(self._taught) < len(self._section.atoms):
             self._taught.append(model)
             self._label(len(self._taught), model)
-        group = Group(TEACHER, "all", self._weights, self._train, [])
+        group = Group(TEACHER, "all", self._weights, with_faults_in_bounds(self._train), [])
         added = [*loss.added, *weighted_cells(group, False, loss.weighting)]
         return self._trainer.train(model, replace(loss, added=added), bounds, key)
 
@@ -97,23 +97,25 @@ class Distiller:
         explored = 0 if number == 1 else round(section.explored * wanted)
 
         def dynamics(rng: Generator) -> Iterator[Atoms]:
-            return self._labelled(from_dynamics(rng, calculator, palette), "dynamics")
+            return self._labelled((a, "dynamics") for a in from_dynamics(rng, calculator, palette))
 
-        def check(rng: Generator) -> list[Atoms]:
-            return list(self._labelled(from_check(rng, student, palette), "check"))
+        def check(symbols: list[str], rng: Generator) -> list[Atoms]:
+            return list(self._labelled(from_check(rng, student.subset(symbols))))
 
         jobs: list[Callable[[Generator], list[Atoms]]] = []
         jobs += [partial(self._filled, self._random, size) for size in _chunks(wanted - explored)]
         jobs += [partial(self._filled, dynamics, size) for size in _chunks(explored)]
-        jobs += [check] * (section.checks if number > 1 else 0)
+        if number > 1:
+            rng = np.random.default_rng([self._seed, number, len(jobs), 1])
+            jobs += [partial(check, own) for own in pairs_to_check(rng, palette, section.checks)]
         progress.info("  the teacher labels %d atoms", wanted)
         with unwarned():
             for index, job in enumerate(counted(jobs, "files")):
                 rng = np.random.default_rng([self._seed, number, index])
                 self._take(f"{number}-{index + 1}", partial(job, rng))
 
-    def _labelled(self, cells: Iterable[Atoms], kind: str) -> Iterator[Atoms]:
-        return filter(None, (self._labeller.label(atoms, kind) for atoms in cells))
+    def _labelled(self, cells: Iterable[tuple[Atoms, str]]) -> Iterator[Atoms]:
+        return filter(None, (self._labeller.label(atoms, kind) for atoms, kind in cells))
 
     def _random(self, rng: Generator) -> Iterator[Atoms]:
         start = random_start(rng, self._lessons.palette, self._lessons.kinds)
@@ -149,7 +151,8 @@ class Distiller:
             cells = read(path, ":", format="extxyz") if path.stat().st_size else []
         for index, atoms in enumerate(cells):
             kind, is_apart = atoms.info["config_type"], self._lessons.is_apart(atoms)
-            if weight := self._lessons.weight_of(atoms, kind):
+            weight = self._lessons.weight_of(atoms, kind)
+            if weight and not self._lessons.is_too_dense(atoms):
                 atoms.info["weight"] = weight
                 sample = labelled(atoms, f"structure {index} of {path.name}", {})
                 held = self._test if is_apart or atoms.info.get("split") == "test" else self._train

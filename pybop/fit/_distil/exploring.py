@@ -1,6 +1,6 @@
 """Cells that a student reaches by itself, and so must learn to describe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +21,8 @@ _MASS, _STEP, _FRICTION = 60.0, 4 * units.fs, 0.04  # the last is a share of the
 _LONGEST_MOVE = 0.15  # A
 _HOTTEST = 0.07  # kT over the cohesive energy; metals melt at about half of that
 _SEARCHES, _MOST_CELLS, _MOST_ATOMS = 4, 30, 64  # of one check
+_DENSEST = 0.4  # of the usual volume; the checks go on far beyond what a teacher has seen
+FAULTY = "faulty"  # the kind of cells that show a fault
 
 
 def from_dynamics(rng: Generator, student: BOP, palette: Palette) -> Iterator[Atoms]:
@@ -42,14 +44,35 @@ def from_dynamics(rng: Generator, student: BOP, palette: Palette) -> Iterator[At
         yield max(snapshots, key=lambda snapshot: snapshot[0])[1]
 
 
-def from_check(rng: Generator, student: Model, palette: Palette) -> Iterator[Atoms]:
-    """The cells of the faults that `pybop check` finds in a pair of elements, and some that its
-    searches reach."""
-    symbols = palette.some_hosts(rng, 2)
-    if palette.solutes and rng.random() < len(palette.solutes) / len(student.symbols):
-        symbols[1:] = [str(rng.choice(palette.solutes))]
-    bench = Bench(student.subset(symbols))
+def pairs_to_check(rng: Generator, palette: Palette, count: int) -> list[list[str]]:
+    """Every element comes once before any comes again. A solute always has a host."""
+    pairs: list[list[str]] = []
+    while len(pairs) < count:
+        hosts = list(map(str, rng.permutation(palette.hosts)))
+        own = [[*palette.some_hosts(rng, 1), solute] for solute in palette.solutes]
+        own += [hosts[first : first + 2] for first in range(0, len(hosts), 2)]
+        pairs += [own[k] for k in rng.permutation(len(own))]
+    return pairs[:count]
+
+
+def from_check(rng: Generator, student: Model) -> Iterator[tuple[Atoms, str]]:
+    """With their kinds: the cells of the faults that `pybop check` finds, with some along the rest
+    of each faulty curve, and some that its searches reach."""
+    bench = Bench(student)
     found = examine(bench, searches=_SEARCHES, seed=int(rng.integers(2**31)))
-    for cells in [atoms for fault in found.faults for atoms in fault.cells], found.visited:
-        small = [atoms for atoms in cells if len(atoms) <= _MOST_ATOMS]
-        yield from (boxed(small[k]) for k in rng.permutation(len(small))[:_MOST_CELLS])
+    names = {fault.name for fault in found.faults}
+    curves = {shape.name: shape.cells for shape in found.shapes if shape.name in names}
+    faulty = [atoms for fault in found.faults for atoms in fault.cells]
+
+    def some(cells: Sequence[Atoms], kind: str) -> Iterator[tuple[Atoms, str]]:
+        usable = [
+            atoms
+            for atoms in map(boxed, cells)
+            if len(atoms) <= _MOST_ATOMS
+            and atoms.get_volume() > _DENSEST * len(atoms) * bench.volume(list(atoms.symbols))
+        ]
+        return ((usable[k], kind) for k in rng.permutation(len(usable))[:_MOST_CELLS])
+
+    for cells in faulty, *curves.values():
+        yield from some(cells, FAULTY)
+    yield from some(found.visited, "check")

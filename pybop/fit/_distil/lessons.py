@@ -1,15 +1,33 @@
 """What a recipe's [distil] asks of the teacher, checked against the model's elements."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ase import Atoms
 
 from ...model import Model, suggestion
+from .._data.labels import QUANTITIES, Sample
 from .._recipe.schema import DistilSection
 from .._start.elements import is_metal
-from .starts import KINDS, MOST_SOLUTES, Palette
+from .exploring import FAULTY
+from .starts import KINDS, MOST_SOLUTES, Palette, volume_of
 
-_CRYSTAL_WEIGHT = 2.0  # a crystal has few atoms, but sets the lattice and the elastic constants
+# A crystal has few atoms, but sets the lattice and the elastic constants. A fault has few cells.
+_WEIGHTS = {"crystal": 2.0, FAULTY: 6.0}
+_MOST_FOR_FAULTS = 0.5  # of the weight of all other cells
+_DENSEST = 0.5  # of the usual volume, for an element without a limit in an alloy of one that has
+
+
+def with_faults_in_bounds(samples: list[Sample]) -> list[Sample]:
+    """A young student has so many faults that their cells would drown all the others."""
+    faulty = sum(sample.group == FAULTY for sample in samples)
+    factor = _MOST_FOR_FAULTS * (len(samples) - faulty) / (_WEIGHTS[FAULTY] * max(faulty, 1))
+    return [
+        replace(s, weights={key: factor * s.weight(key) for key in QUANTITIES})
+        if s.group == FAULTY and factor < 1
+        else s
+        for s in samples
+    ]
 
 
 class Lessons:
@@ -40,6 +58,11 @@ class Lessons:
             (set(known("outranked", k.split())), w) for k, w in section.outranked.items()
         ]
         self._without_crystals = set(known("without_crystals", section.without_crystals))
+        self._densest = {
+            symbol: share
+            for elements, share in section.densest.items()
+            for symbol in known("densest", elements.split())
+        }
         self._apart = [set(known("apart", pair.split("-"))) for pair in section.apart]
 
     @property
@@ -57,7 +80,12 @@ class Lessons:
         if kind == "crystal" and len(symbols) == 1 and symbols <= self._without_crystals:
             return 0.0
         weight = min((w for elements, w in self._outranked if symbols <= elements), default=1.0)
-        return weight * (_CRYSTAL_WEIGHT if kind == "crystal" else 1)
+        return weight * _WEIGHTS.get(kind, 1)
+
+    def is_too_dense(self, atoms: Atoms) -> bool:
+        """For the teacher to be right. An alloy has the mean of its atoms' limits."""
+        least = (self._densest.get(s, _DENSEST) * volume_of(s) for s in atoms.symbols)
+        return bool(self._densest.keys() & set(atoms.symbols) and atoms.get_volume() < sum(least))
 
     def is_apart(self, atoms: Atoms) -> bool:
         return any(pair <= atoms.symbols.species() for pair in self._apart)

@@ -80,7 +80,7 @@ def random_start(rng: Generator, palette: Palette, kinds: Sequence[str] = tuple(
         atoms = shapes.supercell(rng, atoms, rng.choice([16, 24]))
 
     volume, is_ambient = _volume_factor(rng, name)
-    volume *= kind.volume * float(np.mean(list(map(_volume_of, atoms.symbols))))
+    volume *= kind.volume * float(np.mean(list(map(volume_of, atoms.symbols))))
     strain = rng.normal(0, rng.choice([0.002, 0.01, 0.035]), (3, 3))
     atoms.set_cell(atoms.cell @ (np.eye(3) + strain) * np.cbrt(volume), scale_atoms=True)
     bond = 1.09 * np.cbrt(volume)
@@ -100,7 +100,7 @@ def sizes_in(atoms: Atoms) -> Floats:
 
 
 @cache
-def _volume_of(symbol: str) -> float:
+def volume_of(symbol: str) -> float:
     crystal = usual_crystal(symbol)
     return float(crystal.get_volume() / len(crystal))
 

@@ -17,8 +17,10 @@ def predict(model: Model, cells: Iterable[tuple[str, Atoms]]) -> dict[str, dict[
     """By a cell's name, and then by quantity. "observables" has them as one vector."""
     found = {}
     for portion in portions(cells, lambda cell: len(cell[1]), _PORTION):
-        batch = Batch(portion, model.symbols, range_of(model))
-        values = Electrons(batch).solve(model).values + batch.repulsion(model)
+        # The tables of thirty elements take longer than the cells of a few.
+        own = model.subset({symbol for _, atoms in portion for symbol in atoms.symbols.species()})
+        batch = Batch(portion, own.symbols, range_of(own))
+        values = Electrons(batch).solve(own).values + batch.repulsion(own)
         for s in batch.structures:
             found[s.name] = {key: values[getattr(s, key)] for key in (*LABELS, "observables")}
     return found

@@ -191,7 +191,7 @@ class _CrystalTargets:
             for share, weight in zip(shares, weights, strict=True):
                 atoms = at_volume(self._crystal.primitive, share * self._crystal.volume)
                 probe = self._probe(f"volume {share:.3f}", Probe(atoms))
-                factor = -weight * scale / (3 * units.GPa)
+                factor = float(-weight * scale / (3 * units.GPa))
                 terms += [(probe, FIRST_STRESS + axis, factor) for axis in range(3) if weight]
             self._add(key + suffix, value, tolerance, tuple(terms))
 

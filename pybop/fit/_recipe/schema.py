@@ -180,6 +180,7 @@ class DistilSection(WeightsSection):
     apart: Texts = ()  # pairs such as Al-Ni, whose cells are all held out
     outranked: Table[Amount] = Field(default_factory=dict)  # by elements, a factor on their cells
     without_crystals: Texts = ()  # elements
+    densest: Table[Amount] = Field(default_factory=dict)  # by elements, a share of the usual volume
 
 
 class HardenSection(Section):
@@ -203,6 +204,7 @@ class HardenSection(Section):
 class RangeSection(Section):
     shares: Table[Limits] = Field(default_factory=dict)  # by element
     pressure: Limits = ()  # GPa; empty: that of the data
+    pressure_of: Table[Limits] = Field(default_factory=dict)  # by element, in place of the data's
 
 
 class SweepSection(Section):

@@ -39,11 +39,17 @@ def scope_of(
 
     pressures = [-s.stress[:3].mean() / units.GPa for s in samples if s.stress is not None]
     span = np.percentile(pressures, [_OUTLIERS, 100 - _OUTLIERS]).round() + 0 if pressures else ()
-    low_and_high = section.pressure or tuple(map(float, span))
+    low_and_high = section.pressure or (() if section.pressure_of else tuple(map(float, span)))
+    by_element = []
+    for symbol, (least, most) in section.pressure_of.items():
+        with (section.place / "pressure_of").blamed(symbol):
+            by_element.append((model.element(symbol.capitalize()).symbol, least, most))
+            Scope(element_pressures=tuple(by_element))
     fitted = [name for parent in parents for name in parent.scope.fitted or ()]
     with section.place.blamed("pressure"):
         return Scope(
             compositions=tuple((symbol, *own) for symbol, own in limits.items()),
             pressures=(low_and_high[0], low_and_high[1]) if low_and_high else None,
+            element_pressures=tuple(by_element),
             fitted=tuple(dict.fromkeys(fitted + [target.fitted for target in targets.targets])),
         )

@@ -115,11 +115,11 @@ cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instr
     descriptors = terms.descriptors
     target.ops = simd.choose_descriptor_ops(instruction_set, single)
     sizes.radial, sizes.angular = vars(descriptors.radial), vars(descriptors.angular)
-    sizes.elements, sizes.degree = len(compiled.learned), descriptors.degree
+    sizes.elements, sizes.degree = len(compiled.polynomials), descriptors.degree
     sizes.channels = descriptors.channels
-    sizes.descriptors, sizes.projections = compiled.learned[0].projection.shape
-    target.species.resize(len(compiled.learned))
-    for index, species in enumerate(compiled.learned):
+    sizes.descriptors, sizes.projections = compiled.polynomials[0].projection.shape
+    target.species.resize(len(compiled.polynomials))
+    for index, species in enumerate(compiled.polynomials):
         own = &target.species[index]
         load_descriptor_weights(&own.descriptors, species, np.float32 if single else float)
         load_polynomial(&own.readout, terms.readout, species)
@@ -190,7 +190,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     target.coulomb = settings._coulomb is not None
     target.bond_cutoff = compiled.bond_cutoff
     target.learned_cutoff = compiled.learned_cutoff
-    if compiled.learned:
+    if compiled.polynomials:
         load_learned(&target.learned, compiled, instruction_set)
     if compiled.networks:
         load_networks(&target.networks, compiled, instruction_set)

@@ -116,7 +116,7 @@ cdef extern from "simd/descriptors.h" namespace "pybop" nogil:
 
 cdef extern from "simd/network.h" namespace "pybop" nogil:
     enum:
-        CHANNELS, CHAIN_INPUTS, NEIGHBOUR_INPUTS, MAX_HIDDEN
+        CHANNELS, CHAIN_INPUTS, MAX_HIDDEN
 
     struct Network:
         int basis, hidden

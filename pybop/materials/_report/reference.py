@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model import Floats
+from .metal_reference import METAL_SOURCES, metal_values
 
 SOURCES = (
     "DFT lattice constants and fcc energies: Bosoni et al., Nat. Rev. Phys. 6, 45 (2024). "
@@ -18,8 +19,8 @@ SOURCES = (
     "(2019); room-temperature values stand beside both the static results and those at 300 K. "
     "The DFT melting point of W: as quoted by Byggmastar et al. (2019), with an error of 100 K. "
     "The DFT curves of slip and cleavage: read from AtomDefectKit and, for Fe, from "
-    "Potential_benchmark_iron (both by L. Zhang). Most are second-hand, and were not checked "
-    "against the original papers."
+    f"Potential_benchmark_iron (both by L. Zhang). {METAL_SOURCES} Most are second-hand, and were "
+    "not checked against the original papers."
 )
 
 _Table = dict[str, tuple[float | None, ...]]
@@ -129,9 +130,10 @@ _HCP_EXPERIMENT = {
 def reference_values(symbol: str, structure: str) -> tuple[dict[str, float], dict[str, float]]:
     """From DFT and from experiment; empty where there are none."""
     if structure == "hcp":
-        return _HCP_DFT.get(symbol, {}), _HCP_EXPERIMENT.get(symbol, {})
+        dft = metal_values(symbol, structure) | _HCP_DFT.get(symbol, {})
+        return dft, _HCP_EXPERIMENT.get(symbol, {})
     if structure != "bcc" or symbol not in _BCC:
-        return {}, {}
+        return metal_values(symbol, structure), {}
     column = _BCC.index(symbol)
     dft, experiment = (
         {name: float(value) for name, row in table.items() if (value := row[column])}

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -61,8 +62,10 @@ class Trust:
             grade = max(evidence.grade, 1.01)  # which must not be rounded to the limit
             ways.append(f"outside the data, with an extrapolation grade of {grade:.3g}")
         if model := self._model:
-            ways += [describe_departure(model, Formula(f).count()) for f in evidence.formulas]
-            ways += [describe_departure(model, pressure=p) for p in evidence.pressures or ()]
+            materials = [Formula(formula).count() for formula in evidence.formulas]
+            ways += [describe_departure(model, counts) for counts in materials]
+            cases = product(evidence.pressures or (), materials or [{}])
+            ways += [describe_departure(model, pressure=p, made_of=own) for p, own in cases]
         return "; ".join(dict.fromkeys(filter(None, ways)))
 
     def judge(self, name: str, evidence: Evidence) -> str:

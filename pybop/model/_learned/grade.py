@@ -42,9 +42,7 @@ class Grade(Record):
     @cached_property
     def squares(self) -> Floats:
         """The whole matrices, by element."""
-        squares = np.zeros((len(self.symbols), self._width, self._width))
-        squares[:, *np.tril_indices(self._width)] = self.grade_matrix
-        return squares
+        return squares_of(self.grade_matrix, self._width)
 
     def monomials(self, features: Floats) -> Floats:
         """Of each row. Nothing is squashed, so the grade goes on growing far from the data."""
@@ -61,6 +59,13 @@ class Grade(Record):
         return binomial_window(np.clip((grades - start) / (end - start), 0, 1), 2, 2)
 
 
+def squares_of(triangles: Floats, width: int) -> Floats:
+    """Each has a lower triangle, row after row."""
+    squares = np.zeros((len(triangles), width, width))
+    squares[:, *np.tril_indices(width)] = triangles
+    return squares
+
+
 def triangles(squares: Floats) -> Floats:
-    """The inverse of `Grade.squares`."""
+    """The inverse of `squares_of`."""
     return np.asarray(squares)[..., *np.tril_indices(np.shape(squares)[-1])]

@@ -18,6 +18,7 @@ import numpy as np
 from .._errors import FieldError
 from .._values import Floats
 from .channels import Channels
+from .grade import squares_of
 from .record import ZEROS, Record, Size
 
 
@@ -65,11 +66,6 @@ class Network(Record):
             "output": (self.hidden,),
         }
 
-    def lone_energy(self, element: int) -> float:
-        first, second = self.biases[element]
-        last = activation(activation(first) @ self.layers(element)[1] + second)
-        return float(last @ self.output[element])
-
     def layers(self, element: int) -> tuple[Floats, Floats]:
         mixture = self.mixture[element]
         return np.tensordot(mixture, self.first, 1), np.tensordot(mixture, self.second, 1)
@@ -93,10 +89,10 @@ class Leverage(Record):
             "coordination": (Channels.count + 1,),
         }
 
-    def square(self, element: int) -> Floats:
-        square = np.zeros((self.hidden, self.hidden))
-        square[np.tril_indices(self.hidden)] = self.grade_matrix[element]
-        return square
+    @cached_property
+    def squares(self) -> Floats:
+        """The whole matrices, by element."""
+        return squares_of(self.grade_matrix, self.hidden)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
