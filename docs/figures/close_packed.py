@@ -18,15 +18,21 @@ from .store import Found, Results
 from .tables import Rows
 
 
+def _rhenium_in_dft() -> dict[str, float]:
+    dft = reference_values("Re", "hcp")[0]
+    phases = sorted((name for name in dft if name.startswith("energy_")), key=dft.get)
+    return {name: dft[name] for name in ("volume", "bulk_modulus", *phases)}
+
+
 def rhenium_properties() -> Found:
-    calculator, dft = BOP("Re_Jenke2018"), reference_values("Re", "hcp")[0]
+    calculator, dft = BOP("Re_Jenke2018"), _rhenium_in_dft()
     also = [name.replace("energy_", "structure ") for name in dft if name.startswith("energy_")]
     found = compute_properties(find_crystal(calculator, "Re"), calculator, also=also).values
     return {name: found[name] for name in dft}
 
 
 def rhenium(results: Results) -> Rows:
-    dft, found = reference_values("Re", "hcp")[0], results.of(rhenium_properties)
+    dft, found = _rhenium_in_dft(), results.of(rhenium_properties)
     yield ["", *(name.removeprefix("energy_").replace("_", " ") for name in dft)]
     yield ["*Re, DFT*", *(f"{value:.3g}" for value in dft.values())]
     yield ["Re_Jenke2018", *(f"{found[name]:.3g}" for name in dft)]

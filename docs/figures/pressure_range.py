@@ -24,6 +24,7 @@ CRYSTALS = [
     ("TiAl_v2", "D019"),
 ]
 _STEP, _STRAIN = 0.01, 2e-3
+_DENSEST = 0.6  # of the volume at rest
 _MODULUS_FACTOR, _KEPT_STIFFNESS = 1.5, 0.75
 
 
@@ -64,15 +65,18 @@ def fault_of(state: State, rest: State, share: float) -> str:
 
 
 def sound_pressures(name: str, structure: str) -> Found:
+    return sound_ends(BOP(name), structure)
+
+
+def sound_ends(calculator: BOP, structure: str) -> Found:
     """In tension and then in compression: the last sound pressure, and what is wrong beyond it."""
-    calculator, found = BOP(name), {}
     crystal = find_crystal(calculator, named_cell(structure, calculator.model.symbols, calculator))
-    rest = state_of(crystal.primitive.copy(), calculator)
+    rest, found = state_of(crystal.primitive.copy(), calculator), {}
     for side, step in ("tension", _STEP), ("compression", -_STEP):
         sound = [rest]
         for share in count(1 + step, step):
             state = state_of(at_volume(crystal.primitive, share * crystal.volume), calculator)
-            if fault := fault_of(state, rest, share):
+            if fault := fault_of(state, rest, share) or "not tried" * (share < _DENSEST):
                 break
             sound.append(state)
         # Phonons take longest, so they are looked at from the end inwards.

@@ -28,5 +28,7 @@ def held_out(name: str, data: Path) -> dict[str, list[Any]]:
     """By group, the samples that the fit was not trained on."""
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(_BESIDE_THE_RECIPES, folder, dirs_exist_ok=True)
-        (path := Path(folder, "recipe.toml")).write_text(recipe_text(name))
+        # A first half is not shipped. It has the same elements, which is all that matters here.
+        text = re.sub(r'"\w+-fit/\w+\.bx"', f'"{name}"', recipe_text(name))
+        (path := Path(folder, "recipe.toml")).write_text(text)
         return {group.label: list(group.test) for group in read_recipe(path, data).groups}

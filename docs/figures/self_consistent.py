@@ -92,7 +92,7 @@ def bcc(results: Results) -> Rows:
                 format(dft[key], style) if key in dft else "" for key, (_, style) in COLUMNS.items()
             ]
             barrier = "-".join(map(str, sorted(set(BARRIERS.get(symbol, ())))))
-            yield [f"*{symbol}, DFT*", *cells, "bcc", "compact", barrier]
+            yield [f"*{symbol}, DFT*", *cells, "bcc", "compact" * (symbol != "Cr"), barrier]
         for name in shipped_for(symbol) + list(PEERS.get(symbol, ()))[:2]:
             yield [name, *_property_cells(symbol, results.of(bcc_properties, symbol, name))]
 

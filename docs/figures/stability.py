@@ -90,7 +90,8 @@ def cases(name: str, picoseconds: float) -> dict[str, tuple[Atoms, Schedule]]:
 
 def lammps_with(atoms: Atoms, name: str) -> Any:
     """The cell's first vector must lie along x, and its second in the xy plane."""
-    symbols, ((x, _, _), (xy, y, _), (xz, yz, z)) = load_model(name).symbols, atoms.cell
+    elements = [own for own in load_model(name).elements if own.symbol in atoms.symbols]
+    symbols, ((x, _, _), (xy, y, _), (xz, yz, z)) = [own.symbol for own in elements], atoms.cell
     lmp = lammps(cmdargs=["-screen", "none", "-log", "none"])
     lmp.commands_string(f"""
         units metal
@@ -104,7 +105,7 @@ def lammps_with(atoms: Atoms, name: str) -> Any:
     types = [symbols.index(symbol) + 1 for symbol in atoms.symbols]
     lmp.create_atoms(len(atoms), None, types, atoms.positions.ravel().tolist())
     assert lmp.get_natoms() == len(atoms)
-    for number, element in enumerate(load_model(name).elements, start=1):
+    for number, element in enumerate(elements, start=1):
         lmp.command(f"mass {number} {element.mass}")
     lmp.commands_string(f"""
         pair_style bop/analytic mode fast
@@ -114,13 +115,18 @@ def lammps_with(atoms: Atoms, name: str) -> Any:
     return lmp
 
 
-def cascade(name: str, picoseconds: float = 0.4) -> dict[str, float]:
-    """A recoil of 2 keV in about 2,000 atoms, until long after its last hard collision."""
+def cascade(name: str) -> dict[str, float]:
+    """In about 2,000 atoms."""
     unit = solid_of(name)
     edge = np.cbrt(2000 * unit.get_volume() / len(unit))
     atoms = unit.repeat(np.round(edge / unit.cell.lengths()).astype(int))
     if name.startswith("NbMoTaW"):
         mixed(atoms, name)
+    return {"error": recoil_error(atoms, name)}
+
+
+def recoil_error(atoms: Atoms, name: str, picoseconds: float = 0.4) -> float:
+    """The change of energy in eV after a recoil of 2 keV, long after its last hard collision."""
     speed = np.sqrt(2 * 2000 / (atoms.get_masses()[0] * 35)) * 1000 * units.fs  # A/ps
     lmp = lammps_with(atoms, name)
     lmp.commands_string(f"""
@@ -138,7 +144,7 @@ def cascade(name: str, picoseconds: float = 0.4) -> dict[str, float]:
         fix stop all halt 10 v_time > {picoseconds} error continue
         run 100000 post no
     """)
-    return {"error": lmp.get_thermo("etotal") - start}
+    return lmp.get_thermo("etotal") - start
 
 
 def order_after_swaps(name: str, crystal: Atoms, kelvin: float = 1000) -> dict[str, float]:

@@ -11,6 +11,7 @@ from pybop._output import own_version, write_json
 from pybop.calculator import unwarned
 
 FOLDER = Path(__file__).parent / "results"
+_CONTENTS = {"data": "the DFT data", "peers": "the files of other potentials"}  # of a folder
 Found = dict[str, Any]
 
 
@@ -31,8 +32,9 @@ class Results:
 class Measuring(Results):
     """It measures what is not stored, and once more whatever `again` matches."""
 
-    def __init__(self, data: Path | None, again: str | None) -> None:
-        self._data, self._again, self._renewed = data, again, set[str]()
+    def __init__(self, data: Path | None, again: str | None, peers: Path | None = None) -> None:
+        self._folders = {"data": data, "peers": peers}
+        self._again, self._renewed = again, set[str]()
 
     def of(self, measurement: Callable[..., Found], *arguments: object) -> Found:
         key = _key(arguments)
@@ -41,18 +43,19 @@ class Measuring(Results):
         if is_outdated or key not in _records(measurement):
             print("measuring", title, flush=True)
             with unwarned():
-                found = measurement(*arguments, **self._data_for(measurement))
+                found = measurement(*arguments, **self._folders_for(measurement))
             record = {"pybop": own_version(), "processor": _processor()}
             write_json(_path(measurement), _records(measurement) | {key: record | {"found": found}})
             self._renewed.add(title)
         return super().of(measurement, *arguments)
 
-    def _data_for(self, measurement: Callable[..., Found]) -> dict[str, Path]:
-        if "data" not in inspect.signature(measurement).parameters:
-            return {}
-        if self._data is None:
-            raise SystemExit(f"{measurement.__name__} needs the DFT data; give --data")
-        return {"data": self._data}
+    def _folders_for(self, measurement: Callable[..., Found]) -> dict[str, Path]:
+        needed = {}
+        for key in self._folders.keys() & inspect.signature(measurement).parameters:
+            if (folder := self._folders[key]) is None:
+                raise SystemExit(f"{measurement.__name__} needs {_CONTENTS[key]}; give --{key}")
+            needed[key] = folder
+        return needed
 
 
 def _key(arguments: tuple[object, ...]) -> str:

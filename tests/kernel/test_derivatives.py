@@ -101,7 +101,7 @@ def test_electronic_terms_alone_at_fixed_levels(jii):
 @pytest.mark.parametrize("name", WITH_ENERGIES)
 @pytest.mark.filterwarnings("ignore:.*is local and has no spin")
 def test_self_consistent_total(name):
-    symbol = load_model(name).symbols[0]
+    symbol = "W" if name.startswith("Metals") else load_model(name).symbols[0]
     assert_derivatives(attach(small_cell(symbol), name, magconfig="nm", **TIGHT), directions=1)
 
 

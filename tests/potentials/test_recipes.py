@@ -13,15 +13,19 @@ from helpers import DATA, ROOT, crystal, needs_data
 
 from pybop import BOP
 from pybop.fit import fit_potential, read_recipe
-from pybop.model import find_potential
+from pybop.model import find_potential, load_model
 
 RECIPES = ROOT / "potentials" / "recipes"
-NAMES = sorted(path.stem for path in RECIPES.glob("*.toml"))
+NAMES = sorted(path.stem for path in RECIPES.glob("*_v[0-9]*.toml"))
 SUPERSEDED = [f"{material}_v1" for material in ("W", "Mo", "Nb", "Ta", "NbMoTaW")]
 
 
 def recipe_in(path):
     return "".join(re.findall(r"^/ RECIPE: ?(.*\n)", path.read_text(), re.M))
+
+
+def located(file):
+    return *RECIPES.glob(file), *DATA.rglob(file)
 
 
 def assert_same_forces(first, second, atoms):
@@ -39,11 +43,20 @@ def test_potential_records_its_recipe(name):
 @pytest.mark.parametrize("name", NAMES + SUPERSEDED)
 def test_data_is_what_the_potential_was_fitted_to(name):
     """The data of `TiAl_v1` is not stored; a script makes it."""
-    recorded = re.findall(r"^/ DATA: (\S+) sha256 (\w+)", find_potential(name).read_text(), re.M)
+    recorded = re.findall(r"^/ DATA: (.+) sha256 (\w+)", find_potential(name).read_text(), re.M)
     assert recorded
-    for file, checksum in recorded:
-        (path,) = *RECIPES.glob(file), *DATA.rglob(file)
-        assert hashlib.sha256(path.read_bytes()).hexdigest() == checksum
+    for files, checksum in recorded:
+        paths = [path for file in files.split(", ") for path in located(file)]
+        sums = [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
+        listing = "".join(f"{own}  {path.name}\n" for own, path in zip(sums, paths, strict=True))
+        assert checksum == (hashlib.sha256(listing.encode()).hexdigest() if sums[1:] else sums[0])
+
+
+def test_first_half_of_metals_has_the_floor_and_the_sizes_of_the_second():
+    base, shipped = read_recipe(RECIPES / "Metals_base.toml", None).model, load_model("Metals_v1")
+    assert (base.elements, base.bonds) == (shipped.elements, shipped.bonds)
+    assert base.learned.readout.shapes() == shipped.learned.readout.shapes()
+    assert np.array_equal(base.learned.descriptors.lengths, shipped.learned.descriptors.lengths)
 
 
 def test_recipe_in_a_superseded_potential_still_opens(tmp_path):

@@ -46,6 +46,22 @@ def test_tungsten_md(run):
     assert 0 < columns["Grade"].max() < 1
 
 
+@pytest.mark.parametrize(
+    ("flags", "vegard"),
+    [
+        ([], 3.195),
+        (["-var", "elements", "Cu Pd Ag Pt Au", "-var", "lattice", "fcc", "-var", "a", 4], 3.97),
+    ],
+)
+def test_five_element_alloy(run, flags, vegard):
+    """Near the mean of its elements' lattice constants in PBE."""
+    sizes = "-var", "cells", 3, "-var", "steps", 300, "-var", "kelvin", 300
+    log = run("five_element_alloy.lmp", *sizes, *flags, ranks=2)
+    constant = float(re.search(r"^lattice constant at 300 K: (\S+) A", log, re.M)[1])
+    assert constant == pytest.approx(vegard, rel=0.01)
+    assert 0 < thermo(log)["Grade"].max() < 1 and "WARNING" not in log
+
+
 def test_vacancy(run):
     assert "vacancy formation energy: 4.729 eV" in run("vacancy.py")
 
