@@ -10,7 +10,7 @@ from ase.calculators.calculator import BaseCalculator
 from ase.filters import UnitCellFilter
 from ase.neighborlist import neighbor_list
 
-from pybop._checks import Bench, examine, usual_crystal
+from pybop._checks import Bench, examine, usual_volume
 from pybop.materials import build_crystal, find_crystal, named_cell, optimiser
 from pybop.structures import at_volume
 
@@ -43,15 +43,14 @@ def _random_half(lattice: str) -> tuple[Atoms, np.ndarray]:
 def _solution(calculator: BaseCalculator, lattice: str, first: str, second: str) -> float:
     """In eV/atom, with the atoms and the volume relaxed. The cell keeps its shape."""
     atoms, is_first = _random_half(lattice)
-    crystals = map(usual_crystal, (first, second))
-    atoms = at_volume(atoms, np.mean([own.get_volume() / len(own) for own in crystals]))
+    atoms = at_volume(atoms, (usual_volume(first) + usual_volume(second)) / 2)
     atoms.symbols, atoms.calc = np.where(is_first, first, second), calculator
     optimiser(UnitCellFilter(atoms, hydrostatic_strain=True)).run(0.02, _STEPS)
     return atoms.get_potential_energy() / len(atoms)
 
 
 def mixing_misses(name: str, data: Path, peers: Path) -> Found:
-    """By lattice and pair, in meV/atom: DFT's heat of mixing at equal shares, and ours less it."""
+    """By lattice and pair, in meV/atom: the heat of mixing at equal shares, less DFT's."""
     with next(data.rglob("mixing_bokas.csv")).open() as file:
         rows = [row for row in csv.DictReader(file) if {row["A"], row["B"]} <= set(METALS)]
     energy = cache(lambda *case: _solution(calculator, *case))

@@ -9,6 +9,7 @@ from ase.calculators.calculator import BaseCalculator, CalculationFailed
 from ase.collections import dcdft
 from numpy.polynomial import Polynomial
 
+from pybop._checks import Bench
 from pybop.materials import (
     Crystal,
     build_crystal,
@@ -25,7 +26,6 @@ from pybop.structures import (
     at_volume,
     keeping_symmetry,
     named_defect,
-    natural_structure,
     primitive_cell,
 )
 
@@ -46,15 +46,10 @@ _SAME_ENERGY = 1e-3  # eV/atom
 _LOWER_IN_PBE = {"Ti": ["omega"], "Mn": _RIVALS}
 
 
-def lattice_of(symbol: str) -> str:
-    """Manganese has no simple crystal, but its fcc has a reference."""
-    return "fcc" if symbol == "Mn" else natural_structure(symbol)
-
-
 def metal_crystal(name: str, symbol: str, peers: Path) -> Found:
     """With the names and the units of the property report. A part that fails is left out."""
     calculator = calculator_for(name, [symbol], peers)
-    crystal = find_crystal(calculator, symbol, lattice := lattice_of(symbol))
+    crystal = find_crystal(calculator, symbol, lattice := Bench.host_lattice(symbol))
     a, _, c = crystal.cell.cell.lengths()
     matrix = elastic_constants(crystal, calculator)
     found = {"a0": a, "c_over_a": c / a, "dB/dP": _stiffening(crystal, calculator)}
@@ -81,7 +76,7 @@ def _stiffening(crystal: Crystal, calculator: BaseCalculator) -> float:
 
 
 def reference(symbol: str) -> dict[str, float]:
-    values = reference_values(symbol, lattice_of(symbol))[0]
+    values = reference_values(symbol, Bench.host_lattice(symbol))[0]
     # That of manganese is near zero, since its moments shrink.
     return values if symbol == "Mn" else values | {"dB/dP": dcdft.data[symbol]["wien2k_Bp"]}
 

@@ -5,10 +5,10 @@ from ase import Atoms, units
 from ase.neighborlist import neighbor_list
 
 from pybop import BOP
-from pybop._checks import Bench, examine, usual_crystal
+from pybop._checks import Bench, examine, usual_volume
 from pybop.materials import build_crystal
 
-from .metal_crystals import METALS, PERIODS, lattice_of
+from .metal_crystals import METALS, PERIODS
 from .pressure_range import sound_ends
 from .rivals import OURS, model_of, part_of
 from .stability import lammps_with, recoil_error
@@ -41,7 +41,7 @@ def metal_faults(name: str, elements: str) -> Found:
 
 def _solid(elements: str, lattice: str, atoms: int, swelling: float = 1) -> Atoms:
     symbols = elements.split()
-    volume = np.mean([own.get_volume() / len(own) for own in map(usual_crystal, symbols)])
+    volume = np.mean(list(map(usual_volume, symbols)))
     unit = build_crystal(lattice, symbols[0], swelling * volume)
     edge = np.cbrt(atoms * swelling * volume)
     solid = unit.repeat(np.round(edge / unit.cell.lengths()).astype(int))
@@ -84,12 +84,12 @@ def metal_liquid(name: str, elements: str) -> Found:
 
 
 def metal_recoil(name: str, elements: str) -> Found:
-    lattice = ALLOYS.get(elements) or lattice_of(elements)
+    lattice = ALLOYS.get(elements) or Bench.host_lattice(elements)
     return {"error": recoil_error(_solid(elements, lattice, 2000), name)}
 
 
 def metal_pressures(name: str, symbol: str) -> Found:
-    return sound_ends(BOP(part_of(name, [symbol])), lattice_of(symbol))
+    return sound_ends(BOP(part_of(name, [symbol])), Bench.host_lattice(symbol))
 
 
 def stated_pressures(results: Results) -> Rows:

@@ -2,7 +2,7 @@
 
 from ._bench import Bench
 from ._charges import charge_stiffnesses
-from ._elements import usual_crystal
+from ._elements import usual_crystal, usual_volume
 from ._examine import CURVES, PARTS, SEARCHES, examine, trust_of
 from ._findings import Bounds, Findings
 from ._picture import draw, panel_count
@@ -20,4 +20,5 @@ __all__ = [
     "panel_count",
     "trust_of",
     "usual_crystal",
+    "usual_volume",
 ]

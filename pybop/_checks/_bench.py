@@ -9,7 +9,7 @@ from ..calculator import BOP
 from ..materials import find_crystal
 from ..model import Model, starting_moments
 from ..structures import LATTICES, Crystal, at_volume, build_crystal, natural_structure
-from ._elements import are_metals, covalent_radius, usual_crystal
+from ._elements import are_metals, covalent_radius, usual_crystal, usual_volume
 
 _SCFTOL = 1e-3  # the energy's error is about its square
 _MOST_ATOMS = 400  # in a cube as wide as the range; beyond some 1,000 a calculator refuses the cell
@@ -21,7 +21,6 @@ class Bench:
     def __init__(self, model: Model) -> None:
         self.model, self.symbols = model, model.symbols
         known = {symbol: usual_crystal(symbol) for symbol in self.symbols}
-        self._volumes = {s: atoms.get_volume() / len(atoms) for s, atoms in known.items()}
         usual = {
             s: float(atoms.get_initial_magnetic_moments()[0]) if model.element(s).stoner else 0.0
             for s, atoms in known.items()
@@ -36,7 +35,7 @@ class Bench:
 
     def volume(self, symbols: Sequence[str]) -> float:
         """The usual one per atom."""
-        return float(np.mean([self._volumes[symbol] for symbol in symbols]))
+        return float(np.mean([usual_volume(symbol) for symbol in symbols]))
 
     def distance(self, symbols: Sequence[str]) -> float:
         """Between nearest neighbours, in close packing of that volume. A bond to a non-metal is

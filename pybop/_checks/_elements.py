@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 
 from ase import Atoms
 from ase.build import bulk
@@ -36,3 +37,10 @@ def usual_crystal(symbol: str) -> Atoms:
     with suppress(ValueError, RuntimeError):
         return bulk(symbol)
     return bulk(symbol, "fcc", a=8**0.5 * covalent_radius(symbol))
+
+
+@cache
+def usual_volume(symbol: str) -> float:
+    """In A^3 per atom."""
+    crystal = usual_crystal(symbol)
+    return float(crystal.get_volume() / len(crystal))

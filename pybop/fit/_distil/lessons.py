@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from ase import Atoms
 
+from ..._checks import usual_volume
 from ...model import Model, suggestion
 from .._data.labels import QUANTITIES, Sample
 from .._recipe.schema import DistilSection
 from .._start.elements import is_metal
 from .exploring import FAULTY
-from .starts import KINDS, MOST_SOLUTES, Palette, volume_of
+from .starts import KINDS, MOST_SOLUTES, Palette
 
 # A crystal has few atoms, but sets the lattice and the elastic constants. A fault has few cells.
 _WEIGHTS = {"crystal": 2.0, FAULTY: 6.0}
@@ -84,7 +85,7 @@ class Lessons:
 
     def is_too_dense(self, atoms: Atoms) -> bool:
         """For the teacher to be right. An alloy has the mean of its atoms' limits."""
-        least = (self._densest.get(s, _DENSEST) * volume_of(s) for s in atoms.symbols)
+        least = (self._densest.get(s, _DENSEST) * usual_volume(s) for s in atoms.symbols)
         return bool(self._densest.keys() & set(atoms.symbols) and atoms.get_volume() < sum(least))
 
     def is_apart(self, atoms: Atoms) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from matscipy.neighbours import neighbour_list
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..._checks import Bench, usual_crystal
+from ..._checks import Bench, usual_volume
 from ...model import Floats
 from .._start.network import size_of
 from . import shapes
@@ -80,7 +79,7 @@ def random_start(rng: Generator, palette: Palette, kinds: Sequence[str] = tuple(
         atoms = shapes.supercell(rng, atoms, rng.choice([16, 24]))
 
     volume, is_ambient = _volume_factor(rng, name)
-    volume *= kind.volume * float(np.mean(list(map(volume_of, atoms.symbols))))
+    volume *= kind.volume * float(np.mean(list(map(usual_volume, atoms.symbols))))
     strain = rng.normal(0, rng.choice([0.002, 0.01, 0.035]), (3, 3))
     atoms.set_cell(atoms.cell @ (np.eye(3) + strain) * np.cbrt(volume), scale_atoms=True)
     bond = 1.09 * np.cbrt(volume)
@@ -97,12 +96,6 @@ def random_start(rng: Generator, palette: Palette, kinds: Sequence[str] = tuple(
 
 def sizes_in(atoms: Atoms) -> Floats:
     return np.array([size_of(chemical_symbols[number]) for number in atoms.numbers])
-
-
-@cache
-def volume_of(symbol: str) -> float:
-    crystal = usual_crystal(symbol)
-    return float(crystal.get_volume() / len(crystal))
 
 
 def _occupy(rng: Generator, atoms: Atoms, hosts: NDArray[np.str_]) -> None:
