@@ -18,6 +18,7 @@ from pybop.kernel import (
     describe,
     describe_extrapolation,
     parse_mode,
+    step_mode,
     thread_count,
 )
 from pybop.model import (
@@ -37,7 +38,7 @@ from pybop.model import (
 
 Reply = dict[str, object]
 
-_BRIDGE_VERSION = 2  # as in python_bridge.h
+_BRIDGE_VERSION = 3  # as in python_bridge.h
 _handles = count()
 # What opening a potential reads of the environment.
 _VARIABLES = "LAMMPS_POTENTIALS", "HOME", "OMP_NUM_THREADS", "PYBOP_SIMD"
@@ -51,7 +52,7 @@ _AS_SWITCH = {"yes": "T", "on": "T", "no": "F", "off": "F"}  # LAMMPS's words, a
 @dataclass
 class _Keywords:
     model: str | None = None
-    mode: str = "exact"
+    mode: str = "auto"
     moments: list[float] = field(default_factory=list)  # starting moments, by atom type
     moment_property: str = ""
     follow_moments: bool = False
@@ -166,9 +167,9 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
     if model.settings._coulomb == "ewald":
         raise ModelError("jijversion: 'ewald' is for ASE alone; use 'gamma'")
     spins, has_axes = _choose_spin(model, keywords, spin_style == "1")
-    kernel = Kernel(model, spins=spins, mode=keywords.mode)
+    kernel = Kernel(model, spins=spins, mode=step_mode(model, keywords.mode))
     # A self-consistent model's engine chooses its precision by itself.
-    exact = Kernel(model) if kernel.compiled.local and keywords.mode == "fast" else kernel
+    exact = Kernel(model) if kernel.compiled.local and kernel.compiled.fast else kernel
     handle = next(_handles)
     _open_potentials[handle] = _OpenPotential(whole, symbols, (kernel, exact))
 
@@ -189,6 +190,7 @@ def _open(threads: str, type_count: str, spin_style: str, potential: str, *words
         "evaluate": evaluate,
         "engine": engine,
         "exact_engine": exact.engine.addresses()[1],
+        "has_fast_trials": keywords.mode == "fast",
         "overlap_distance": _OVERLAP * compiled.bond_cutoff,
         "has_zbl": " ".join(str(int(_has_zbl(model, *ends))) for ends in product(symbols, symbols)),
         "cutoff": compiled.cutoff,

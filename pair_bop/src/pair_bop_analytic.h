@@ -52,8 +52,10 @@ class PairBOPAnalytic : public LAMMPS_NS::Pair {
     std::string handle, summary;
     pybop_evaluate evaluate = nullptr;
     void *engine = nullptr;
-    // For a local model in `mode fast`, an engine in double precision; otherwise the same one.
+    // An engine in double precision, if the first is one of a local model in mixed precision.
+    // Otherwise the same one.
     void *exact_engine = nullptr;
+    bool has_fast_trials = false;  // of Monte Carlo
     double cutoff = 0, bond_cutoff = 0, ghost_range = 0, overlap_distance = 0;
     int threads = 1;
     bool local = false, learned = false, states_range = false;

@@ -71,7 +71,8 @@ void PairBOPAnalytic::describe_system(const Call &call, const pybop_host &host,
 int PairBOPAnalytic::evaluate(const Call &call, const pybop_system &system, const pybop_host &host,
                               pybop_result &result) {
   // Anything else may be a finite difference, which single precision would ruin.
-  void *engine = call.is_time_step || call.is_trial ? kernel.engine : kernel.exact_engine;
+  const bool may_be_fast = call.is_time_step || (call.is_trial && kernel.has_fast_trials);
+  void *engine = may_be_fast ? kernel.engine : kernel.exact_engine;
   try {
     return bridge.evaluate(
         {kernel.evaluate, engine, system, host, topology.copies(), topology.version()}, result);

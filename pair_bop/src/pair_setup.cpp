@@ -135,6 +135,7 @@ void PairBOPAnalytic::open_potential() {
   kernel.evaluate = reinterpret_cast<pybop_evaluate>(std::stoull(reply["evaluate"]));
   kernel.engine = reinterpret_cast<void *>(std::stoull(reply["engine"]));
   kernel.exact_engine = reinterpret_cast<void *>(std::stoull(reply["exact_engine"]));
+  kernel.has_fast_trials = reply["has_fast_trials"] == "True";
   kernel.overlap_distance = numbers<double>(reply["overlap_distance"])[0];
   kernel.has_zbl = numbers<int>(reply["has_zbl"]);
   kernel.cutoff = numbers<double>(reply["cutoff"])[0];

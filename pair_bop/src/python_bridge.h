@@ -18,7 +18,7 @@
 namespace pair_bop {
 
 // Changes with the requests or the replies of pair_bop/_bridge.py, which has the same number.
-constexpr int BRIDGE_VERSION = 2;
+constexpr int BRIDGE_VERSION = 3;
 
 // A failed call has the key "error".
 using Reply = std::map<std::string, std::string>;

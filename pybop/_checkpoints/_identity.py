@@ -34,6 +34,8 @@ def calculator_identity(calculator: BaseCalculator) -> dict[str, str]:
         identity["model"] = content_checksum(calculator.model)
         in_the_model = "potential", "model", *GLOBAL_KEYS
         own = {key: value for key, value in parameters.items() if key not in in_the_model}
+        if own.get("mode") == "auto":  # the two differ by rounding alone
+            own["mode"] = "exact"
     else:
         own = {k: value for k, value in parameters.items() if not _INCIDENTAL.fullmatch(str(k))}
     return identity | {"parameters": checksum_of_data(_described(own))}

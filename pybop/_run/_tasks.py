@@ -52,7 +52,8 @@ def perform(task: Task, model: Model, atoms: Atoms, results: Results) -> dict[st
                 column,
             )
     atoms = without_old_results(atoms)
-    atoms.calc, trust = BOP(model), Trust(model)
+    # A resumed run must have the very forces of an unbroken one, even at its first step.
+    atoms.calc, trust = BOP(model, mode="exact"), Trust(model)
     report: dict[str, Any] = {"task": task.name, "atoms": len(atoms), "failures": results.failures}
     saved, ledger = results.resume()
     ledger.add(Evidence(formulas=(atoms.get_chemical_formula(),)))

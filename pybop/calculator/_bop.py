@@ -17,6 +17,7 @@ from ..kernel import (
     count_spins,
     describe_result,
     parse_mode,
+    step_mode,
     thread_count,
 )
 from ..model import Floats, Model, ModelError, switch
@@ -42,7 +43,8 @@ class BOP(ModelCalculator):
     Args:
         potential: The name of a shipped potential, the path of a `.bx` file, or a `Model`.
         model: The name of a model, if the file holds several.
-        mode: "exact", or "fast" for molecular dynamics.
+        mode: "exact", "fast" for molecular dynamics, or "auto". That is fast in the time steps of a
+            local potential, and exact in all else.
         atoms: A structure to attach the calculator to.
         follow_moments: Whether each evaluation goes on from the magnetic state of the last one, as
             it always does in dynamics. Otherwise it starts from the atoms' initial moments.
@@ -76,7 +78,7 @@ class BOP(ModelCalculator):
         potential: str | os.PathLike[str] | Model,
         *,
         model: str | None = None,
-        mode: str = "exact",
+        mode: str = "auto",
         atoms: Atoms | None = None,
         follow_moments: bool = False,
         **settings: Any,
@@ -96,6 +98,7 @@ class BOP(ModelCalculator):
         """Drop the results, and the levels that the next evaluation would start from."""
         super().reset()
         self._kernel: Kernel | None = None
+        self._step_kernel: Kernel | None = None  # its twin for time steps, from the first one on
         self._numbers = np.zeros(0, dtype=int)
         self._start_moments = np.zeros(0)
         self._memory = np.zeros((0, MEMORY_WIDTH))
@@ -189,6 +192,8 @@ class BOP(ModelCalculator):
         model, ewald = kernel.compiled.model, None
         if model.settings._coulomb == "ewald":
             ewald = Coulomb(model, atoms, kernel.compiled.spins)
+        if self._motion.time_step and not with_bonds:
+            kernel = self._for_time_steps(kernel)
         status, result = kernel.engine.evaluate(
             np.ascontiguousarray(positions),
             self._elements,
@@ -214,6 +219,13 @@ class BOP(ModelCalculator):
         self._axes_and_torques = None if axes is None else (result["axes"], result["torques"])
         return result
 
+    def _for_time_steps(self, kernel: Kernel) -> Kernel:
+        model = kernel.compiled.model
+        if kernel.compiled.fast or step_mode(model, self.parameters["mode"]) == "exact":
+            return kernel
+        self._step_kernel = self._step_kernel or Kernel(model, mode="fast")
+        return self._step_kernel
+
     def _prepare(self, atoms: Atoms, start: Spins) -> Kernel:
         """The kernel for these elements, with the memory of levels fit for these atoms."""
         moments = start.moments
@@ -232,7 +244,7 @@ class BOP(ModelCalculator):
         kernel = self._kernel
         if kernel is None or (kernel.compiled.model, kernel.compiled.spins) != (model, spins):
             self._kernel = kernel = Kernel(model, spins=spins, mode=self.parameters["mode"])
-            self._pair_list = PairList(kernel.compiled.cutoff)
+            self._step_kernel, self._pair_list = None, PairList(kernel.compiled.cutoff)
         element_of = np.zeros(len(chemical_symbols), dtype=np.int32)
         element_of[[atomic_numbers[symbol] for symbol in model.symbols]] = range(len(model.symbols))
         self._elements = element_of[atoms.numbers]

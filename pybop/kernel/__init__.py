@@ -13,7 +13,7 @@ from ._failures import (
 from ._filling import free_atom_energy, free_occupations
 from ._flaws import PairFlaws, find_flaws
 from ._hardware import available_instruction_sets, instruction_set, rank_count, thread_count
-from ._kernel import Kernel, count_spins, parse_mode
+from ._kernel import Kernel, count_spins, parse_mode, step_mode
 from ._tables import look_up, tabulate
 from .bindings import (
     INTERFACE_VERSION,
@@ -53,6 +53,7 @@ __all__ = [
     "key_steps",
     "look_up",
     "parse_mode",
+    "step_mode",
     "rank_count",
     "tabulate",
     "thread_count",

@@ -65,7 +65,7 @@ class PairTable:
 class CompiledModel:
     model: Model
     spins: int
-    fast: bool
+    fast: bool  # as asked for
     damping: Floats
     contour: NDArray[np.complex128]  # empty for the analytic method
     species: tuple[Species, ...]
@@ -87,12 +87,24 @@ class CompiledModel:
         return self.model.settings.filling == "local"
 
     @property
+    def is_fast(self) -> bool:
+        """Charge neutrality has no dynamics of its levels, and is always exact."""
+        return self.fast and not self.model.settings.chargeneutrality
+
+    @property
     def bond_cutoff(self) -> float:
         return max((table.bond_cutoff for table in self.tables), default=0.0)
 
     @property
     def learned_cutoff(self) -> float:
         return self.model.learned.cutoff if self.model.learned else 0.0
+
+    @property
+    def learned_cutoffs(self) -> list[float]:
+        """Like `tables`."""
+        if self.networks:
+            return [float(reach) for own in self.networks for reach in own.lengths[:, 0]]
+        return [self.learned_cutoff] * len(self.tables)
 
     @property
     def cutoff(self) -> float:
@@ -119,7 +131,7 @@ def compile_model(model: Model, spins: int, fast: bool) -> CompiledModel:
     return CompiledModel(
         model=model,
         spins=spins,
-        fast=fast and not model.settings.chargeneutrality,
+        fast=fast,
         damping=damping(model.settings),
         contour=contour(model.settings.kt),
         species=tuple(_species(model, element, spins) for element in model.elements),

@@ -1,5 +1,6 @@
 """A model loaded into the kernel."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from ..model import Model, ModelError
@@ -8,13 +9,21 @@ from ._hardware import instruction_set
 from ._holes import fence_holes
 from .bindings import Engine
 
-MODES = ("exact", "fast")
+MODES = ("auto", "exact", "fast")
 
 
 def parse_mode(mode: object) -> str:
     if str(mode).lower() not in MODES:
         raise ModelError(f"mode: '{mode}' is not supported; choose from {', '.join(MODES)}")
     return str(mode).lower()
+
+
+def step_mode(model: Model, mode: str) -> str:
+    """The mode of a time step. In "auto" it is fast for a local model, which loses only rounding
+    errors by that. Every other evaluation is then exact."""
+    if parse_mode(mode) != "auto":
+        return parse_mode(mode)
+    return "fast" if model.settings.filling == "local" else "exact"
 
 
 def count_spins(model: Model, has_moments: bool) -> tuple[int, str]:
@@ -35,14 +44,14 @@ def count_spins(model: Model, has_moments: bool) -> tuple[int, str]:
 
 
 @lru_cache(maxsize=16)
-def _fenced_model(model: Model, spins: int, fast: bool) -> CompiledModel:
-    return fence_holes(compile_model(model, spins, fast))
+def _fenced_model(model: Model, spins: int) -> CompiledModel:
+    return fence_holes(compile_model(model, spins, fast=False))
 
 
 class Kernel:
     """The compiled model with its workspace. Each host instance owns one."""
 
     def __init__(self, model: Model, *, spins: int = 1, mode: str = "exact") -> None:
-        self.compiled = _fenced_model(model, spins, parse_mode(mode) == "fast")
+        self.compiled = replace(_fenced_model(model, spins), fast=parse_mode(mode) == "fast")
         self.instruction_set = instruction_set()
         self.engine = Engine(self.compiled, self.instruction_set)

@@ -52,7 +52,7 @@ def test_potential_is_not_read_again(duplicate, tmp_path):
     calculator = BOP(path, model=lin.name)
     path.unlink()
     other = duplicate(calculator)
-    assert other.todict() == {"potential": str(path), "model": lin.name, "mode": "exact"}
+    assert other.todict() == {"potential": str(path), "model": lin.name, "mode": "auto"}
     other.set(moments=7)
     assert other.get_potential_energy(atoms) == BOP(lin, moments=7).get_potential_energy(atoms)
 

@@ -96,6 +96,21 @@ def inner_products(a, b, level, variance):
     }
 
 
+@pytest.mark.parametrize("b2", [2.0, 0.015, 0], ids=["whole", "fading", "ended"])
+def test_short_chain_is_the_general_one(b2, rng):
+    products = inner_products([0.2, *A[1:3]], [0, 2.3, b2], 0.2, 0)
+    norms, overlaps, weights = products["norm"], products["overlap"], random_chain(rng, 5)
+    found, by_moment = stages.short_chain(
+        [norms[1], overlaps[1], norms[2], overlaps[2]], 0.2, weights
+    )
+    expected, by = stages.chain(products, 5, 0.2, 0, weights)
+    assert (0 < found["b"][2] < 0.9 * b2) == (b2 == 0.015)
+    for key in "a", "b":
+        assert found[key] == pytest.approx(expected[key], abs=1e-9)
+    general = [by["norm"][1], by["overlap"][1], by["norm"][2], by["overlap"][2]]
+    assert by_moment == pytest.approx(general, rel=1e-7, abs=1e-9)
+
+
 @pytest.mark.parametrize("moments", [2, 5, 8, 9])
 def test_chain_from_moments(moments, rng):
     products, weights = inner_products(A, B, 0.2, 5.0), random_chain(rng, moments)

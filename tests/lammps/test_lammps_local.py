@@ -53,6 +53,29 @@ def test_eight_ranks(ranks_of, tmp_path, moments):
     ranks_of(8).close()
 
 
+def test_without_a_mode_only_time_steps_are_in_mixed_precision(open_lammps):
+    lmp = use(open_lammps().load(heat(alloy((3, 2, 2)), 1000)), learned_alloy("network"))
+    lmp("pair_style bop/analytic").record()
+
+    def error_after(commands):
+        frame = lmp(commands).frames()[-1]
+        return abs(frame.get_forces() - lmp.fresh(frame).get_forces()).max()
+
+    assert error_after("fix 1 all nve\nrun 0") < 1e-11
+    assert 1e-8 < error_after("run 2") < 1e-4
+    assert error_after("minimize 0 0 3 30") < 1e-11
+
+
+def test_without_a_mode_monte_carlo_is_in_double_precision(open_lammps):
+    def insertion_energy(keywords):
+        lmp = use(open_lammps().load(crystal("W", 3)), learned_alloy("network"))
+        lmp(f"pair_style bop/analytic {keywords}\nfix widom all widom 1 5 1 1 1e7 full_energy")
+        return lmp("thermo_style custom step f_widom[2]\nrun 1").value("f_widom[2]")
+
+    exact = insertion_energy("mode exact")
+    assert insertion_energy("") == exact != insertion_energy("mode fast")
+
+
 def test_environment_terms_in_a_local_model(lmp):
     use(lmp.load(alloy((9, 2, 2))), local(alloy_model(), 5)).record()("run 1")
     check(lmp)
@@ -124,11 +147,13 @@ def flux_of(lmp):
 
 
 @pytest.mark.parametrize("hybrid", [False, True], ids=["alone", "hybrid"])
-@pytest.mark.parametrize("moments", [4, 7, "network"])
+@pytest.mark.parametrize("moments", [4, 5, 7, "network"])
 def test_heat_flux_is_the_motion_of_the_energy(open_lammps, moments, hybrid):
     lmp = use(open_lammps().load(cluster_of(alloy((3, 2, 2)))), learned_alloy(moments))
     if hybrid:
-        lmp("pair_style hybrid/overlay bop/analytic morse 5\npair_coeff * * morse 0.3 1.4 3")
+        lmp(
+            "pair_style hybrid/overlay bop/analytic mode exact morse 5\npair_coeff * * morse 0.3 1.4 3"
+        )
         lmp("pair_coeff * * bop/analytic local.bx Mo W")
     lmp(FLUX)
     fluxes, moments = np.transpose([flux_of(lmp) for _ in range(3)], (1, 0, 2))
@@ -136,17 +161,19 @@ def test_heat_flux_is_the_motion_of_the_energy(open_lammps, moments, hybrid):
     assert fluxes[1] == pytest.approx((moments[2] - moments[0]) / 2e-5, abs=2e-3)
 
 
-def test_heat_flux_of_a_cell_thinner_than_the_paths(lmp, open_lammps):
+@pytest.mark.parametrize("moments", [5, 7])
+def test_heat_flux_of_a_cell_thinner_than_the_paths(lmp, open_lammps, moments):
     atoms = heat(sheared(alloy((2, 1, 1))), 1000)
     fluxes = [
-        flux_of(use(session.load(cell), learned_alloy())(FLUX))[0]
+        flux_of(use(session.load(cell), learned_alloy(moments))(FLUX))[0]
         for session, cell in ((lmp, atoms), (open_lammps(), atoms.repeat((2, 3, 3))))
     ]
     assert 18 * np.array(fluxes[0]) == pytest.approx(fluxes[1], rel=1e-3)
 
 
-def test_centroid_stresses_sum_to_the_stress(lmp):
-    use(lmp.load(sheared(alloy((3, 2, 2)))), learned_alloy())
+@pytest.mark.parametrize("moments", [7, "network"])
+def test_centroid_stresses_sum_to_the_stress(lmp, moments):
+    use(lmp.load(sheared(alloy((3, 2, 2)))), learned_alloy(moments))
     lmp("compute centroid all centroid/stress/atom NULL pair")
     lmp("dump c all custom 1 centroid id type x y z c_centroid[*]")
     lmp("dump_modify c format float %.17g flush yes").record()("run 0")

@@ -16,6 +16,8 @@ from pybop.model import Function, ModelError, Settings, find_potential, read_mod
 
 NAMES, KEYS, FORMS = stored("names.json"), stored("global_keys.json"), stored("forms.json")
 ATTRIBUTES, COMMANDS = stored("attributes.json"), stored("command_line.json")
+# The changelog gives the upgrade step of each.
+CHANGED_DEFAULTS = {"mode KEYWORD_ONLY 'exact'": "mode KEYWORD_ONLY 'auto'"}
 
 
 def in_order(wanted, found):
@@ -38,7 +40,8 @@ def test_public_name(name):
     thing = attrgetter(path)(module)
     assert path.split(".")[0] in module.__all__
     if "arguments" in old:
-        assert_arguments_kept(old["arguments"], arguments_of(thing))
+        expected = [CHANGED_DEFAULTS.get(argument, argument) for argument in old["arguments"]]
+        assert_arguments_kept(expected, arguments_of(thing))
     if "fields" in old:
         assert in_order(old["fields"], [field.name for field in dataclasses.fields(thing)])
     if "bases" in old:

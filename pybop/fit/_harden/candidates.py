@@ -30,7 +30,7 @@ def most_in_need(
     rng: np.random.Generator,
 ) -> list[Atoms]:
     """Faults get up to half of the places. Each cell has its highest grade in its `info`."""
-    calculator = BOP(model, scftol=1e-3)
+    calculator = BOP(model, mode="exact", scftol=1e-3)
 
     def graded(cells: Sequence[Atoms]) -> Iterator[Atoms]:
         for atoms in map(boxed, cells):

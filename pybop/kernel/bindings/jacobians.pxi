@@ -34,7 +34,7 @@ cdef tuple differentiate_chains(
     cdef const BondIntegrals* integrals = &last.bonds.integrals
     cdef Problem problem = problem_of(potential, geometry, last.bonds, NULL)
     cdef Coefficient chosen
-    cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient)
+    cdef AtomEnergy energy = AtomEnergy(&chosen, 0, evaluate_coefficient, NULL)
     cdef int thread, row, node, shells, k, spin, shell, place, moments = potential.moments
     with nogil:
         for thread in range(geometry.threads):

@@ -107,7 +107,7 @@ cdef void load_grading(core.Grading* target, grade, species):
 
 cdef void load_learned(LearnedTerms* target, compiled, simd.InstructionSet instruction_set):
     # Outside its time steps, a self-consistent model is exact in either mode.
-    cdef bint single = compiled.local and compiled.fast
+    cdef bint single = compiled.local and compiled.is_fast
     cdef simd.DescriptorSizes* sizes = &target.sizes
     cdef LearnedSpecies* own
     cdef int index
@@ -136,10 +136,11 @@ cdef const void* keep_array(core.Networks* target, numbers, dtype):
 
 cdef void load_networks(core.Networks* target, compiled, simd.InstructionSet instruction_set):
     cdef simd.Network own
-    dtype = np.float32 if compiled.fast else float
-    target.ops = simd.choose_network_ops(instruction_set, compiled.fast)
+    dtype = np.float32 if compiled.is_fast else float
+    target.ops = simd.choose_network_ops(instruction_set, compiled.is_fast)
     for species in compiled.networks:
-        own.basis, own.hidden = species.radial.shape[1], len(species.output)
+        own.elements, own.basis, _ = species.radial.shape
+        own.hidden = len(species.output)
         own.lengths = <const double*>keep_array(target, species.lengths, float)
         own.radial = keep_array(target, species.radial, dtype)
         own.first = keep_array(target, panels_of(species.first, simd.CHANNELS), dtype)
@@ -164,7 +165,7 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
     target.kt, target.neutral = settings.kt or 0, settings.chargeneutrality
     target.max_sweeps, target.tolerance = settings.scfsteps, settings.scftol
     target.local = compiled.local
-    target.spins, target.fast = compiled.spins, compiled.fast
+    target.spins, target.fast = compiled.spins, compiled.is_fast
     target.embeddings, target.environments = compiled.embeddings, compiled.environments
     load_numbers(target.damping, compiled.damping)
     load_numbers(target.reciprocals, 1 / np.maximum(np.arange(target.order + 4), 1))
@@ -181,7 +182,8 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
         orbitals = max(orbitals, target.species[index].orbitals)
         only_d &= species.momenta == (2,)
     load_tables(target.tables, compiled.tables)
-    for index in range(len(compiled.tables)):
+    for index, reach in enumerate(compiled.learned_cutoffs):
+        target.tables[index].learned_cutoff = reach
         target.tables[index].cutoff = max(target.tables[index].cutoff, settings._coulomb_range)
         target.table_cutoff = max(target.table_cutoff, target.tables[index].cutoff)
         target.max_integrals = max(target.max_integrals, target.tables[index].integrals)
@@ -196,5 +198,8 @@ cdef void load_potential(Potential* target, compiled, simd.InstructionSet instru
         load_networks(&target.networks, compiled, instruction_set)
     target.weak_coupling = WEAK_COUPLING
     target.d_bonds = simd.choose_d_bond_ops(instruction_set)
+    target.five_moments[DOUBLE] = simd.choose_five_moment_ops(instruction_set, False)
+    target.five_moments[SINGLE] = simd.choose_five_moment_ops(instruction_set, True)
+    target.floor = simd.choose_floor_ops(instruction_set)
     target.ops[DOUBLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, False)
     target.ops[SINGLE] = simd.choose_block_ops(instruction_set, orbitals, only_d, True)

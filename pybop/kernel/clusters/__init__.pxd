@@ -4,10 +4,10 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from ..core cimport Failure, Potential, vector
+from ..core cimport DOUBLE, Failure, Potential, vector
 from ..geometry cimport Geometry
 from ..hamiltonian cimport Hamiltonian
-from ..simd cimport Cluster
+from ..simd cimport MAX_EDGES, Cluster
 
 
 # The bonds as directed edges between sites, in compressed rows.
@@ -16,6 +16,8 @@ cdef cppclass BondGraph:
     vector[int32_t] blocks  # (edges), in the Hamiltonian
     vector[int64_t] key_steps  # (edges)
     vector[float] strengths  # (edges), relative to the other bonds of the first site; at most 1
+    bint is_weighed  # without the strengths, its domains get no batches
+    int most_edges  # of any site
 
 
 # One thread's sources, and the periodic images round them, unfolded into a plain graph. Each image
@@ -44,9 +46,24 @@ cdef cppclass ClusterSearch:
     vector[int32_t] marks, others, blocks  # the storage of `cluster`
 
 
+cdef inline bint takes_five_moments(
+    const Potential* potential, const BondGraph* graph
+) noexcept nogil:
+    """Whether sweep/five_moments.pxi can stand for the general sweep. It needs no Hamiltonian,
+    no strengths and no batches."""
+    return (
+        potential.local and potential.moments == 5 and potential.ops[DOUBLE].symmetric
+        and graph.most_edges <= MAX_EDGES
+    )
+
+
+# All but the strengths, which come next.
 cdef void link_sites(
-    const Potential* potential, const Geometry* geometry, const Hamiltonian* hamiltonian,
-    BondGraph* out, Failure* failure,
+    const Potential* potential, const Geometry* geometry, BondGraph* out, Failure* failure
+) noexcept nogil
+
+cdef void weigh_edges(
+    const Potential* potential, const Hamiltonian* hamiltonian, BondGraph* out
 ) noexcept nogil
 
 cdef void build_domains(

@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport uint32_t
 
 from ..core cimport (
-    DOUBLE, PYBOP_OK, PYBOP_TOO_DENSE, clear_failure, fail, in_parallel, merge_failure, share_start,
+    PYBOP_OK, PYBOP_TOO_DENSE, clear_failure, fail, in_parallel, merge_failure, share_start,
 )
 from ..geometry cimport Pair, bond_of, home_key, is_home, site_of, species_of
 from ..hamiltonian cimport blocks_per_bond

@@ -156,7 +156,8 @@ cdef void build_domain(void* context, int thread) noexcept nogil:
     cdef Domain* domain = &task.domains[thread]
     start_domain(task.potential, task.geometry, thread, domain)
     unfold(task.graph, task.potential.depth, domain)
-    if domain.failure.status == PYBOP_OK:
+    domain.batch_starts.clear()
+    if domain.failure.status == PYBOP_OK and task.graph.is_weighed:
         form_batches(task.potential, task.geometry, domain)
 
 

@@ -2,7 +2,10 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport BlockOps, DBondOps, DescriptorOps, DescriptorSizes, Network, NetworkOps
+from ..simd cimport (
+    BlockOps, DBondOps, DescriptorOps, DescriptorSizes, FiveMomentOps, FloorOps, Network,
+    NetworkOps,
+)
 
 
 # Declared without `except +`: a failed allocation unwinds to `guarded`, and no call takes the GIL.
@@ -129,6 +132,7 @@ cdef cppclass Table:
     int columns, integrals
     int column_of[3][3][3]  # of an integral, by its two angular momenta and |m|
     double closest, bond_cutoff, repulsion_cutoff, cutoff  # A
+    double learned_cutoff  # A, of this pair's part in the learned terms
     vector[double] knots
     vector[double] scales  # (intervals): dt/d(distance)
     vector[double] coefficients  # (intervals, columns, TABLE_ORDER), in powers of t in [-1, 1]
@@ -205,52 +209,45 @@ cdef cppclass Potential:
     bint fast, neutral
     bint coulomb  # between atoms, by its tables or by the host's matrix
     BlockOps ops[2]  # by precision
-    DBondOps d_bonds  # for symmetric blocks
+    # For symmetric blocks:
+    DBondOps d_bonds
+    FiveMomentOps five_moments[2]  # by precision
+    FloorOps floor
 
 
 cdef inline const Table* table_of(const Potential* potential, int first, int second) noexcept nogil:
     return &potential.tables[first * potential.species.size() + second]
 
 
-# A distance's place in a table. A column's value there is the sum of its coefficients times the
-# weights.
+# A distance's place in a table.
 cdef struct TablePlace:
     const double* coefficients  # (columns, TABLE_ORDER)
-    double value_weights[TABLE_ORDER]
-    double slope_weights[TABLE_ORDER]
+    double t, scale  # the second is dt/d(distance)
 
 
 cdef inline void find_place(const Table* table, double distance, TablePlace* out) noexcept nogil:
     """From `closest` up to the longer cut-off of the bond and the repulsion."""
-    cdef int power, interval = table.first_interval[<int>(distance * table.bins_per_length)]
+    cdef int interval = table.first_interval[<int>(distance * table.bins_per_length)]
     while distance >= table.knots[interval + 1]:
         interval += 1
-    cdef double scale = table.scales[interval]
-    cdef double t = (distance - table.knots[interval]) * scale - 1
+    out.scale = table.scales[interval]
+    out.t = (distance - table.knots[interval]) * out.scale - 1
     out.coefficients = &table.coefficients[interval * table.columns * TABLE_ORDER]
-    out.value_weights[0], out.value_weights[1] = 1, t
-    out.slope_weights[0], out.slope_weights[1] = 0, scale
-    for power in range(2, TABLE_ORDER):
-        out.value_weights[power] = t * t * out.value_weights[power - 2]
-        out.slope_weights[power] = power * scale * out.value_weights[power - 1]
-
-
-cdef inline double weigh_column(const double* coefficients, const double* weights) noexcept nogil:
-    """Two sums take half as long as one. The smallest terms come first."""
-    cdef double even = 0, odd = 0
-    cdef int power
-    for power in range(TABLE_ORDER - 2, -1, -2):
-        even += coefficients[power] * weights[power]
-        odd += coefficients[power + 1] * weights[power + 1]
-    return even + odd
 
 
 cdef inline double value_at(const TablePlace* place, int column) noexcept nogil:
-    return weigh_column(place.coefficients + column * TABLE_ORDER, &place.value_weights[0])
+    """The even and the odd powers have a sum each, which halves the wait."""
+    cdef const double* c = place.coefficients + column * TABLE_ORDER
+    cdef double square = place.t * place.t
+    cdef double even = c[0] + square * (c[2] + square * (c[4] + square * c[6]))
+    return even + place.t * (c[1] + square * (c[3] + square * (c[5] + square * c[7])))
 
 
 cdef inline double slope_at(const TablePlace* place, int column) noexcept nogil:
-    return weigh_column(place.coefficients + column * TABLE_ORDER, &place.slope_weights[0])
+    cdef const double* c = place.coefficients + column * TABLE_ORDER
+    cdef double square = place.t * place.t
+    cdef double odd = c[1] + square * (3 * c[3] + square * (5 * c[5] + square * (7 * c[7])))
+    return place.scale * (odd + 2 * place.t * (c[2] + square * (2 * c[4] + square * (3 * c[6]))))
 
 
 cdef inline void look_up(

@@ -156,11 +156,13 @@ cdef void occupy(
 cdef struct LocalEnergy:
     BandEnergy band
     double tolerance  # of that number
+    bint in_lanes  # simd/floor.h has this model's method
     Occupation* out
 
+# Unless it `keeps_spectra`, its groups may leave those as they are.
 cdef AtomEnergy start_local_energy(
-    const Potential* potential, const Geometry* geometry, Spectra* spectra, Occupation* out,
-    LocalEnergy* state,
+    const Potential* potential, const Geometry* geometry, bint keeps_spectra, Spectra* spectra,
+    Occupation* out, LocalEnergy* state,
 ) noexcept nogil
 
 

@@ -20,7 +20,7 @@ cdef AtomEnergy start_band_energy(BandEnergy* state) noexcept nogil:
     cdef size_t thread
     for thread in range(state.out.scratch.size()):
         state.out.scratch[thread].slack = 0
-    return AtomEnergy(state, SINGLE_PRECISION_B1, evaluate_band_energy)
+    return AtomEnergy(state, SINGLE_PRECISION_B1, evaluate_band_energy, NULL)
 
 
 cdef bint evaluate_band_energy(

@@ -6,8 +6,8 @@ cdef double EXACT_EXCESS = 1e-12, FAST_EXCESS = 1e-6
 
 
 cdef AtomEnergy start_local_energy(
-    const Potential* potential, const Geometry* geometry, Spectra* spectra, Occupation* out,
-    LocalEnergy* state,
+    const Potential* potential, const Geometry* geometry, bint keeps_spectra, Spectra* spectra,
+    Occupation* out, LocalEnergy* state,
 ) noexcept nogil:
     cdef int thread
     allocate_spectra(potential, geometry, spectra)
@@ -19,7 +19,12 @@ cdef AtomEnergy start_local_energy(
         potential, geometry, NULL, NULL, equal_share(not potential.fast), spectra
     )
     state.tolerance, state.out = FAST_EXCESS if potential.fast else EXACT_EXCESS, out
-    return AtomEnergy(state, SINGLE_PRECISION_B1, evaluate_local_energy)
+    state.in_lanes = (
+        not (keeps_spectra or potential.kt or potential.weighted_terminator)
+        and potential.bandwidth == SMOOTH and 0 < potential.order <= MAX_FLOOR_ORDER
+        and potential.damping[1] < 1  # undamped, an atom could have several Fermi levels
+    )
+    return AtomEnergy(state, SINGLE_PRECISION_B1, evaluate_local_energy, evaluate_local_group)
 
 
 cdef void fill_to_neutrality(
@@ -75,3 +80,59 @@ cdef bint evaluate_local_energy(
     own.terms[PYBOP_BOND] += own.terms[PYBOP_IONIC] - chemical_potential * own.excess
     own.terms[PYBOP_IONIC] = own.excess = 0
     return False
+
+
+cdef bint fill_in_lanes(
+    const LocalEnergy* stage, const int32_t* atoms, int count, const Chain* chains, Chain* by_chain
+) noexcept nogil:
+    """False if these atoms need the general code."""
+    cdef const Potential* potential = stage.band.potential
+    cdef const Species* species = species_of(potential, stage.band.geometry, atoms[0])
+    cdef Floor floor = Floor(
+        species.free_electrons[0], band_smoothing(), potential.order, potential.damping.data(),
+        potential.reciprocals.data(),
+    )
+    cdef FloorAtom lanes[MAX_GROUP]
+    cdef int places[MAX_GROUP]
+    cdef int place, lane, k, bonded = 0
+    cdef AtomElectrons* own
+    cdef double b1
+    for place in range(count):
+        own = &stage.out.atoms[atoms[place]]
+        memset(own, 0, sizeof(AtomElectrons))
+        memset(&by_chain[place], 0, sizeof(Chain))
+        own.fermi_level = species.mean_level
+        if chains[place].b[1] < LONE_B1:
+            continue
+        for k in range(1, 3):
+            lanes[bonded].a[k] = chains[place].a[k] - chains[place].a[0]
+            lanes[bonded].b[k] = chains[place].b[k]
+        places[bonded] = place
+        bonded += 1
+    if bonded and not (0 < floor.electrons < 10 and potential.floor.evaluate(floor, lanes, bonded)):
+        return False
+    for lane in range(bonded):
+        place = places[lane]
+        own, b1 = &stage.out.atoms[atoms[place]], lanes[lane].b[1]
+        own.switching = switching_of(potential, b1 * b1)
+        own.energy = own.terms[PYBOP_BOND] = lanes[lane].energy
+        own.fermi_level += lanes[lane].fermi_level
+        for k in range(1, 3):
+            by_chain[place].a[k] = own.switching * lanes[lane].by_a[k]
+            by_chain[place].b[k] = own.switching * lanes[lane].by_b[k]
+        by_chain[place].b[1] += own.energy * switching_slope(potential, b1 * b1) * 2 * b1
+    return True
+
+
+cdef void evaluate_local_group(
+    void* state, int thread, const int32_t* atoms, int count, const Chain* chains, Chain* by_chain,
+    Failure* failure,
+) noexcept nogil:
+    cdef const LocalEnergy* stage = <LocalEnergy*>state
+    cdef int k
+    if stage.in_lanes and fill_in_lanes(stage, atoms, count, chains, by_chain):
+        return
+    for k in range(count):
+        evaluate_local_energy(
+            state, thread, atoms[k], &chains[k], EXACT_DERIVATIVES, &by_chain[k], failure
+        )

@@ -21,7 +21,7 @@ cdef void run_stages(
     if failed_on_any_rank(host, failure):
         return
     find_repulsion(potential, geometry, host, &w.repulsion, failure)
-    prepare_bonds(potential, geometry, &w.bonds, failure)
+    prepare_bonds(potential, geometry, False, &w.bonds, failure)
     if failed_on_any_rank(host, failure):
         return
     project_neighbours(potential, geometry, &w.electrons.learned)

@@ -18,13 +18,14 @@ cdef inline void symmetrise(const double (*tensor)[3], double scale, double* out
 
 
 cdef inline void add_gradient(
-    int first, int second, const double* along, const double* gradient, ForceSums* sums,
-    pybop_result* result, Failure* failure,
+    int first, int second, const double* along, const double* gradient, double* on_first,
+    ForceSums* sums, pybop_result* result, Failure* failure,
 ) noexcept nogil:
+    """`on_first` gains the force on the first atom."""
     cdef double virial[3][3]
     cdef int x, y
     for x in range(3):
-        result.forces[3 * first + x] += gradient[x]
+        on_first[x] += gradient[x]
         result.forces[3 * second + x] -= gradient[x]
         for y in range(3):
             virial[x][y] = -along[x] * gradient[y]
@@ -59,7 +60,10 @@ cdef void add_forces(
             for x in range(3):
                 gradient[x] += bond_gradients[3 * bond + x]
             bond += 1
-        add_gradient(pair.first, pair.second, &pair.vector[0], gradient, &sums, result, failure)
+        add_gradient(
+            pair.first, pair.second, &pair.vector[0], gradient, &result.forces[3 * pair.first],
+            &sums, result, failure,
+        )
     symmetrise(sums.virial, 1, result.virial)
 
 
@@ -70,19 +74,23 @@ cdef void add_neighbour_forces(
     cdef const double* gradient
     cdef ForceSums sums
     cdef int64_t index
-    cdef int atom
+    cdef int atom, x
+    cdef double own[3]
     memset(&sums, 0, sizeof(sums))
     for atom in range(geometry.owned):
+        set3(own, 0, 0, 0)
         for index in range(geometry.neighbour_starts[atom], geometry.neighbour_starts[atom + 1]):
             neighbour = &geometry.neighbours[index]
             gradient = &gradients[3 * index]
             add_gradient(
-                atom, neighbour.site, &neighbour.vector[0], gradient, &sums, result, failure
+                atom, neighbour.site, &neighbour.vector[0], gradient, own, &sums, result, failure
             )
             if result.centroid_virials:
                 add_centroid_virial(
                     &neighbour.vector[0], gradient, &result.centroid_virials[9 * neighbour.site]
                 )
+        for x in range(3):
+            result.forces[3 * atom + x] += own[x]
     symmetrise(sums.virial, 1, result.virial)
 
 

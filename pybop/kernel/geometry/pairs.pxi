@@ -87,7 +87,7 @@ cdef void add_neighbours(
     """Those of the first near copies that are within the range of the learned terms."""
     cdef const double* centre = &system.positions[3 * out.host_sites[site]]
     cdef const Table* tables = table_of(potential, out.elements[site], 0)
-    cdef double square, closest, cutoff = potential.learned_cutoff
+    cdef double square, closest, cutoff
     cdef size_t end = out.neighbour_starts[site]
     cdef Neighbour* neighbour
     cdef int index, other
@@ -96,9 +96,12 @@ cdef void add_neighbours(
     for index in range(count):
         neighbour = &out.neighbours[end]
         other = system.site_of[search.near[index]]
+        if not is_in_model(system, other):
+            continue
         vector_to(system.positions, centre, search.near[index], neighbour.vector)
         square = dot3(neighbour.vector, neighbour.vector)
-        if square < cutoff * cutoff and is_in_model(system, other):
+        cutoff = tables[system.elements[other]].learned_cutoff
+        if square < cutoff * cutoff:
             neighbour.site = number_site(system, other, search, out)
             neighbour.element = system.elements[other]
             end += 1

@@ -8,8 +8,7 @@ from ..core cimport (
     MAX_CHAINS, DescriptorWeights, Failure, LearnedSpecies, LearnedTerms, in_parallel, share_start,
     sum_over_ranks,
 )
-from ..geometry cimport species_of
-from ..simd cimport DescriptorJob, NetworkJob, NetworkOps, NetworkResult
+from ..simd cimport MAX_GROUP, DescriptorJob, Network, NetworkAtom, NetworkOps
 from ..spectrum cimport MOMENT_SIZE, NO_DERIVATIVES, Request
 
 

@@ -44,35 +44,57 @@ cdef LearnedAtom polynomial_energy(
     return atom
 
 
+cdef void add_readout(
+    const LearnedEnergy* stage, int thread, const int32_t* atoms, int count, const Chain* chains,
+    Chain* by_chain,
+) noexcept nogil:
+    """Of one atom, or of a group whose atoms have one chain each. Adds to `by_chain`."""
+    cdef Learned* out = stage.out
+    cdef LearnedAtom own
+    cdef size_t row
+    cdef int k
+    if not has_polynomial(stage.potential):
+        add_network(stage, thread, atoms, count, chains, by_chain)
+        return
+    for k in range(count):
+        row = <size_t>atoms[k] * stage.potential.learned.sizes.projections
+        own = polynomial_energy(
+            stage.potential, stage.geometry.elements[atoms[k]], &chains[k], &out.projections[row],
+            &by_chain[k], &out.by_projection[row],
+        )
+        out.energies[atoms[k]], out.grades[atoms[k]] = own.energy, own.grade
+
+
 cdef bint evaluate_with_learned_terms(
     void* state, int thread, int atom, const Chain* chains, Request request, Chain* by_chain,
     Failure* failure,
 ) noexcept nogil:
     cdef const LearnedEnergy* stage = <LearnedEnergy*>state
-    cdef Learned* out = stage.out
-    cdef LearnedAtom own
-    cdef size_t row
     cdef bint near_kink = stage.floor.evaluate(
         stage.floor.state, thread, atom, chains, request, by_chain, failure
     )
     if request == NO_DERIVATIVES:
         memset(by_chain, 0, MAX_CHAINS * sizeof(Chain))
-    if has_polynomial(stage.potential):
-        row = <size_t>atom * stage.potential.learned.sizes.projections
-        own = polynomial_energy(
-            stage.potential, stage.geometry.elements[atom], chains, &out.projections[row], by_chain,
-            &out.by_projection[row],
-        )
-    else:
-        own = network_energy(stage.potential, stage.geometry, thread, atom, chains, by_chain, out)
-    out.energies[atom], out.grades[atom] = own.energy, own.grade
+    add_readout(stage, thread, <int32_t*>&atom, 1, chains, by_chain)
     return near_kink
+
+
+cdef void evaluate_group_with_learned_terms(
+    void* state, int thread, const int32_t* atoms, int count, const Chain* chains, Chain* by_chain,
+    Failure* failure,
+) noexcept nogil:
+    cdef const LearnedEnergy* stage = <LearnedEnergy*>state
+    stage.floor.evaluate_group(stage.floor.state, thread, atoms, count, chains, by_chain, failure)
+    add_readout(stage, thread, atoms, count, chains, by_chain)
 
 
 cdef AtomEnergy add_learned_terms(LearnedEnergy* state) noexcept nogil:
     if not has_learned_terms(state.potential):
         return state.floor
-    return AtomEnergy(state, state.floor.least_single_b1, evaluate_with_learned_terms)
+    return AtomEnergy(
+        state, state.floor.least_single_b1, evaluate_with_learned_terms,
+        evaluate_group_with_learned_terms,
+    )
 
 
 cdef double total_learned_energy(

@@ -14,6 +14,7 @@ from ..sweep cimport BondDerivatives, Bonds, SourceSweep, SweepResult
 # What each stage gives for one tile, or for the whole system. None overwrites what an earlier one
 # gave, so two ways through the stages can be compared one stage at a time.
 cdef cppclass Stages:
+    bint inspected  # the host will read them, and so the spectra must be kept too
     PairSearch search
     Geometry geometry
     Repulsion repulsion

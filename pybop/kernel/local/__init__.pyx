@@ -3,6 +3,7 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
+from ..clusters cimport takes_five_moments
 from ..core cimport (
     PYBOP_OK, PYBOP_PROPERTIES, PYBOP_TERMS, clear_failure, failed_on_any_rank, in_parallel,
     merge_failure, sum_over_ranks,
@@ -18,7 +19,7 @@ from ..results cimport clear_result, report_electrons, report_learned, report_re
 from ..spectrum cimport AtomEnergy
 from ..sweep cimport (
     BOND_ORDERS, DYNAMICS, FINAL, Problem, add_chain_centroid_virials, differentiate_bonds,
-    prepare_bonds, problem_of, sweep,
+    prepare_bonds, problem_of, sweep, sweep_five_moments,
 )
 
 include "order.pxi"
@@ -43,6 +44,7 @@ cdef void evaluate_local_model(
     LocalWorkspace* workspace, pybop_result* result, Failure* failure,
 ) noexcept nogil:
     cdef Stages* whole = &workspace.whole
+    whole.inspected = undivided
     # An environment term needs the ghosts' densities, which only their owners have.
     if undivided or potential.environments:
         if failure.status == PYBOP_OK:

@@ -10,7 +10,7 @@ cdef void run_stages(
     if failed_on_any_rank(host, failure):
         return
     find_repulsion(potential, geometry, host, &stages.repulsion, failure)
-    prepare_bonds(potential, geometry, &stages.bonds, failure)
+    prepare_bonds(potential, geometry, stages.inspected, &stages.bonds, failure)
     if failed_on_any_rank(host, failure):
         return
     project_neighbours(potential, geometry, &stages.learned)
@@ -32,20 +32,25 @@ cdef bint sweep_atoms(
     cdef const Potential* potential = problem.potential
     cdef LocalEnergy filling
     cdef AtomEnergy floor = start_local_energy(
-        potential, problem.geometry, &stages.spectra, &stages.occupation, &filling
+        potential, problem.geometry, stages.inspected, &stages.spectra, &stages.occupation, &filling
     )
     cdef LearnedEnergy learned = LearnedEnergy(potential, problem.geometry, floor, &stages.learned)
     cdef AtomEnergy energy = add_learned_terms(&learned)
+    if centroid_virials:
+        add_pair_centroid_virials(
+            problem.geometry, stages.repulsion.slopes.data(), stages.repulsion.first_slopes.data(),
+            centroid_virials,
+        )
+    if takes_five_moments(potential, &stages.bonds.graph):
+        return sweep_five_moments(
+            problem, &stages.bonds.integrals, &energy, centroid_virials, &stages.swept, failure
+        )
     if not sweep(
         problem, NULL, &energy, BOND_ORDERS, DYNAMICS if potential.fast else FINAL, &stages.swept,
         failure,
     ):
         return False
     if centroid_virials:
-        add_pair_centroid_virials(
-            problem.geometry, stages.repulsion.slopes.data(), stages.repulsion.first_slopes.data(),
-            centroid_virials,
-        )
         add_chain_centroid_virials(
             problem, &stages.bonds.integrals, &energy, &stages.source, centroid_virials, failure
         )

@@ -38,6 +38,7 @@ cdef void run_tile(void* context, int thread) noexcept nogil:
     if thread == 0:
         alone.context, alone.interrupted = this_round.host.context, this_round.host.interrupted
     clear_failure(&worker.failure)
+    stages.inspected = False
     collect_tile(
         this_round.potential, this_round.system, &this_round.workspace.tiling,
         this_round.first_tile + thread, &stages.search, &stages.geometry, &worker.failure,

@@ -1,6 +1,6 @@
 # The vectorised inner loops. The headers document these declarations.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
 cdef extern from "simd/blocks.h" namespace "pybop" nogil:
@@ -119,7 +119,7 @@ cdef extern from "simd/network.h" namespace "pybop" nogil:
         CHANNELS, CHAIN_INPUTS, MAX_HIDDEN
 
     struct Network:
-        int basis, hidden
+        int elements, basis, hidden
         const double* lengths
         const void* radial
         const void* first
@@ -132,20 +132,76 @@ cdef extern from "simd/network.h" namespace "pybop" nogil:
         const void* coordination
         double lone_energy
 
-    struct NetworkJob:
-        const Network* network
+    struct NetworkAtom:
         const Neighbour* neighbours
         int count
         double chain[CHAIN_INPUTS]
-        void* scratch
-
-    struct NetworkResult:
         double energy, grade
         double by_chain[CHAIN_INPUTS]
+        double* gradients
 
     struct NetworkOps:
-        size_t (*scratch_bytes)(int) noexcept nogil
-        NetworkResult (*evaluate)(const NetworkJob&, double*) noexcept nogil
+        size_t (*scratch_bytes)(const Network&, const NetworkAtom*, int) noexcept nogil
+        void (*evaluate)(const Network&, NetworkAtom*, int, void*) noexcept nogil
+
+
+cdef extern from "simd/floor.h" namespace "pybop" nogil:
+    enum:
+        MAX_GROUP, MAX_FLOOR_ORDER
+
+    struct Floor:
+        double electrons, smoothing
+        int order
+        const double* damping
+        const double* reciprocals
+
+    struct FloorAtom:
+        double a[3]
+        double b[3]
+        double energy, fermi_level
+        double by_a[3]
+        double by_b[3]
+
+    struct FloorOps:
+        bint (*evaluate)(const Floor&, FloorAtom*, int) noexcept nogil
+
+
+cdef extern from "simd/five_moments.h" namespace "pybop" nogil:
+    enum:
+        FOLDED, BOND_RUN, MAX_EDGES, EDGE_RUN
+
+    struct PaddedGraph:
+        int32_t nowhere
+        const int32_t* starts
+        const int32_t* others
+        const int32_t* bonds
+        const double* levels
+        int32_t* stamps
+        int32_t first_stamp
+
+    struct Member:
+        uint64_t earlier, all
+        const int32_t* others
+        const int32_t* targets
+        int32_t node
+
+    struct TwoHops:
+        int inner, count
+        Member* members
+
+    struct FiveMomentOps:
+        size_t kept_bytes, scratch_bytes
+        void (*link)(PaddedGraph&, int, int32_t*, TwoHops&) noexcept nogil
+        void (*fold)(const DBonds&, void*) noexcept nogil
+        void (*fold_adjoint)(const DBonds&, const void*, double*, double*) noexcept nogil
+        void (*find_slopes)(const DBonds&, const double*, void*) noexcept nogil
+        void (*moments)(const TwoHops&, const void*, void*, void*, double*) noexcept nogil
+        void (*adjoint)(
+            const TwoHops&, const void*, void*, void*, const double*, void*
+        ) noexcept nogil
+        void (*follow_edges)(
+            const Member&, uint64_t, const void*, void*, void*, double*
+        ) noexcept nogil
 
 
 cdef bint is_supported(InstructionSet instructions) noexcept nogil
@@ -160,6 +216,12 @@ cdef DBondOps choose_d_bond_ops(InstructionSet instructions) noexcept nogil
 cdef DescriptorOps choose_descriptor_ops(
     InstructionSet instructions, bint single_precision
 ) noexcept nogil
+
+cdef FiveMomentOps choose_five_moment_ops(
+    InstructionSet instructions, bint single_precision
+) noexcept nogil
+
+cdef FloorOps choose_floor_ops(InstructionSet instructions) noexcept nogil
 
 cdef NetworkOps choose_network_ops(
     InstructionSet instructions, bint single_precision

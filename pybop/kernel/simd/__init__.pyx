@@ -5,6 +5,8 @@ cdef extern from "simd/targets.h" namespace "pybop" nogil:
     BlockOps block_ops(InstructionSet, int, bint, bint)
     DBondOps d_bond_ops(InstructionSet)
     DescriptorOps descriptor_ops(InstructionSet, bint)
+    FiveMomentOps five_moment_ops(InstructionSet, bint)
+    FloorOps floor_ops(InstructionSet)
     NetworkOps network_ops(InstructionSet, bint)
 
 
@@ -26,6 +28,16 @@ cdef DescriptorOps choose_descriptor_ops(
     InstructionSet instructions, bint single_precision
 ) noexcept nogil:
     return descriptor_ops(instructions, single_precision)
+
+
+cdef FiveMomentOps choose_five_moment_ops(
+    InstructionSet instructions, bint single_precision
+) noexcept nogil:
+    return five_moment_ops(instructions, single_precision)
+
+
+cdef FloorOps choose_floor_ops(InstructionSet instructions) noexcept nogil:
+    return floor_ops(instructions)
 
 
 cdef NetworkOps choose_network_ops(

@@ -14,60 +14,82 @@ struct Channels {
   static constexpr HarmonicFactors<T> FACTORS{};
 
   const Network &network;
-  int room, count = 0;  // for neighbours, and those within their own cut-off
-  // Each row has `room` numbers.
-  T *vectors, *cutoffs, *sizes;  // 3 rows, 1 and 1
-  T *basis, *basis_slopes;       // MAX_RADIAL rows; slopes are by r^2
-  T *harmonics, *by_harmonic;    // HARMONICS rows
-  T *channels_by_row;            // CHANNELS rows
-  T *by_square;                  // 1 row
-  // These have a row for each neighbour.
-  T *functions, *slopes, *by_channel;  // FUNCTIONS, FUNCTIONS and CHANNELS long
-  int *places;                         // in the atom's list
-  // The first channels are repeated after the last, so that a shift needs no wrapping.
-  alignas(64) T amplitudes[HARMONICS][2 * CHANNELS];
+  const NetworkAtom &atom;
+  const int count, room;  // of the neighbours, and with their padding
+  // Kept for the adjoint. Each row has `room` numbers, and the slopes are by r^2.
+  T *vectors, *elements, *basis_slopes;  // 3 rows, 1, and one for each function of the basis
+  T *channels, *slopes;                  // CHANNELS numbers for each neighbour
+  // (HARMONICS, 2 CHANNELS): the channels twice over, so that a shift needs no wrapping.
+  T *amplitudes;
+  // Shared with other atoms, and so of use within one call alone.
+  T *harmonics;                                  // HARMONICS rows
+  T *cutoffs, *sizes, *basis;                    // 1 row, 1, and as `basis_slopes`
+  T *by_square, *by_harmonic, *channels_by_row;  // 1 row, HARMONICS and CHANNELS
+  T *by_channel;                                 // CHANNELS numbers for each neighbour
 
-  static int room_for(int neighbours) { return (neighbours / CHANNELS + 1) * CHANNELS; }
+  static int room_for(const NetworkAtom &atom) { return (atom.count + CHANNELS - 1) & -CHANNELS; }
 
-  static size_t scratch_bytes(int neighbours) {
-    constexpr int ROWS = 7 + 2 * (MAX_RADIAL + HARMONICS + CHANNELS + FUNCTIONS);
-    return size_t(room_for(neighbours)) * ROWS * sizeof(T);
+  static size_t kept_size(const Network &network, const NetworkAtom &atom) {
+    return room_for(atom) * size_t(4 + network.basis + 2 * CHANNELS) + HARMONICS * FUNCTIONS;
   }
 
-  explicit Channels(const NetworkJob &job) : network(*job.network), room(room_for(job.count)) {
-    T *next = static_cast<T *>(job.scratch);
+  static size_t shared_size(const NetworkAtom &atom) {
+    static_assert(2 + MAX_RADIAL <= 1 + HARMONICS + 2 * CHANNELS);
+    return room_for(atom) * size_t(1 + 2 * HARMONICS + 2 * CHANNELS);
+  }
+
+  Channels(const Network &network, const NetworkAtom &atom, T *kept, T *shared)
+      : network(network), atom(atom), count(atom.count), room(room_for(atom)) {
+    T *next = kept;
     const auto rows = [&](int number) { return (next += number * room) - number * room; };
-    vectors = rows(3), cutoffs = rows(1), sizes = rows(1);
-    basis = rows(MAX_RADIAL), basis_slopes = rows(MAX_RADIAL);
-    harmonics = rows(HARMONICS), by_harmonic = rows(HARMONICS);
-    channels_by_row = rows(CHANNELS), by_square = rows(1);
-    functions = rows(FUNCTIONS), slopes = rows(FUNCTIONS), by_channel = rows(CHANNELS);
-    places = reinterpret_cast<int *>(rows(1));
+    vectors = rows(3), elements = rows(1), basis_slopes = rows(network.basis);
+    channels = rows(CHANNELS), slopes = rows(CHANNELS), amplitudes = next;
+    next = shared;
+    harmonics = rows(HARMONICS);
+    cutoffs = rows(1), sizes = rows(1), basis = next;
+    next = cutoffs;
+    by_square = rows(1), by_harmonic = rows(HARMONICS);
+    channels_by_row = rows(CHANNELS), by_channel = rows(CHANNELS);
   }
 
   INLINED Vector &lanes(T *rows, int row, int first) const {
     return *reinterpret_cast<Vector *>(rows + row * room + first);
   }
 
-  int padded_count() const { return (count + CHANNELS - 1) / CHANNELS * CHANNELS; }
+  static INLINED Vector load(const T *numbers) {
+    return *reinterpret_cast<const typename Products::Unaligned *>(numbers);
+  }
 
-  void gather(const NetworkJob &job) {
-    int kept = 0;
-    for (int place = 0; place < job.count; ++place) {
-      const double *v = job.neighbours[place].vector;
-      const double *lengths = network.lengths + 2 * job.neighbours[place].element;
-    UNROLLED for (int x = 0; x < 3; ++x) vectors[x * room + kept] = T(v[x]);
-      cutoffs[kept] = T(lengths[0]), sizes[kept] = T(lengths[1]);
-      places[kept] = place;
-      kept += v[0] * v[0] + v[1] * v[1] + v[2] * v[2] < lengths[0] * lengths[0];
+  static INLINED void store(Vector values, T *out) { *reinterpret_cast<Vector *>(out) = values; }
+
+  // The padding lies beyond its cut-off.
+  INLINED void gather() const {
+    for (int first = count / WIDTH * WIDTH; first < room; first += WIDTH) {
+    UNROLLED for (int x = 0; x < 3; ++x) lanes(vectors, x, first) = Vector{} + 1;
+      lanes(cutoffs, 0, first) = lanes(sizes, 0, first) = Vector{} + 1;
+      lanes(elements, 0, first) = Vector{} - 1;
     }
-    count = kept;
-    for (int empty = count; empty < padded_count(); ++empty) {
-      UNROLLED for (int x = 0; x < 3; ++x) vectors[x * room + empty] = 1;
-      cutoffs[empty] = sizes[empty] = 1;
-      by_square[empty] = 0;
-      for (int n = 0; n < CHANNELS; ++n) channels_by_row[n * room + empty] = 0;
+    for (int j = 0; j < count; ++j) {
+      const Neighbour &neighbour = atom.neighbours[j];
+      const double *lengths = network.lengths + 2 * neighbour.element;
+      UNROLLED for (int x = 0; x < 3; ++x) vectors[x * room + j] = T(neighbour.vector[x]);
+      cutoffs[j] = T(lengths[0]), sizes[j] = T(lengths[1]), elements[j] = T(neighbour.element);
     }
+  }
+
+  // Calls visit(element, its weights) for each element among the neighbours.
+  template <class Visit>
+  INLINED void for_elements(Visit visit) const {
+    for (int element = 0; element < network.elements; ++element) {
+      Vector found{};
+      for (int first = 0; first < count; first += WIDTH)
+        found += lanes(elements, 0, first) == T(element) ? Vector{} + 1 : Vector{};
+      if (Products::sum_of_lanes(found) > 0) visit(T(element), weights_of(element));
+    }
+  }
+
+  INLINED const T *weights_of(int element) const {
+    return static_cast<const T *>(network.radial) + element * network.basis * FUNCTIONS;
   }
 
   // Of the neighbours from `first` on. Returns r^2.
@@ -78,7 +100,7 @@ struct Channels {
     return square;
   }
 
-  INLINED void find_basis(int first, Vector square, Vector inverse_distance) {
+  INLINED void find_basis(int first, Vector square, Vector inverse_distance) const {
     const Vector one = Vector{} + 1, inverse_size = 1 / lanes(sizes, 0, first);
     const Vector cutoff_square = lanes(cutoffs, 0, first) * lanes(cutoffs, 0, first);
     const Vector outer = 1 / (cutoff_square * cutoff_square);
@@ -109,26 +131,83 @@ struct Channels {
     }
   }
 
-  INLINED void mix_functions(int neighbour, int element) {
-    constexpr int ROW = FUNCTIONS / WIDTH, TOGETHER = std::min(ROW, Products::SUMS / 2);
-    const Vector *weights = static_cast<const Vector *>(network.radial) + element * network.basis * ROW;
-    for (int first = 0; first < ROW; first += TOGETHER) {
-      Vector values[TOGETHER] = {}, own_slopes[TOGETHER] = {};
-      for (int k = 0; k < network.basis; ++k)
-        UNROLLED for (int part = 0; part < TOGETHER; ++part) {
-          values[part] += basis[k * room + neighbour] * weights[k * ROW + first + part];
-          own_slopes[part] += basis_slopes[k * room + neighbour] * weights[k * ROW + first + part];
-        }
-      UNROLLED for (int part = 0; part < TOGETHER; ++part) {
-        reinterpret_cast<Vector *>(functions)[neighbour * ROW + first + part] = values[part];
-        reinterpret_cast<Vector *>(slopes)[neighbour * ROW + first + part] = own_slopes[part];
+  // The basis is summed over an element's neighbours before it is mixed.
+  INLINED void find_sums(T *out) const {
+    Vector sums[PARTS] = {};
+    for_elements([&](T element, const T *weights) INLINED_LAMBDA {
+      for (int k = 0; k < network.basis; ++k) {
+        Vector own{};
+        for (int first = 0; first < count; first += WIDTH)
+          own += lanes(elements, 0, first) == element ? lanes(basis, k, first) : Vector{};
+        const T total = Products::sum_of_lanes(own);
+        UNROLLED for (int part = 0; part < PARTS; ++part)
+          sums[part] += total * load(weights + k * FUNCTIONS + part * WIDTH);
       }
+    });
+    UNROLLED for (int part = 0; part < PARTS; ++part) store(sums[part], out + part * WIDTH);
+  }
+
+  // Adds to `by_square`.
+  INLINED void sums_adjoint(const T *by_sum) const {
+    for_elements([&](T element, const T *weights) INLINED_LAMBDA {
+      T by_basis[MAX_RADIAL];
+      for (int k = 0; k < network.basis; ++k)
+        by_basis[k] = Products::sum_of_lanes(Products::lane_products(weights + k * FUNCTIONS, by_sum));
+      for (int first = 0; first < count; first += WIDTH) {
+        Vector own{};
+        for (int k = 0; k < network.basis; ++k) own += by_basis[k] * lanes(basis_slopes, k, first);
+        lanes(by_square, 0, first) += lanes(elements, 0, first) == element ? own : Vector{};
+      }
+    });
+  }
+
+  // A few neighbours at a time, for enough running sums. The padding repeats the last one's element.
+  INLINED void mix_channels() const {
+    constexpr int USED = std::min(PARTS, Products::SUMS / 2), TOGETHER = Products::SUMS / 2 / USED;
+    const int size = network.basis, step = room;
+    const T *const values_of = basis, *const slopes_of = basis_slopes;
+    for (int j = 0; j < count; j += TOGETHER)
+      UNROLLED for (int first = 0; first < CHANNELS; first += USED * WIDTH) {
+        const T *weights[TOGETHER];
+        UNROLLED for (int n = 0; n < TOGETHER; ++n)
+          weights[n] = weights_of(atom.neighbours[std::min(j + n, count - 1)].element) + CHANNELS + first;
+        Vector values[TOGETHER][USED] = {}, own_slopes[TOGETHER][USED] = {};
+        for (int k = 0; k < size; ++k)
+          UNROLLED for (int n = 0; n < TOGETHER; ++n)
+            UNROLLED for (int part = 0; part < USED; ++part) {
+              const Vector weight = load(weights[n] + k * FUNCTIONS + part * WIDTH);
+              values[n][part] += values_of[k * step + j + n] * weight;
+              own_slopes[n][part] += slopes_of[k * step + j + n] * weight;
+            }
+        UNROLLED for (int n = 0; n < TOGETHER; ++n)
+          UNROLLED for (int part = 0; part < USED; ++part) {
+            const int place = (j + n) * CHANNELS + first + part * WIDTH;
+            store(values[n][part], channels + place), store(own_slopes[n][part], slopes + place);
+          }
+      }
+  }
+
+  INLINED void find_spectrum(T *out) const {
+    for (int lm = 0; lm < HARMONICS; ++lm)
+      UNROLLED for (int n = 0; n < CHANNELS; n += WIDTH)
+        store(load(amplitudes + lm * FUNCTIONS + n), amplitudes + lm * FUNCTIONS + CHANNELS + n);
+    for (int l = 1; l <= NETWORK_DEGREE; ++l) {
+      Vector sums[CHANNEL_SHIFTS][PARTS] = {};
+      for (int lm = l * l; lm < (l + 1) * (l + 1); ++lm)
+        UNROLLED for (int part = 0; part < PARTS; ++part) {
+          const T *own = amplitudes + (lm - 1) * FUNCTIONS + part * WIDTH;
+          const Vector weighted = FACTORS.weight[lm] * load(own);
+          UNROLLED for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift)
+            sums[shift][part] += weighted * load(own + shift);
+        }
+      UNROLLED for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift, out += CHANNELS)
+        UNROLLED for (int part = 0; part < PARTS; ++part) store(sums[shift][part], out + part * WIDTH);
     }
   }
 
   // Sets the first NEIGHBOUR_INPUTS of `out`.
-  void describe(const NetworkJob &job, T *__restrict out) {
-    gather(job);
+  void describe(T *out) const {
+    gather();
     for (int first = 0; first < count; first += WIDTH) {
       Harmonics<T> angles;
       Vector values[1 + HARMONICS];
@@ -136,70 +215,66 @@ struct Channels {
       for (int lm = 0; lm < HARMONICS; ++lm) lanes(harmonics, lm, first) = values[1 + lm];
       find_basis(first, square, angles.inverse_distance);
     }
-    for (int j = 0; j < count; ++j) mix_functions(j, job.neighbours[places[j]].element);
-    std::fill_n(out, NEIGHBOUR_INPUTS, T(0));
-    for (int j = 0; j < count; ++j)
-      for (int n = 0; n < CHANNELS; ++n) out[n] += functions[j * FUNCTIONS + n];
-    Products::multiply(harmonics, room, 1, HARMONICS, count, {functions + CHANNELS, FUNCTIONS},
-                       {amplitudes[0], 2 * CHANNELS});
-    for (T *row : amplitudes) std::copy_n(row, CHANNELS, row + CHANNELS);
-    for (int l = 1; l <= NETWORK_DEGREE; ++l) {
-      T *spectrum = out + CHANNELS * (1 + (l - 1) * CHANNEL_SHIFTS);
-      for (int lm = l * l; lm < (l + 1) * (l + 1); ++lm)
-        for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift)
-          for (int n = 0; n < CHANNELS; ++n)
-            spectrum[shift * CHANNELS + n] +=
-                FACTORS.weight[lm] * amplitudes[lm - 1][n] * amplitudes[lm - 1][n + shift];
-    }
+    find_sums(out);
+    mix_channels();
+    Products::multiply(harmonics, room, 1, HARMONICS, count, {channels, CHANNELS},
+                       {amplitudes, FUNCTIONS});
+    find_spectrum(out + CHANNELS);
   }
 
-  void spectrum_adjoint(const T *by_descriptor, T (*__restrict by_amplitude)[CHANNELS]) const {
-    for (int l = 1; l <= NETWORK_DEGREE; ++l) {
-      const T *by_spectrum = by_descriptor + CHANNELS * (1 + (l - 1) * CHANNEL_SHIFTS);
-      alignas(64) T twice[CHANNEL_SHIFTS][2 * CHANNELS];
-      for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift)
-        for (int n = 0; n < CHANNELS; ++n)
-          twice[shift][n] = twice[shift][CHANNELS + n] = by_spectrum[shift * CHANNELS + n];
-      for (int lm = l * l; lm < (l + 1) * (l + 1); ++lm)
-        for (int n = 0; n < CHANNELS; ++n) {
-          const T *own = amplitudes[lm - 1];
-          T sum = 0;
-          UNROLLED for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift) sum +=
-              twice[shift][n] * own[n + shift] +
-              twice[shift][CHANNELS + n - shift] * own[CHANNELS + n - shift];
-          by_amplitude[lm - 1][n] = FACTORS.weight[lm] * sum;
+  INLINED void spectrum_adjoint(const T *by_spectrum, T (*by_amplitude)[CHANNELS]) const {
+    alignas(64) T twice[NETWORK_DEGREE * CHANNEL_SHIFTS][2 * CHANNELS];
+    for (int row = 0; row < NETWORK_DEGREE * CHANNEL_SHIFTS; ++row)
+      UNROLLED for (int n = 0; n < 2 * CHANNELS; n += WIDTH)
+        store(load(by_spectrum + row * CHANNELS + n % CHANNELS), twice[row] + n);
+    for (int l = 1; l <= NETWORK_DEGREE; ++l)
+      UNROLLED for (int n = 0; n < CHANNELS; n += WIDTH) {
+        // Of the pairs in which a channel comes first, and second.
+        Vector as_first[CHANNEL_SHIFTS], as_second[CHANNEL_SHIFTS];
+        UNROLLED for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift) {
+          const T *by = twice[(l - 1) * CHANNEL_SHIFTS + shift] + n;
+          as_first[shift] = load(by), as_second[shift] = load(by + CHANNELS - shift);
         }
-    }
+        for (int lm = l * l; lm < (l + 1) * (l + 1); ++lm) {
+          const T *own = amplitudes + (lm - 1) * FUNCTIONS + n;
+          Vector sum = 2 * as_first[0] * load(own);
+          UNROLLED for (int shift = 1; shift < CHANNEL_SHIFTS; ++shift)
+            sum += as_first[shift] * load(own + shift) + as_second[shift] * load(own + CHANNELS - shift);
+          store(FACTORS.weight[lm] * sum, by_amplitude[lm - 1] + n);
+        }
+      }
   }
 
-  void describe_adjoint(const NetworkJob &job, const T *by_descriptor, double *gradients) {
+  // Sets the atom's gradients. What the padding's lanes hold never reaches another lane.
+  void describe_adjoint(const T *by_descriptor) const {
     alignas(64) T by_amplitude[HARMONICS][CHANNELS];
-    spectrum_adjoint(by_descriptor, by_amplitude);
-    Products::multiply(harmonics, 1, room, count, HARMONICS, {by_amplitude[0], CHANNELS},
-                       {by_channel, CHANNELS});
-    for (int j = 0; j < count; ++j) {
-      const T *own = slopes + j * FUNCTIONS;
-      by_square[j] = Products::sum_of_lanes(
-          Products::lane_products(by_descriptor, own) +
-          Products::lane_products(by_channel + j * CHANNELS, own + CHANNELS));
-      UNROLLED for (int n = 0; n < CHANNELS; ++n)
-          channels_by_row[n * room + j] = functions[j * FUNCTIONS + CHANNELS + n];
-    }
+    spectrum_adjoint(by_descriptor + CHANNELS, by_amplitude);
+    transpose(channels, CHANNELS, count, CHANNELS, channels_by_row, room);
     for (int first = 0; first < count; first += CHANNELS)
       Products::multiply(by_amplitude[0], CHANNELS, 1, HARMONICS, CHANNELS,
                          {channels_by_row + first, room}, {by_harmonic + first, room});
-    std::fill_n(gradients, 3 * job.count, 0.0);
+    T *const across = channels_by_row;  // 3 rows: the gradient through the directions
     for (int first = 0; first < count; first += WIDTH) {
       Harmonics<T> angles;
       Vector values[1 + HARMONICS], gradient[3];
       find_harmonics(first, angles, values);
-      for (int lm = 0; lm < HARMONICS; ++lm) values[1 + lm] = lanes(by_harmonic, lm, first);
+      for (int lm = 0; lm < HARMONICS; ++lm) {
+        lanes(harmonics, lm, first) = values[1 + lm];
+        values[1 + lm] = lanes(by_harmonic, lm, first);
+      }
       angles.adjoint(NETWORK_DEGREE, values, gradient);  // l = 0 has no gradient
-      UNROLLED for (int x = 0; x < 3; ++x) gradient[x] +=
-          2 * lanes(by_square, 0, first) * lanes(vectors, x, first);
-      for (int lane = 0; lane < std::min(WIDTH, count - first); ++lane)
-        UNROLLED for (int x = 0; x < 3; ++x)
-            gradients[3 * places[first + lane] + x] = gradient[x][lane];
+      UNROLLED for (int x = 0; x < 3; ++x) lanes(across, x, first) = gradient[x];
     }
+    Products::multiply(harmonics, 1, room, count, HARMONICS, {by_amplitude[0], CHANNELS},
+                       {by_channel, CHANNELS});
+    for (int j = 0; j < count; ++j)
+      by_square[j] = Products::sum_of_lanes(
+          Products::lane_products(by_channel + j * CHANNELS, slopes + j * CHANNELS));
+    sums_adjoint(by_descriptor);
+    for (int first = 0; first < count; first += WIDTH)
+      UNROLLED for (int x = 0; x < 3; ++x)
+        lanes(across, x, first) += 2 * lanes(by_square, 0, first) * lanes(vectors, x, first);
+    for (int j = 0; j < count; ++j)
+      UNROLLED for (int x = 0; x < 3; ++x) atom.gradients[3 * j + x] = across[x * room + j];
   }
 };

@@ -3,6 +3,8 @@
 template <class T>
 struct ChannelProducts {
   typedef T Vector __attribute__((vector_size(VECTOR_BYTES), may_alias));
+  typedef T Four __attribute__((vector_size(4 * sizeof(T)), may_alias));
+  typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), may_alias, aligned(sizeof(T))));
   static constexpr int WIDTH = VECTOR_BYTES / sizeof(T), PARTS = CHANNELS / WIDTH;
   static constexpr int SUMS = 8;  // fewer running sums would leave the multipliers waiting
   static constexpr int TOGETHER = SUMS / PARTS;
@@ -29,19 +31,14 @@ struct ChannelProducts {
     }
   }
 
-  // out = row times a matrix in panels, which has `count` rows of `width` numbers.
-  template <bool UPPER = false>
-  static void apply(const T *row, const void *matrix, int count, int width, T *out) {
-    for (int first = 0; first < width; first += CHANNELS) {
-      const Vector *panel = static_cast<const Vector *>(matrix) + first * count / WIDTH;
-      Vector sums[SUMS] = {};
-      for (int k = 0; k < (UPPER ? first + CHANNELS : count); k += TOGETHER)
-        UNROLLED for (int sum = 0; sum < SUMS; ++sum) sums[sum] +=
-            row[k + sum / PARTS] * panel[k * PARTS + sum];
-      UNROLLED for (int sum = PARTS; sum < SUMS; ++sum) sums[sum % PARTS] += sums[sum];
-      UNROLLED for (int part = 0; part < PARTS; ++part)
-          reinterpret_cast<Vector *>(out + first)[part] = sums[part];
-    }
+  // The same for a matrix in panels, which has `inner` rows of `width` numbers. The rows of `left`
+  // and `out` are as long as those. With `upper`, the matrix is zero below its diagonal.
+  static void apply(const T *left, int rows, const void *matrix, int inner, int width, T *out,
+                    bool upper = false) {
+    T *panels = static_cast<T *>(const_cast<void *>(matrix));
+    for (int first = 0; first < width; first += CHANNELS)
+      multiply(left, inner, 1, rows, upper ? first + CHANNELS : inner,
+               {panels + first * inner, CHANNELS}, {out + first, width});
   }
 
   // Of two rows of CHANNELS numbers each, but for the sum over the lanes.
@@ -53,10 +50,13 @@ struct ChannelProducts {
   }
 
   static INLINED T sum_of_lanes(Vector values) {
-    T sums[WIDTH];
-    UNROLLED for (int lane = 0; lane < WIDTH; ++lane) sums[lane] = values[lane];
-    UNROLLED for (int half = WIDTH / 2; half > 0; half /= 2)
-        UNROLLED for (int lane = 0; lane < half; ++lane) sums[lane] += sums[lane + half];
-    return sums[0];
+    if constexpr (WIDTH == 2) return values[0] + values[1];
+    Four sum{};
+    UNROLLED for (int k = 0; k + 4 <= WIDTH; k += 4) {
+      const Four own = {values[k], values[k + 1], values[k + 2], values[k + 3]};
+      sum = k ? sum + own : own;
+    }
+    sum += Four{sum[2], sum[3], sum[0], sum[1]};
+    return sum[0] + sum[1];
   }
 };

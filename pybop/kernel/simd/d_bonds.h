@@ -18,7 +18,7 @@ struct DBonds {
   const Pair *pairs;
   const int32_t *pair_of;   // (all bonds)
   const double *integrals;  // (all bonds, 3): sigma, pi and delta
-  const int32_t *chosen;    // (count) bonds; the arrays below have a row for each
+  const int32_t *chosen;    // (count) bonds, or null for the first; arrays have a row for each
   int count;
 };
 

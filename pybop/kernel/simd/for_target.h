@@ -5,6 +5,7 @@
 
 #define PRAGMA(text) _Pragma(#text)
 #define UNROLLED PRAGMA(GCC unroll 16)
+#define INLINED_LAMBDA __attribute__((always_inline))
 #define INLINED inline __attribute__((always_inline))
 
 // The instructions are switched on here and not by a compiler flag. A flag would also reach the
@@ -24,14 +25,14 @@ namespace pybop::portable {
 }
 
 #elif VECTOR_BYTES == 32 && defined(__x86_64__)
-BEGIN_TARGET("avx2,fma,popcnt")
+BEGIN_TARGET("avx2,fma,popcnt,bmi,bmi2")
 namespace pybop::avx2 {
 #include BODY
 }
 END_TARGET
 
 #elif VECTOR_BYTES == 64 && defined(__x86_64__)
-BEGIN_TARGET("avx512f,avx2,fma,popcnt")
+BEGIN_TARGET("avx512f,avx2,fma,popcnt,bmi,bmi2")
 namespace pybop::avx512 {
 #include BODY
 }

@@ -1,9 +1,10 @@
-// One atom's energy by a network, from its neighbours and its chain, with all its derivatives.
+// Atoms' energies by a network, from their neighbours and their chains, with all derivatives.
 // docs/theory.md has the formulas.
 #ifndef PYBOP_NETWORK_H
 #define PYBOP_NETWORK_H
 
 #include "descriptors.h"
+#include "floor.h"
 
 namespace pybop {
 
@@ -23,7 +24,7 @@ constexpr double INPUT_LIMIT = 6;
 // Of one element. The arrays without a type are in the precision of the NetworkOps. A matrix
 // multiplies a row from the right, and is stored in panels: (panels, rows, CHANNELS).
 struct Network {
-  int basis, hidden;
+  int elements, basis, hidden;
   const double *lengths;             // (the neighbour's element, 2): the cut-off and the size
   const void *radial;                // (the neighbour's element, basis, 2 CHANNELS)
   const void *first, *first_back;    // (NETWORK_INPUTS, hidden), and its transpose
@@ -34,23 +35,22 @@ struct Network {
   double lone_energy;
 };
 
-struct NetworkJob {
-  const Network *network;
-  const Neighbour *neighbours;
+struct NetworkAtom {
+  // Given:
+  const Neighbour *neighbours;  // all within the cut-off of their pair
   int count;
   double chain[CHAIN_INPUTS];
-  void *scratch;  // aligned to a cache line
-};
-
-struct NetworkResult {
+  // Found:
   double energy, grade;
   double by_chain[CHAIN_INPUTS];
+  double *gradients;  // (count, 3)
 };
 
 struct NetworkOps {
-  size_t (*scratch_bytes)(int neighbours);
-  // Sets `gradients` too, which is (neighbours, 3).
-  NetworkResult (*evaluate)(const NetworkJob &, double *gradients);
+  size_t (*scratch_bytes)(const Network &, const NetworkAtom *atoms, int count);
+  // For up to MAX_GROUP atoms, which share each weight that is loaded. `scratch` is aligned to a
+  // cache line.
+  void (*evaluate)(const Network &, NetworkAtom *atoms, int count, void *scratch);
 };
 
 }  // namespace pybop

@@ -5,6 +5,8 @@
 #include "blocks.h"
 #include "d_bonds.h"
 #include "descriptors.h"
+#include "five_moments.h"
+#include "floor.h"
 #include "network.h"
 
 namespace pybop {
@@ -12,7 +14,9 @@ namespace pybop {
 inline bool processor_has(InstructionSet set) {
 #if defined(__x86_64__)
   if (set == AVX512) return __builtin_cpu_supports("avx512f");
-  if (set == AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  if (set == AVX2)
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+           __builtin_cpu_supports("bmi2");
 #endif
   return set == PORTABLE;
 }
@@ -22,6 +26,8 @@ inline bool processor_has(InstructionSet set) {
   BlockOps block_ops(int orbitals, bool symmetric, bool single_precision); \
   DBondOps d_bond_ops();                                                   \
   DescriptorOps descriptor_ops(bool single_precision);                     \
+  FiveMomentOps five_moment_ops(bool single_precision);                    \
+  FloorOps floor_ops();                                                    \
   NetworkOps network_ops(bool single_precision);                           \
   }
 
@@ -47,6 +53,12 @@ inline DBondOps d_bond_ops(InstructionSet set) { return PYBOP_FOR_SET(set, d_bon
 inline DescriptorOps descriptor_ops(InstructionSet set, bool single_precision) {
   return PYBOP_FOR_SET(set, descriptor_ops(single_precision));
 }
+
+inline FiveMomentOps five_moment_ops(InstructionSet set, bool single_precision) {
+  return PYBOP_FOR_SET(set, five_moment_ops(single_precision));
+}
+
+inline FloorOps floor_ops(InstructionSet set) { return PYBOP_FOR_SET(set, floor_ops()); }
 
 inline NetworkOps network_ops(InstructionSet set, bool single_precision) {
   return PYBOP_FOR_SET(set, network_ops(single_precision));

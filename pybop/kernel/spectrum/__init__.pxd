@@ -1,6 +1,8 @@
 # From the moments of one shell to its electrons and bond energy, and back for derivatives.
 # Everything here is a pure function of one chain: this room keeps no state and knows no atoms.
 
+from libc.stdint cimport int32_t
+
 from ..core cimport Bandwidth, Failure, Potential, vector
 from ..simd cimport MAX_DEPTH
 
@@ -42,6 +44,14 @@ cdef void chain_adjoint(
     const Recursion* r, const Chain* by_chain, InnerProducts* out
 ) noexcept nogil
 
+# The same for five moments, from the plain `moments` 2 to 5 about the level. Returns the
+# conditioning.
+cdef double short_chain(const double* moments, double level, Chain* out) noexcept nogil
+
+cdef void short_chain_adjoint(
+    const double* moments, const Chain* by_chain, double* by_moment
+) noexcept nogil
+
 
 # ---- The stage that turns an atom's chains into its energy. The sweep knows no more of it than
 # this, so any function of the chains gets exact forces. energy/band_energy.pxi is one.
@@ -59,6 +69,12 @@ cdef struct AtomEnergy:
     bint (*evaluate)(
         void* state, int thread, int atom, const Chain* chains, Request request, Chain* by_chain,
         Failure* failure,
+    ) noexcept nogil
+    # The same with exact derivatives, for up to MAX_GROUP atoms of one element that has one chain.
+    # Only the sweep of five moments needs it.
+    void (*evaluate_group)(
+        void* state, int thread, const int32_t* atoms, int count, const Chain* chains,
+        Chain* by_chain, Failure* failure,
     ) noexcept nogil
 
 
@@ -79,6 +95,8 @@ cdef struct Subgradient:
     double* weights  # (subgradient_size)
     double slack  # raised to the energy by which the weighted mean falls short of the largest
     bint near_kink  # set if `rounded` would matter
+
+cdef double band_smoothing() noexcept nogil  # eV, of SMOOTH
 
 cdef int subgradient_size(Bandwidth choice, int moments) noexcept nogil
 

@@ -11,6 +11,7 @@ from ..core cimport (
 assert <int>CHAIN_SIZE == MAX_DEPTH + 1
 
 include "chain.pxi"
+include "short_chain.pxi"
 include "beer_pettifor.pxi"
 include "kinks.pxi"
 include "band.pxi"

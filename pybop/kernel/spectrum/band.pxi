@@ -7,6 +7,10 @@ cdef enum:
     TOP, MINUS_BOTTOM, LARGEST_B, EXTREMES
 
 
+cdef double band_smoothing() noexcept nogil:
+    return SMOOTHING
+
+
 cdef inline int extreme_count(Bandwidth choice) noexcept nogil:
     if choice == FINDEMINEMAX or choice == SMOOTH:
         return EXTREMES

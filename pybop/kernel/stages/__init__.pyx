@@ -87,6 +87,16 @@ def chain(InnerProducts products, int moments, double level, double variance, Ch
     return found, by_product
 
 
+def short_chain(given_moments, double level, Chain by_chain):
+    """The same from moments 2 to 5, and the derivatives by those."""
+    cdef double[4] moments = given_moments
+    cdef double by_moment[4]
+    cdef Chain found
+    spectrum.short_chain(moments, level, &found)
+    spectrum.short_chain_adjoint(moments, &by_chain, by_moment)
+    return found, by_moment
+
+
 def band(str bandwidth, Chain given, int moments, Band by_band, bint rounded=False):
     """The band, and the derivatives by the chain."""
     cdef core.Bandwidth choice = BANDWIDTHS[bandwidth]
@@ -218,7 +228,7 @@ def linear_sweep(engine, given_shifts, Chain weights):
     memset(&host, 0, sizeof(host))
     core.clear_failure(&failure)
     cdef LinearEnergy linear = LinearEnergy(kernel_of(engine), weights, energies.data())
-    cdef AtomEnergy stage = AtomEnergy(&linear, 0, evaluate_linear_energy)
+    cdef AtomEnergy stage = AtomEnergy(&linear, 0, evaluate_linear_energy, NULL)
     cdef sweep.Problem problem = sweep.problem_of(potential, last.geometry, last.bonds, &host)
     if not sweep.sweep(
         &problem, shifts.data(), &stage, sweep.BOND_ORDERS, sweep.FINAL, &swept, &failure

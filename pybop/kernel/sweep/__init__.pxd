@@ -8,6 +8,7 @@ from ..clusters cimport BondGraph, ClusterSearch, Domain
 from ..core cimport Buffer, Failure, Potential, pybop_host, vector
 from ..geometry cimport Geometry
 from ..hamiltonian cimport BondAdjoint, BondIntegrals, Hamiltonian, Screening
+from ..simd cimport MAX_GROUP, Member, PaddedGraph, TwoHops
 from ..spectrum cimport AtomEnergy
 
 # All that stays fixed while the levels are sought.
@@ -31,6 +32,32 @@ cdef enum Goal:
     ROUNDED_RESIDUALS  # the same, but the residuals see the kinks of the energy rounded
 
 
+# One source of a group, between its way out and its way back.
+cdef cppclass GroupedSource:
+    TwoHops cluster
+    vector[Member] members
+    vector[int32_t] others
+    int precision
+    Buffer fields
+    double moments[4]
+
+
+# What a thread needs to sweep five moments.
+cdef cppclass FiveMomentWork:
+    PaddedGraph graph
+    vector[int32_t] starts, others, bonds, stamps  # the storage of `graph`, like the next
+    vector[double] levels
+    int longest_row
+    Buffer folded[2]  # by precision, if that has bond orders; those are folded too
+    GroupedSource sources[MAX_GROUP]
+    # For the centroid virials:
+    vector[int32_t] edge_bonds  # (edges of `graph`): the bond, or ~bond if it runs the other way
+    vector[int32_t] numbers  # 0, 1, 2 ...
+    Buffer slopes[2]  # by precision: (bonds, 3) folded blocks
+    Buffer by_edge[2]  # by precision; zero between two sources
+    vector[double] offsets, gradients  # (members, 3)
+
+
 # What one thread finds, and its scratch memory.
 cdef cppclass ThreadSweep:
     vector[double] residuals  # (sites, spins)
@@ -44,6 +71,7 @@ cdef cppclass ThreadSweep:
     vector[double] levels  # (spins, members, rows)
     vector[double] member_residuals  # (members), of one spin
     Buffer fields
+    FiveMomentWork five_moments
     # With non-collinear spin:
     vector[double] exchange_fields  # (members, 3): half the splitting times the axis
     vector[double] torques  # (sites, 3)
@@ -62,6 +90,13 @@ cdef cppclass SweepResult:
 cdef bint sweep(
     const Problem* problem, const double* shifts, const AtomEnergy* energy, Goal goal,
     Quality quality, SweepResult* out, Failure* failure,
+) noexcept nogil
+
+# The same for a local model's bond orders, where `takes_five_moments`. With one thread, it can also
+# add to the `centroid_virials`; else those are null.
+cdef bint sweep_five_moments(
+    const Problem* problem, const BondIntegrals* integrals, const AtomEnergy* energy,
+    double* centroid_virials, SweepResult* out, Failure* failure,
 ) noexcept nogil
 
 # Mends the last sweep after some shifts have changed: each batch with a source that is not zero in
@@ -93,8 +128,10 @@ cdef cppclass BondDerivatives:
     vector[double] gradients  # (bonds, 3): dU/d(vector)
 
 
+# Bonds that will be `inspected` serve the general sweep too, even if `takes_five_moments`.
 cdef void prepare_bonds(
-    const Potential* potential, const Geometry* geometry, Bonds* out, Failure* failure
+    const Potential* potential, const Geometry* geometry, bint inspected, Bonds* out,
+    Failure* failure,
 ) noexcept nogil
 
 # From the bond orders of the last sweep. `by_square` is as in `add_square_gradients`, or null.

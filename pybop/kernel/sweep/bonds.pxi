@@ -3,13 +3,16 @@
 
 
 cdef void prepare_bonds(
-    const Potential* potential, const Geometry* geometry, Bonds* out, Failure* failure
+    const Potential* potential, const Geometry* geometry, bint inspected, Bonds* out,
+    Failure* failure,
 ) noexcept nogil:
     find_integrals(potential, geometry, &out.integrals)
     if potential.screening_tables.size():
         screen_integrals(potential, geometry, &out.screening, &out.integrals, failure)
-    build_hamiltonian(potential, geometry, &out.integrals, &out.hamiltonian)
-    link_sites(potential, geometry, &out.hamiltonian, &out.graph, failure)
+    link_sites(potential, geometry, &out.graph, failure)
+    if inspected or not takes_five_moments(potential, &out.graph):
+        build_hamiltonian(potential, geometry, &out.integrals, &out.hamiltonian)
+        weigh_edges(potential, &out.hamiltonian, &out.graph)
     if failure.status == PYBOP_OK:
         build_domains(potential, geometry, &out.graph, out.domains, failure)
 
@@ -20,7 +23,10 @@ cdef void differentiate_bonds(
 ) noexcept nogil:
     cdef const Potential* potential = problem.potential
     cdef const Geometry* geometry = problem.geometry
-    find_bond_adjoint(problem, &bonds.integrals, swept, &out.adjoint)
+    if takes_five_moments(potential, &bonds.graph):
+        unfold_bond_orders(problem, &bonds.integrals, swept, &out.adjoint)
+    else:
+        find_bond_adjoint(problem, &bonds.integrals, swept, &out.adjoint)
     find_bond_gradients(potential, geometry, &bonds.integrals, &out.adjoint, out.gradients)
     if potential.screening_tables.size():
         add_screening_gradients(
