@@ -8,20 +8,20 @@ import argparse
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ase import Atoms, units
-from ase.build import bulk
 from ase.md.verlet import VelocityVerlet
-from ase.neighborlist import neighbor_list
-from scipy import sparse
 
 from pybop import BOP
 from pybop.kernel import available_instruction_sets
 
-from .lammps_timing import ALONG_111, DISPLACEMENT, SNAP_CASE, Case, Row, bop, fastest
-from .local_speed import local_ranks, local_scaling, local_steps
+from .arithmetic import block_products, matrix_rate
+from .ase_timing import thermal_crystal
+from .lammps_timing import ALONG_111, EAM_CASE, SNAP_CASE, Case, Row, bop, fastest
+from .local_speed import local_ranks, local_scaling, local_size, local_steps
 
 SNAP, FAST, EXACT = "SNAP W", "mode fast", "mode exact"
 OWN = "mode fast, W_v1"  # the other cases use W_Cak2014
@@ -29,7 +29,7 @@ OWN = "mode fast, W_v1"  # the other cases use W_Cak2014
 FAST_CASE = Case(bop("mode fast scftol 1e-3"), steps=10, warm_up=7)
 FIXED_LEVELS = Case(bop("scfsteps 0"), steps=2)
 STEP_CASES = {
-    "EAM W": Case("pair_style eam/alloy\npair_coeff * * W_zhou.eam.alloy W", 500),
+    "EAM W": EAM_CASE,
     "MEAM W": Case("pair_style meam\npair_coeff * * library.meam WL WL.meam WL", 100),
     SNAP: SNAP_CASE,
     OWN: replace(FAST_CASE, style=bop("mode fast scftol 1e-3", "W_v1"), lattice=3.185),
@@ -38,37 +38,6 @@ STEP_CASES = {
     "scfsteps 0": FIXED_LEVELS,
     "one double-precision sweep": Case(bop("scftol 1"), steps=3, warm_up=1),
 }
-
-
-def thermal_crystal(cells: int) -> Atoms:
-    atoms = bulk("W", a=3.166, cubic=True).repeat(cells)
-    rng = np.random.default_rng(1)
-    atoms.positions += DISPLACEMENT * 3**0.5 * rng.uniform(-1, 1, (len(atoms), 3))
-    speed = np.sqrt(400 * units.kB / atoms.get_masses()[0])
-    atoms.set_velocities(rng.normal(0, speed, (len(atoms), 3)))
-    return atoms
-
-
-def block_products() -> float:
-    """Per atom, in a sweep of nine moments that takes one source at a time and every path."""
-    atoms = thermal_crystal(14)
-    first, second = neighbor_list("ij", atoms, 4.45)
-    bonds = sparse.csr_array((np.ones(len(first)), (first, second)))
-    reached, products = np.eye(len(atoms), 100), 0.0
-    for _ in range(4):  # the way out, the way back, and the outer products
-        products += 3 * (bonds @ reached).sum()
-        reached = np.sign(reached + bonds @ reached)
-    return float(products + 1.5 * (reached * (bonds @ reached)).sum()) / 100
-
-
-def dgemm_rate() -> float:
-    """Flop per microsecond."""
-    matrix, best = np.ones((2000, 2000)), np.inf
-    for _ in range(8):
-        start = time.perf_counter()
-        matrix @ matrix
-        best = min(best, time.perf_counter() - start)
-    return 2 * 2000**3 / (1e6 * best)
 
 
 def steps(options: argparse.Namespace) -> Iterator[Row]:
@@ -82,7 +51,7 @@ def steps(options: argparse.Namespace) -> Iterator[Row]:
         if name != SNAP:
             yield f"{name} / SNAP W", times[name] / times[SNAP]
     rate = 250 * block_products() / times["one double-precision sweep"]
-    yield "double-precision sweep / DGEMM rate", rate / dgemm_rate()
+    yield "double-precision sweep / DGEMM rate", rate / matrix_rate("float64")
 
 
 def shapes(options: argparse.Namespace) -> Iterator[Row]:
@@ -163,14 +132,17 @@ def ase(options: argparse.Namespace) -> Iterator[Row]:
     yield "2-atom cell in ASE (ms)", 1e3 * float(np.median(times))
 
 
-LOCAL_PARTS = local_steps, local_scaling, local_ranks
+LOCAL_PARTS = local_steps, local_scaling, local_size, local_ranks
 SELF_CONSISTENT_PARTS = steps, shapes, magnetism, ase, parallel, size
 PARTS = {part.__name__: part for part in (*LOCAL_PARTS, *SELF_CONSISTENT_PARTS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--rounds", type=int, default=2, help="the fastest of these counts")
+    parser.add_argument("--rounds", type=int, default=3, help="in which the cases take turns")
+    parser.add_argument(
+        "--peers", type=Path, default=Path("../shared/peers"), help="with ACE's files"
+    )
     arguments = parser.parse_args()
     for name in arguments.only:
         for what, value in PARTS[name](arguments):

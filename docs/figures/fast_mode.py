@@ -15,6 +15,7 @@ from .tables import Rows
 STEP = 2 * units.fs
 # In smaller cells, the random walk of the energy hides its drift.
 CRYSTALS = {
+    "Metals_v1": bulk("W", a=3.185, cubic=True).repeat(5),
     "W_v2": bulk("W", a=3.185, cubic=True).repeat(5),
     "W_v2_light": bulk("W", a=3.185, cubic=True).repeat(5),
     "W_Cak2014": bulk("W", a=3.166, cubic=True).repeat(5),
@@ -24,7 +25,7 @@ CRYSTALS = {
 
 
 # The temperature in K and the time in ps of each run.
-RUNS = {name: (2000, 20) if "_v2" in name else (1000, 8) for name in CRYSTALS}
+RUNS = {name: (2000, 20) if name.startswith(("Metals", "W_v2")) else (1000, 8) for name in CRYSTALS}
 
 
 def fast_dynamics(name: str, kelvin: float, picoseconds: float) -> Found:

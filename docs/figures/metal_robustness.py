@@ -23,7 +23,7 @@ ALLOYS = {
     "Al Cr Fe Co Ni": "bcc",
 }
 _CHECK_SEED = 7  # no search of the fit had it
-_PAIRS = 8
+_PAIRS = 30
 # Metals melt where kT is about 0.035 of their cohesive energy.
 _MELT, _LIQUID = 0.08, 0.045
 
@@ -105,8 +105,16 @@ def stated_pressures(results: Results) -> Rows:
 
 def checks(results: Results) -> Rows:
     yield ["", "without a fault", "with faults"]
-    for title, cases in ("metals", METALS), ("random pairs", random_pairs()):
-        counts = {case: len(results.of(metal_faults, OURS, case)["faults"]) for case in cases}
+
+    def own_faults(case: str) -> int:
+        """A pair's check repeats those of its metals."""
+        faults = results.of(metal_faults, OURS, case)["faults"]
+        parts = case.split() if " " in case else []
+        known = {f for part in parts for f in results.of(metal_faults, OURS, part)["faults"]}
+        return len(set(faults) - known)
+
+    for title, cases in ("metals", METALS), ("random pairs, beyond their metals", random_pairs()):
+        counts = {case: own_faults(case) for case in cases}
         faulty = [f"{case.replace(' ', '-')} ({n})" for case, n in counts.items() if n]
         yield [title, f"{len(cases) - len(faulty)} of {len(cases)}", ", ".join(faulty)]
 
@@ -121,8 +129,7 @@ def dynamics(results: Results) -> Rows:
         "recoil: change of energy (eV)": (metal_recoil, "error", "+.1f"),
     }
     for title, (measurement, key, form) in rows.items():
-        cases = ALLOYS if measurement is metal_recoil else (*METALS, *ALLOYS)
-        values = {case: results.of(measurement, OURS, case)[key] for case in cases}
+        values = {case: results.of(measurement, OURS, case)[key] for case in (*METALS, *ALLOYS)}
         ends = (pick(values, key=values.get) for pick in (min, max))
         least, most = (f"{values[case]:{form}} ({case.replace(' ', '')})" for case in ends)
         yield [title, least, f"{np.median(list(values.values())):{form}}", most]

@@ -181,7 +181,8 @@ def _train_network(recipe: Recipe, journal: Journal, calculator: BaseCalculator 
 
     section, model, aims, seed = recipe.network, recipe.model, recipe.aims, recipe.seed
     assert section
-    loss = aims.loss(Weighting(section.large_force, quantities=QUANTITIES, shared=True))
+    weighting = Weighting(section.large_force, tuple(section.scale.items()), quantities=QUANTITIES)
+    loss = aims.loss(replace(weighting, shared=True, force_knee=section.knee))
     with closing(DescentTrainer(section, model, seed, journal)) as trainer:
         distiller = None
         if recipe.lessons and calculator:

@@ -190,6 +190,8 @@ def _check_rows(recipe: Recipe, place: Place) -> None:
     patterns = [
         (s.place, "scale", pattern) for s in recipe.stages for pattern, _ in s.weighting.scales
     ]
+    if network := recipe.network:
+        patterns += [(network.place, "scale", pattern) for pattern in network.scale]
     if recipe.sweep.factors:
         patterns.append((recipe.sweep.place, "rows", recipe.sweep.rows))
     for owner, key, pattern in patterns:

@@ -16,17 +16,19 @@ from helpers import attach
 from learned_models import random_network
 
 from pybop import BOP
-from pybop._checks import Bounds
+from pybop._checks import Bounds, usual_volume
 from pybop._output import Journal
 from pybop.fit import RecipeError, _plan, fit_potential, read_recipe
 from pybop.fit._data.labels import QUANTITIES, labelled
 from pybop.fit._descent import trainer
 from pybop.fit._descent.batches import filled
 from pybop.fit._descent.optimiser import optimiser
+from pybop.fit._distil.cleavages import parting_crystals
 from pybop.fit._distil.exploring import from_check, pairs_to_check
-from pybop.fit._distil.lessons import with_faults_in_bounds
+from pybop.fit._distil.lessons import Lessons, with_curves_in_bounds
 from pybop.fit._distil.starts import KINDS, Palette, random_start
 from pybop.fit._loss.loss import Weighting
+from pybop.fit._recipe.schema import DistilSection
 from pybop.materials import compute_properties, find_crystal
 from pybop.model import load_model, write_models
 
@@ -186,7 +188,9 @@ def test_distillation(tmp_path):
     recipe, teacher = recipe_in(tmp_path, DISTIL + NO_HARDENING), EMT()
     fit = fit_potential(recipe, output=tmp_path / "fit", calculator=teacher)
     rows = {(row["group"], row["split"]): row for row in fit.report["errors"]}
-    assert {("teacher dynamics", "train"), ("teacher check", "train")} <= rows.keys()
+    assert {
+        (f"teacher {kind}", "train") for kind in ("dynamics", "check", "cleavage")
+    } <= rows.keys()
     assert ("teacher apart", "train") not in rows and ("teacher apart", "test") in rows
     assert rows["teacher bulk", "test"]["forces"] < 0.15  # of about 1 eV/A
     crystal = bulk("Cu")
@@ -241,8 +245,53 @@ def test_faults_never_outweigh_the_other_cells(faulty, weight):
     atoms.calc = SinglePointCalculator(atoms, energy=-3.0)
     plain = labelled(atoms, "cell", {})
     fault = replace(plain, group="faulty", weights={"energy": 6.0})
-    found = with_faults_in_bounds([plain] * 20 + [fault] * faulty)
+    found = with_curves_in_bounds([plain] * 20 + [fault] * faulty)
     assert [s.weight("energy") for s in found] == pytest.approx([1] * 20 + [weight] * faulty)
+
+
+@pytest.mark.parametrize("symbol", ["W", "Al", "Zn"])
+def test_cleavages_go_from_the_crystal_to_two_surfaces(symbol):
+    calculator = BOP(replace(random_network(symbol), learned=None))
+    cells = list(parting_crystals(np.random.default_rng(0), symbol, 10))
+    assert len(cells) == 20
+    for plane in cells[:10], cells[10:]:
+        volumes = [atoms.get_volume() / len(atoms) / usual_volume(symbol) for atoms in plane]
+        assert 0.97 < volumes[0] < 1.09 and 1.2 < volumes[-1] < 1.45
+        assert all(np.isfinite(calculator.get_forces(atoms)).all() for atoms in plane)
+
+
+def test_cells_with_a_loose_atom_can_be_left_out():
+    slab = fcc111("Cu", (2, 2, 3), a=3.6, vacuum=8, periodic=True)
+    top = slab.positions[-1]
+    cells = [slab, slab + Atoms("Cu", [top + np.array([0, 0, 3])])]
+    cells.append(slab + Atoms("H", [top + np.array([0, 0, 1.5])]))  # a solute needs only one
+    for fewest, expected in (0, [False] * 3), (3, [False, True, False]):
+        lessons = Lessons(DistilSection(fewest_neighbours=fewest), random_network("Cu", "H"))
+        assert [lessons.is_beyond_teacher(atoms, "slab") for atoms in cells] == expected
+        assert not lessons.is_beyond_teacher(cells[1], "core")
+
+
+def test_knee_and_scale_reach_the_loss(tmp_path, monkeypatch):
+    def stop(self, model, loss, bounds, key):
+        raise KeyboardInterrupt(loss)
+
+    def loss_of(keys):
+        text = COPPER.replace("steps = 500", keys) + NO_HARDENING
+        with pytest.raises(KeyboardInterrupt) as stopped:
+            fit_potential(recipe_in(tmp_path, text))
+        return stopped.value.args[0]
+
+    write_copper(tmp_path)
+    monkeypatch.setattr(trainer.DescentTrainer, "train", stop)
+    plain, changed = loss_of(""), loss_of('knee = 0.2\nscale = { "target * C44" = 0.5 }')
+    ratios = {
+        a.row: b.weight / a.weight for a, b in zip(plain.targets, changed.targets, strict=True)
+    }
+    assert ratios == dict.fromkeys(ratios, 1) | {"target Cu fcc C44": 0.5}
+    assert (plain.cells[0].force_knee, changed.cells[0].force_knee) == (0.035, 0.2)
+    assert changed.cells[0].usual_loss > plain.cells[0].usual_loss
+    with pytest.raises(RecipeError, match=r"line 7.*no rows match 'C45'"):
+        loss_of("scale = { C45 = 2 }")
 
 
 def test_batches_hold_every_part_once():

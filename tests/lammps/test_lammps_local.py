@@ -151,9 +151,8 @@ def flux_of(lmp):
 def test_heat_flux_is_the_motion_of_the_energy(open_lammps, moments, hybrid):
     lmp = use(open_lammps().load(cluster_of(alloy((3, 2, 2)))), learned_alloy(moments))
     if hybrid:
-        lmp(
-            "pair_style hybrid/overlay bop/analytic mode exact morse 5\npair_coeff * * morse 0.3 1.4 3"
-        )
+        lmp("pair_style hybrid/overlay bop/analytic mode exact morse 5")
+        lmp("pair_coeff * * morse 0.3 1.4 3")
         lmp("pair_coeff * * bop/analytic local.bx Mo W")
     lmp(FLUX)
     fluxes, moments = np.transpose([flux_of(lmp) for _ in range(3)], (1, 0, 2))

@@ -69,6 +69,7 @@ class Packer:
         batch = self._geometry(cells)
         count = self._capacity[3]
         batch |= {name: np.zeros(shape, "f4") for name, shape in self._label_shapes().items()}
+        batch["atom_knee"] = np.ones(self._capacity[0], "f4")
         batch["cell_part"] = np.full(count, count, "i4")
         batch["part_is_bound"] = np.zeros(count, bool)
         cell = atom = 0
@@ -106,6 +107,7 @@ class Packer:
             if quantity == "forces":
                 batch["atom_label"][atoms] = label.reshape(-1, 3)
                 batch["atom_weight"][atoms] = aim.factors(quantity)[::3]
+                batch["atom_knee"][atoms] = aim.force_knee
                 continue
             if quantity == "energy":
                 for offset, times in aim.offsets.items():

@@ -88,7 +88,7 @@ def batch_loss(weights: Tree, offsets: Array, batch: Tree) -> tuple[Array, Detai
 
     # An atom's force has one knee, so that the loss does not depend on the axes.
     misses = ((found.forces - batch["atom_label"]) ** 2).mean(axis=1)
-    of_forces = 3 * batch["atom_weight"] ** 2 * softened(misses, KNEES["forces"])
+    of_forces = 3 * batch["atom_weight"] ** 2 * softened(misses, batch["atom_knee"])
     errors = found.cells.at[:, ENERGY].add(batch["cell_offsets"] @ offsets) - batch["cell_label"]
     sizes = jnp.maximum(add_up(jnp.ones_like(misses), atom_cell, count), 1)
     stress_knees = np.full((count, 6), KNEES["stress"] / unit_of("stress", 1))

@@ -23,9 +23,11 @@ from .._data.omissions import Omissions
 from .._data.sources import Group, Source
 from .._loss.loss import Loss, weighted_cells
 from .._loss.trainer import Trained, Trainer
+from .._start.elements import is_metal
+from .cleavages import CLEAVAGE, parting_crystals
 from .exploring import from_check, from_dynamics, pairs_to_check
 from .labelling import Labeller, core_pair, lone_energy
-from .lessons import Lessons, with_faults_in_bounds
+from .lessons import Lessons, with_curves_in_bounds
 from .starts import random_start
 
 LABEL_FILES = "labels-*.extxyz"
@@ -62,7 +64,7 @@ class Distiller:
         if model not in self._taught and len(self._taught) < len(self._section.atoms):
             self._taught.append(model)
             self._label(len(self._taught), model)
-        group = Group(TEACHER, "all", self._weights, with_faults_in_bounds(self._train), [])
+        group = Group(TEACHER, "all", self._weights, with_curves_in_bounds(self._train), [])
         added = [*loss.added, *weighted_cells(group, False, loss.weighting)]
         return self._trainer.train(model, replace(loss, added=added), bounds, key)
 
@@ -91,7 +93,7 @@ class Distiller:
         )
 
     def _label(self, number: int, student: Model) -> None:
-        """The first round has random cells alone, since its student may know nothing."""
+        """The first round does without its student, who may know nothing."""
         section, palette = self._section, self._lessons.palette
         calculator, wanted = BOP(student, mode="fast"), section.atoms[number - 1]
         explored = 0 if number == 1 else round(section.explored * wanted)
@@ -102,9 +104,15 @@ class Distiller:
         def check(symbols: list[str], rng: Generator) -> list[Atoms]:
             return list(self._labelled(from_check(rng, student.subset(symbols))))
 
+        def cleave(symbol: str, rng: Generator) -> list[Atoms]:
+            cells = parting_crystals(rng, symbol, section.cleavages)
+            return list(self._labelled((atoms, CLEAVAGE) for atoms in cells))
+
         jobs: list[Callable[[Generator], list[Atoms]]] = []
         jobs += [partial(self._filled, self._random, size) for size in _chunks(wanted - explored)]
         jobs += [partial(self._filled, dynamics, size) for size in _chunks(explored)]
+        if number == 1 and section.cleavages:
+            jobs += [partial(cleave, symbol) for symbol in filter(is_metal, palette.hosts)]
         if number > 1:
             rng = np.random.default_rng([self._seed, number, len(jobs), 1])
             jobs += [partial(check, own) for own in pairs_to_check(rng, palette, section.checks)]
@@ -152,8 +160,11 @@ class Distiller:
         for index, atoms in enumerate(cells):
             kind, is_apart = atoms.info["config_type"], self._lessons.is_apart(atoms)
             weight = self._lessons.weight_of(atoms, kind)
-            if weight and not self._lessons.is_too_dense(atoms):
+            if weight and not self._lessons.is_beyond_teacher(atoms, kind):
                 atoms.info["weight"] = weight
+                if kind == CLEAVAGE:
+                    # What the teacher gains beyond the network's range would end up as a hump.
+                    atoms.info["energy_weight"] = 0
                 sample = labelled(atoms, f"structure {index} of {path.name}", {})
                 held = self._test if is_apart or atoms.info.get("split") == "test" else self._train
                 held.append(replace(sample, group="apart" if is_apart else kind))

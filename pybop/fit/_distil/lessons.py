@@ -1,31 +1,41 @@
 """What a recipe's [distil] asks of the teacher, checked against the model's elements."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 from ase import Atoms
+from matscipy.neighbours import neighbour_list
 
 from ..._checks import usual_volume
 from ...model import Model, suggestion
 from .._data.labels import QUANTITIES, Sample
 from .._recipe.schema import DistilSection
 from .._start.elements import is_metal
+from .cleavages import CLEAVAGE
 from .exploring import FAULTY
-from .starts import KINDS, MOST_SOLUTES, Palette
+from .labelling import CORE
+from .starts import KINDS, MOST_SOLUTES, Palette, sizes_in
 
-# A crystal has few atoms, but sets the lattice and the elastic constants. A fault has few cells.
-_WEIGHTS = {"crystal": 2.0, FAULTY: 6.0}
-_MOST_FOR_FAULTS = 0.5  # of the weight of all other cells
+# A crystal has few atoms, but sets the lattice and the elastic constants. A curve has few cells.
+_WEIGHTS = {"crystal": 2.0, FAULTY: 6.0, CLEAVAGE: 25.0}
+_MOST_FOR_CURVES = {FAULTY: 0.5, CLEAVAGE: 0.6}  # of the weight of all cells that are on no curve
+_NEAR = 1.45  # sizes; the neighbours in a crystal of three times the usual volume
 _DENSEST = 0.5  # of the usual volume, for an element without a limit in an alloy of one that has
 
 
-def with_faults_in_bounds(samples: list[Sample]) -> list[Sample]:
-    """A young student has so many faults that their cells would drown all the others."""
-    faulty = sum(sample.group == FAULTY for sample in samples)
-    factor = _MOST_FOR_FAULTS * (len(samples) - faulty) / (_WEIGHTS[FAULTY] * max(faulty, 1))
+def with_curves_in_bounds(samples: list[Sample]) -> list[Sample]:
+    """Their cells would drown all the others of a small fit, or of a student with many faults."""
+    counts = Counter(sample.group for sample in samples)
+    others = len(samples) - sum(counts[kind] for kind in _MOST_FOR_CURVES)
+    factors = {
+        kind: share * others / (_WEIGHTS[kind] * max(counts[kind], 1))
+        for kind, share in _MOST_FOR_CURVES.items()
+    }
     return [
-        replace(s, weights={key: factor * s.weight(key) for key in QUANTITIES})
-        if s.group == FAULTY and factor < 1
+        replace(s, weights={key: factors[s.group] * s.weight(key) for key in QUANTITIES})
+        if factors.get(s.group, 1) < 1
         else s
         for s in samples
     ]
@@ -80,11 +90,25 @@ class Lessons:
         symbols = atoms.symbols.species()
         if kind == "crystal" and len(symbols) == 1 and symbols <= self._without_crystals:
             return 0.0
+        if kind == CLEAVAGE:  # DFT data seldom has any, and so cannot outrank these
+            return _WEIGHTS[kind]
         weight = min((w for elements, w in self._outranked if symbols <= elements), default=1.0)
         return weight * _WEIGHTS.get(kind, 1)
 
-    def is_too_dense(self, atoms: Atoms) -> bool:
-        """For the teacher to be right. An alloy has the mean of its atoms' limits."""
+    def is_beyond_teacher(self, atoms: Atoms, kind: str) -> bool:
+        return kind != CORE and (self._is_too_dense(atoms) or self._has_loose_atom(atoms))
+
+    def _has_loose_atom(self, atoms: Atoms) -> bool:
+        if not self.section.fewest_neighbours:
+            return False
+        sizes = sizes_in(atoms)
+        first, second, r = neighbour_list("ijd", atoms, _NEAR * sizes.max())
+        near = first[r < _NEAR * (sizes[first] + sizes[second]) / 2]
+        counts = np.bincount(near, minlength=len(atoms))[np.isin(atoms.symbols, self.palette.hosts)]
+        return bool((counts < self.section.fewest_neighbours).any())
+
+    def _is_too_dense(self, atoms: Atoms) -> bool:
+        """An alloy has the mean of its atoms' limits."""
         least = (self._densest.get(s, _DENSEST) * usual_volume(s) for s in atoms.symbols)
         return bool(self._densest.keys() & set(atoms.symbols) and atoms.get_volume() < sum(least))
 

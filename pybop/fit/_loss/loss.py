@@ -24,6 +24,7 @@ from ...model import Floats
 from .._data.labels import LABELS, Sample
 from .._data.sources import Group, Source
 from .._parameters import matches
+from .._recipe.schema import FORCE_KNEE
 from .observables import unit_of
 from .stream import portions
 from .targets import Targets, Terms
@@ -38,7 +39,7 @@ _TARGET_WEIGHT = 0.03
 _BOUND_WEIGHT = 10 * _TARGET_WEIGHT
 # Per eV/atom: a tenth of the data's usual weight, since an anchor's energy is only roughly known.
 _ANCHOR_WEIGHT = 1.0
-KNEES = {"energy": 0.001, "forces": 0.035, "stress": 1.0}  # in the units of `unit_of`
+KNEES = {"energy": 0.001, "forces": FORCE_KNEE, "stress": 1.0}  # in the units of `unit_of`
 TARGET_KNEE = _TARGET_WEIGHT  # of a weighted residual, so it lies at the tolerance
 
 
@@ -57,6 +58,7 @@ class Weighting:
     quantities: tuple[str, ...] = LABELS  # those that the step can move
     # Whether a source's groups share one weight by the roots of their sizes, or each has it whole.
     shared: bool = False
+    force_knee: float = FORCE_KNEE  # in place of that of KNEES
 
     def scale_of(self, row: str) -> float:
         return float(np.prod([factor for rows, factor in self.scales if matches(row, rows)]))
@@ -69,6 +71,7 @@ class WeightedCell:
     weights: dict[str, float]  # by quantity, on one observable
     large_force: float
     source: str | None  # whose offsets its energy has, if any
+    force_knee: float = FORCE_KNEE
 
     def factors(self, quantity: str) -> Floats:
         """On each number of that label. Close encounters must not outweigh all else, so beyond
@@ -87,7 +90,7 @@ class WeightedCell:
         return sum(
             float(np.sum(self.factors(key) ** 2))
             * (knee / unit_of(key, len(self.sample.atoms))) ** 2
-            for key, knee in KNEES.items()
+            for key, knee in (KNEES | {"forces": self.force_knee}).items()
             if key in self.weights
         )
 
@@ -202,7 +205,7 @@ def weighted_cells(
                 own[quantity] *= sample.weight(quantity) ** 0.5
     source = group.source if has_offsets else None
     return [
-        WeightedCell(sample, group.label, own, weighting.large_force, source)
+        WeightedCell(sample, group.label, own, weighting.large_force, source, weighting.force_knee)
         for sample, own in zip(samples, weights, strict=True)
         if own
     ]

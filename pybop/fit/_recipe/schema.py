@@ -156,6 +156,9 @@ class LearnedSection(Section):
     rounds: Annotated[Integer, between(1, 100)] = 3
 
 
+FORCE_KNEE = 0.035  # eV/A; a larger error counts by its size, and not by its square
+
+
 class NetworkSection(Section):
     elements: Texts = ()  # empty: those of the start
     hidden: Annotated[Integer, between(*Network.SIZES["hidden"][1:])] = 64
@@ -164,6 +167,8 @@ class NetworkSection(Section):
     steps: OneOrMore[Annotated[Integer, between(1, 10**8)]] = (3000,)  # of each round
     rate: OneOrMore[Annotated[Number, between(1e-7, 1)]] = (1e-2,)  # the last serves later rounds
     batch: Annotated[Integer, between(16, 10**6)] = 500  # atoms
+    knee: Annotated[Number, between(1e-3, 100)] = FORCE_KNEE  # eV/A
+    scale: Table[Amount] = Field(default_factory=dict)  # by a pattern of rows
     large_force: Force = 5.0
 
 
@@ -176,11 +181,13 @@ class DistilSection(WeightsSection):
     kinds: Texts = ()  # of random cells; empty: all
     explored: Annotated[Number, between(0, 1)] = 0.3  # the share of a later round's atoms
     checks: Annotated[Integer, between(0, 10**4)] = 2  # pairs of elements, in each later round
+    cleavages: Annotated[Integer, between(0, 1000)] = 20  # cells, for each plane of each metal
     test: Annotated[Number, between(0, 0.5)] = 0.03
     apart: Texts = ()  # pairs such as Al-Ni, whose cells are all held out
     outranked: Table[Amount] = Field(default_factory=dict)  # by elements, a factor on their cells
     without_crystals: Texts = ()  # elements
     densest: Table[Amount] = Field(default_factory=dict)  # by elements, a share of the usual volume
+    fewest_neighbours: Annotated[Integer, between(0, 8)] = 0  # of any atom of a cell
 
 
 class HardenSection(Section):

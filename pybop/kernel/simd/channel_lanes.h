@@ -94,7 +94,8 @@ struct Channels {
 
   // Of the neighbours from `first` on. Returns r^2.
   INLINED Vector find_harmonics(int first, Harmonics<T> &angles, Vector *values) const {
-    const Vector v[3] = {lanes(vectors, 0, first), lanes(vectors, 1, first), lanes(vectors, 2, first)};
+    Vector v[3];
+    UNROLLED for (int x = 0; x < 3; ++x) v[x] = lanes(vectors, x, first);
     const Vector square = v[0] * v[0] + v[1] * v[1] + v[2] * v[2];
     angles.fill(NETWORK_DEGREE, v, square, values);
     return square;
@@ -152,7 +153,7 @@ struct Channels {
     for_elements([&](T element, const T *weights) INLINED_LAMBDA {
       T by_basis[MAX_RADIAL];
       for (int k = 0; k < network.basis; ++k)
-        by_basis[k] = Products::sum_of_lanes(Products::lane_products(weights + k * FUNCTIONS, by_sum));
+        by_basis[k] = Products::dot(weights + k * FUNCTIONS, by_sum);
       for (int first = 0; first < count; first += WIDTH) {
         Vector own{};
         for (int k = 0; k < network.basis; ++k) own += by_basis[k] * lanes(basis_slopes, k, first);
@@ -161,7 +162,7 @@ struct Channels {
     });
   }
 
-  // A few neighbours at a time, for enough running sums. The padding repeats the last one's element.
+  // A few neighbours at a time, for enough running sums. The padding has the last one's element.
   INLINED void mix_channels() const {
     constexpr int USED = std::min(PARTS, Products::SUMS / 2), TOGETHER = Products::SUMS / 2 / USED;
     const int size = network.basis, step = room;
@@ -169,8 +170,10 @@ struct Channels {
     for (int j = 0; j < count; j += TOGETHER)
       UNROLLED for (int first = 0; first < CHANNELS; first += USED * WIDTH) {
         const T *weights[TOGETHER];
-        UNROLLED for (int n = 0; n < TOGETHER; ++n)
-          weights[n] = weights_of(atom.neighbours[std::min(j + n, count - 1)].element) + CHANNELS + first;
+        UNROLLED for (int n = 0; n < TOGETHER; ++n) {
+          const int element = atom.neighbours[std::min(j + n, count - 1)].element;
+          weights[n] = weights_of(element) + CHANNELS + first;
+        }
         Vector values[TOGETHER][USED] = {}, own_slopes[TOGETHER][USED] = {};
         for (int k = 0; k < size; ++k)
           UNROLLED for (int n = 0; n < TOGETHER; ++n)
@@ -201,7 +204,8 @@ struct Channels {
             sums[shift][part] += weighted * load(own + shift);
         }
       UNROLLED for (int shift = 0; shift < CHANNEL_SHIFTS; ++shift, out += CHANNELS)
-        UNROLLED for (int part = 0; part < PARTS; ++part) store(sums[shift][part], out + part * WIDTH);
+        UNROLLED for (int part = 0; part < PARTS; ++part)
+          store(sums[shift][part], out + part * WIDTH);
     }
   }
 
@@ -239,7 +243,8 @@ struct Channels {
           const T *own = amplitudes + (lm - 1) * FUNCTIONS + n;
           Vector sum = 2 * as_first[0] * load(own);
           UNROLLED for (int shift = 1; shift < CHANNEL_SHIFTS; ++shift)
-            sum += as_first[shift] * load(own + shift) + as_second[shift] * load(own + CHANNELS - shift);
+            sum += as_first[shift] * load(own + shift) +
+                   as_second[shift] * load(own + CHANNELS - shift);
           store(FACTORS.weight[lm] * sum, by_amplitude[lm - 1] + n);
         }
       }
@@ -268,8 +273,7 @@ struct Channels {
     Products::multiply(harmonics, 1, room, count, HARMONICS, {by_amplitude[0], CHANNELS},
                        {by_channel, CHANNELS});
     for (int j = 0; j < count; ++j)
-      by_square[j] = Products::sum_of_lanes(
-          Products::lane_products(by_channel + j * CHANNELS, slopes + j * CHANNELS));
+      by_square[j] = Products::dot(by_channel + j * CHANNELS, slopes + j * CHANNELS);
     sums_adjoint(by_descriptor);
     for (int first = 0; first < count; first += WIDTH)
       UNROLLED for (int x = 0; x < 3; ++x)

@@ -41,12 +41,15 @@ struct ChannelProducts {
                {panels + first * inner, CHANNELS}, {out + first, width});
   }
 
-  // Of two rows of CHANNELS numbers each, but for the sum over the lanes.
-  static INLINED Vector lane_products(const T *left, const T *right) {
-    Vector sum{};
-    UNROLLED for (int part = 0; part < PARTS; ++part) sum +=
-        reinterpret_cast<const Vector *>(left)[part] * reinterpret_cast<const Vector *>(right)[part];
-    return sum;
+  // `count` is a multiple of CHANNELS.
+  static INLINED T dot(const T *left, const T *right, int count = CHANNELS) {
+    const Vector *a = reinterpret_cast<const Vector *>(left);
+    const Vector *b = reinterpret_cast<const Vector *>(right);
+    Vector sums[PARTS] = {};
+    for (int first = 0; first < count / WIDTH; first += PARTS)
+      UNROLLED for (int k = 0; k < PARTS; ++k) sums[k] += a[first + k] * b[first + k];
+    UNROLLED for (int k = 1; k < PARTS; ++k) sums[0] += sums[k];
+    return sum_of_lanes(sums[0]);
   }
 
   static INLINED T sum_of_lanes(Vector values) {

@@ -52,13 +52,15 @@ struct DBlockLanes {
   INLINED void find_entries(Vector *packed) const {
     UNROLLED for (int a = 0; a < 5; ++a) {
       UNROLLED for (int b = a; b < 5; ++b)
-        packed[packed_index(a, b)] = sigma * amplitudes[a] * amplitudes[b] + pi * dot(axes[a], axes[b]);
+        packed[packed_index(a, b)] =
+            sigma * amplitudes[a] * amplitudes[b] + pi * dot(axes[a], axes[b]);
       packed[packed_index(a, a)] += delta;
     }
   }
 
   // From the derivatives by the entries to those by the three integrals and by the vector.
-  INLINED void entries_adjoint(const Vector *by_packed, Vector *by_integral, Vector *by_vector) const {
+  INLINED void entries_adjoint(const Vector *by_packed, Vector *by_integral,
+                               Vector *by_vector) const {
     Vector by_sigma{}, by_pi{}, by_delta{}, by_direction[3] = {};
     UNROLLED for (int a = 0; a < 5; ++a) {
       Vector amplitude{}, axis[3] = {}, through_axis[3];  // the other orbitals', weighted

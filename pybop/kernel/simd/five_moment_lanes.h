@@ -59,7 +59,7 @@ struct FiveMoments {
     }
     for (int n = 0; n < 4; ++n) {
       double total = 0;
-    UNROLLED for (int lane = 0; lane < Blocks::WIDTH; ++lane) total += sums[n][lane];
+      for (int lane = 0; lane < Blocks::WIDTH; ++lane) total += sums[n][lane];
       out[n] = total / 5;
     }
   }
@@ -111,8 +111,9 @@ struct FiveMoments {
       const int edge = __builtin_ctzll(edges), bond = member.bonds[edge];
       const Folded *slope = static_cast<const Folded *>(slopes) + 3 * size_t(bond);
       Folded &own = static_cast<Folded *>(by_edge)[member.targets[edge]], products[3];
-      UNROLLED for (int part = 0; part < Blocks::PARTS; ++part) {
-        UNROLLED for (int x = 0; x < 3; ++x) products[x].parts[part] = own.parts[part] * slope[x].parts[part];
+    UNROLLED for (int part = 0; part < Blocks::PARTS; ++part) {
+        UNROLLED for (int x = 0; x < 3; ++x)
+          products[x].parts[part] = own.parts[part] * slope[x].parts[part];
         static_cast<Folded *>(by_folded)[bond].parts[part] += own.parts[part];
         own.parts[part] = Vector{};
       }
@@ -125,7 +126,9 @@ struct FiveMoments {
   }
 
   static FiveMomentOps ops() {
-    return {2 * sizeof(Block),    sizeof(Spread), link_two_hops, Folding<T>::fold, Folding<T>::adjoint, Folding<T>::find_slopes, moments,        adjoint, follow_edges};
+    return {2 * sizeof(Block), sizeof(Spread), link_two_hops,
+            Folding<T>::fold, Folding<T>::adjoint, Folding<T>::find_slopes,
+            moments, adjoint, follow_edges};
   }
 };
 

@@ -15,12 +15,10 @@
 
 namespace pybop {
 
-constexpr int FOLDED = 16;    // numbers of a bond
-constexpr int BOND_RUN = 16;  // bonds that are folded together
-
+constexpr int FOLDED = 16;     // numbers of a bond
+constexpr int BOND_RUN = 16;   // bonds that are folded together
 constexpr int MAX_EDGES = 64;  // of a node: the bits of a mask
-
-constexpr int EDGE_RUN = 8;  // edges that are looked at together
+constexpr int EDGE_RUN = 8;    // edges that are looked at together
 
 // A graph of bonds in compressed rows, in which each periodic image is a node of its own. Each row
 // is filled up to whole runs, by edges to a node that is never a member.

@@ -44,7 +44,8 @@ struct FloorLanes {
   }
 
   // Of sign * values, from the one that is `first` on.
-  INLINED Vector smooth_maximum(const Vector *values, double sign, int first, Vector *shares) const {
+  INLINED Vector smooth_maximum(const Vector *values, double sign, int first,
+                                Vector *shares) const {
     Vector best = sign * values[first], total{};
     for (int k = first + 1; k < SITES; ++k) best = larger(best, sign * values[k]);
     for (int k = first; k < SITES; ++k) {
@@ -101,7 +102,8 @@ struct FloorLanes {
       const Vector excess = count - floor.electrons / STATES;
       low = excess > 0 ? angle : low, high = excess > 0 ? high : angle;
       const Vector step = excess * (PI / 2) / (density * sine(angle < PI / 2 ? angle : PI - angle));
-      const Vector next = angle + larger(-larger(-step, Vector{} - LONGEST_STEP), Vector{} - LONGEST_STEP);
+      const Vector least = Vector{} - LONGEST_STEP;
+      const Vector next = angle + larger(-larger(-step, least), least);
       angle = (next >= low) & (next <= high) ? next : (low + high) / 2;
       if (all_within(step, CLOSE_ENOUGH)) return fill(), true;
     }

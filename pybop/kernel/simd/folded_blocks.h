@@ -121,7 +121,8 @@ struct FoldedBlocks {
     UNROLLED for (int start = 0; start < PARTS; start += TOGETHER) {
       Vector held[5][TOGETHER];
       UNROLLED for (int part = 0; part < TOGETHER; ++part)
-        UNROLLED for (int c = 0; c < 5; ++c) held[c][part] = factor * own.columns[c].parts[start + part];
+        UNROLLED for (int c = 0; c < 5; ++c)
+          held[c][part] = factor * own.columns[c].parts[start + part];
       const auto add = [&](const Spread &other, Folded &total) INLINED_LAMBDA {
         Vector sums[TOGETHER];
         UNROLLED for (int part = 0; part < TOGETHER; ++part) {

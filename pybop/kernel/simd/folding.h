@@ -77,7 +77,8 @@ struct Folding {
       const Lanes own(bonds, first);
       Vector slopes[3] = {};
       for (int lane = 0; lane < own.count; ++lane)
-        UNROLLED for (int k = 0; k < 3; ++k) slopes[k][lane] = T(integral_slopes[3 * size_t(first + lane) + k]);
+        UNROLLED for (int k = 0; k < 3; ++k)
+          slopes[k][lane] = T(integral_slopes[3 * size_t(first + lane) + k]);
       for (int p = 0; p < FOLDED; ++p) {
         unit[p][0] += 1;
         entries_adjoint(unit, 0, by_packed);

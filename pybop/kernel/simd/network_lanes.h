@@ -27,14 +27,6 @@ static void squash(T *__restrict values, T *__restrict slopes) {
   }
 }
 
-template <class T>
-static T dot(const T *left, const T *right, int count) {
-  using Products = ChannelProducts<T>;
-  typename Products::Vector sum{};
-  for (int k = 0; k < count; k += CHANNELS) sum += Products::lane_products(left + k, right + k);
-  return Products::sum_of_lanes(sum);
-}
-
 // What the layers hold of a group of atoms, with a row for each.
 template <class T>
 struct alignas(64) Layers {
@@ -46,10 +38,12 @@ struct alignas(64) Layers {
 
 template <class T>
 static T grade_of(const Network &network, const T *inputs, const T *whitened) {
-  if (dot(inputs, inputs, NEIGHBOUR_INPUTS) == 0) return 0;  // a lone atom is exact
+  using Products = ChannelProducts<T>;
+  if (Products::dot(inputs, inputs, NEIGHBOUR_INPUTS) == 0) return 0;  // a lone atom is exact
   const T *weights = static_cast<const T *>(network.coordination);
-  const T coordination = dot(inputs, weights, NEIGHBOUR_INPUTS) + weights[NEIGHBOUR_INPUTS];
-  return std::max(std::sqrt(dot(whitened, whitened, network.hidden)), std::abs(coordination));
+  const T coordination = Products::dot(inputs, weights, NEIGHBOUR_INPUTS);
+  const T leverage = std::sqrt(Products::dot(whitened, whitened, network.hidden));
+  return std::max(leverage, std::abs(coordination + weights[NEIGHBOUR_INPUTS]));
 }
 
 // Sets the energies and the grades, and replaces the inputs by the derivatives by them.
@@ -75,7 +69,7 @@ static void run_layers(const Network &network, NetworkAtom *atoms, int count, La
   T *const whitened = first, *const by_first = first;
   Products::apply(last, count, network.whitening, hidden, hidden, whitened, true);
   for (int k = 0; k < count; ++k) {
-    atoms[k].energy += dot(last + k * hidden, output, hidden) - network.lone_energy;
+    atoms[k].energy += Products::dot(last + k * hidden, output, hidden) - network.lone_energy;
     atoms[k].grade = grade_of(network, layers.inputs[k], whitened + k * hidden);
     for (int n = 0; n < hidden; ++n) layers.by_last[k * hidden + n] *= output[n];
   }
