@@ -2,11 +2,12 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 from .lammps_timing import Case
 
-# From leiapple/ACE-BCC-TMs and leiapple/ML-IAPs_iron. The second is made for speed.
+# From leiapple/ACE-BCC-TMs and leiapple/ML-IAPs_iron.
 FILES = {"W": "W_ACE_7.3A.yaml", "Fe": "Fe_ACE_300.yace"}
 _PREFIX = Path(__file__).parent.parent / "build" / "conda-lammps"
 _PACKAGE = "lammps=2025.07.22=cpu*nompi*"
@@ -30,4 +31,5 @@ def ace_file(peers: Path, symbol: str) -> Path:
 
 def ace_case(peers: Path, symbol: str, lattice: float) -> Case:
     style = f'pair_style pace\npair_coeff * * "{ace_file(peers, symbol)}" {symbol}'
-    return Case(style, 15, warm_up=1, lattice=lattice, program=lammps_with_ace())
+    case = Case(style, 15, warm_up=1, lattice=lattice, program=lammps_with_ace())
+    return replace(case, environment={"LAMMPS_PLUGIN_PATH": ""})  # ours is for another LAMMPS

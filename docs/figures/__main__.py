@@ -15,7 +15,7 @@ from .tables import with_table
 parser = argparse.ArgumentParser("python -m docs.figures", description=__doc__)
 parser.add_argument("only", nargs="?", default="", help="a pattern, such as 'iron.md errors'")
 parser.add_argument("--data", type=Path, help="the folder of DFT data")
-parser.add_argument("--peers", type=Path, help="the folder with UNEP_v1.txt and nep89.txt")
+parser.add_argument("--peers", type=Path, help="the folder with the files of the NEPs and the ACE")
 parser.add_argument("--again", metavar="PATTERN", help="measure these anew, such as 'faults W_v2'")
 options = parser.parse_args()
 

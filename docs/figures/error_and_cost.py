@@ -102,6 +102,6 @@ def draw_error_and_cost(results: Results, path: Path) -> None:
     axes.set(xscale="log", ylim=(0, None), ylabel="force error on test cells (eV/Å rms)")
     axes.set_xlabel("time per step over EAM's (2,000 thermal atoms, one core)")
     axes.margins(x=0.15)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110)
