@@ -28,7 +28,7 @@ from pybop.fit._distil.exploring import from_check, pairs_to_check
 from pybop.fit._distil.lessons import Lessons, with_curves_in_bounds
 from pybop.fit._distil.starts import KINDS, Palette, random_start
 from pybop.fit._loss.loss import Weighting
-from pybop.fit._recipe.schema import DistilSection
+from pybop.fit._recipe.reading import read_recipe_file
 from pybop.materials import compute_properties, find_crystal
 from pybop.model import load_model, write_models
 
@@ -260,13 +260,14 @@ def test_cleavages_go_from_the_crystal_to_two_surfaces(symbol):
         assert all(np.isfinite(calculator.get_forces(atoms)).all() for atoms in plane)
 
 
-def test_cells_with_a_loose_atom_can_be_left_out():
+def test_cells_with_a_loose_atom_can_be_left_out(tmp_path):
     slab = fcc111("Cu", (2, 2, 3), a=3.6, vacuum=8, periodic=True)
     top = slab.positions[-1]
     cells = [slab, slab + Atoms("Cu", [top + np.array([0, 0, 3])])]
     cells.append(slab + Atoms("H", [top + np.array([0, 0, 1.5])]))  # a solute needs only one
     for fewest, expected in (0, [False] * 3), (3, [False, True, False]):
-        lessons = Lessons(DistilSection(fewest_neighbours=fewest), random_network("Cu", "H"))
+        path = recipe_in(tmp_path, f"{W_NETWORK}[distil]\nfewest_neighbours = {fewest}")
+        lessons = Lessons(read_recipe_file(path)[0].distil, random_network("Cu", "H"))
         assert [lessons.is_beyond_teacher(atoms, "slab") for atoms in cells] == expected
         assert not lessons.is_beyond_teacher(cells[1], "core")
 

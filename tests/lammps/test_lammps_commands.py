@@ -129,7 +129,7 @@ def test_cascade_is_corrected_locally(open_lammps):
 def test_fix_adapt_scales_everything(open_lammps, potential, hybrid):
     lmp = open_lammps().load(sheared(rattled())).use(potential)
     if hybrid:
-        lmp("pair_style hybrid/overlay bop/analytic zero 3\npair_coeff * * zero")
+        lmp("pair_style hybrid/overlay bop/analytic mode exact zero 3\npair_coeff * * zero")
         lmp(f"pair_coeff * * bop/analytic {potential} W")
     lmp.record()("""
         variable factor equal 0.25
