@@ -34,7 +34,7 @@ STYLE = """
 units metal
 read_data data
 mass * {mass}
-pair_style bop/analytic
+pair_style bop/analytic mode exact
 pair_coeff * * {potential} {symbol}
 dump last all custom 5 dump id type x y z fx fy fz
 dump_modify last sort id format float %.17g

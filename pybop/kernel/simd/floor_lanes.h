@@ -104,7 +104,7 @@ struct FloorLanes {
       const Vector step = excess * (PI / 2) / (density * sine(angle < PI / 2 ? angle : PI - angle));
       const Vector least = Vector{} - LONGEST_STEP;
       const Vector next = angle + larger(-larger(-step, least), least);
-      angle = (next >= low) & (next <= high) ? next : (low + high) / 2;
+      angle = ((next >= low) & (next <= high)) ? next : (low + high) / 2;
       if (all_within(step, CLOSE_ENOUGH)) return fill(), true;
     }
     return false;
