@@ -7,7 +7,6 @@ template <class T>
 struct Channels {
   using Products = ChannelProducts<T>;
   using Vector = typename Products::Vector;
-  using Columns = typename Products::Columns;
   static constexpr int WIDTH = Products::WIDTH, PARTS = Products::PARTS;
   static constexpr int HARMONICS = (NETWORK_DEGREE + 1) * (NETWORK_DEGREE + 1) - 1;  // from l = 1
   static constexpr int FUNCTIONS = 2 * CHANNELS;  // those that are summed, then the channels
