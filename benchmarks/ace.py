@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from dataclasses import replace
 from pathlib import Path
 
 from .lammps_timing import Case
@@ -31,5 +30,7 @@ def ace_file(peers: Path, symbol: str) -> Path:
 
 def ace_case(peers: Path, symbol: str, lattice: float) -> Case:
     style = f'pair_style pace\npair_coeff * * "{ace_file(peers, symbol)}" {symbol}'
-    case = Case(style, 15, warm_up=1, lattice=lattice, program=lammps_with_ace())
-    return replace(case, environment={"LAMMPS_PLUGIN_PATH": ""})  # ours is for another LAMMPS
+    no_plugin = {"LAMMPS_PLUGIN_PATH": ""}  # ours is for another LAMMPS
+    return Case(
+        style, 15, warm_up=1, lattice=lattice, program=lammps_with_ace(), environment=no_plugin
+    )

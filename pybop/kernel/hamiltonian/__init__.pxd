@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..core cimport DOUBLE, MAX_ORBITALS, Buffer, Failure, Potential, Species, Table, vector
 from ..geometry cimport Geometry
+from ..simd cimport DBonds
 
 cdef enum:
     BOND_CHUNK = 32  # bonds that are worked on together, within the first cache
@@ -91,6 +92,14 @@ cdef void add_screening_gradients(
 cdef inline int blocks_per_bond(const Potential* potential) noexcept nogil:
     """A symmetric block serves both directions of its bond."""
     return 1 if potential.ops[DOUBLE].symmetric else 2
+
+
+cdef inline DBonds d_bonds_of(
+    const Geometry* geometry, const BondIntegrals* integrals, const int32_t* bonds, int count
+) noexcept nogil:
+    return DBonds(
+        geometry.pairs.data(), geometry.bonds.data(), integrals.values.data(), bonds, count
+    )
 
 
 # ---- One bond

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from ..core cimport PYBOP_OVERSCREENED, SINGLE, dot3, fail, in_parallel, look_up, set3, share_start
 from ..geometry cimport Pair, bond_of, home_key, site_of, species_of, table_for
-from ..simd cimport BlockOps, DBonds
+from ..simd cimport BlockOps
 
 include "slater_koster.pxi"
 include "integrals.pxi"

@@ -28,14 +28,6 @@ cdef double pack_both_directions(
     return squares
 
 
-cdef inline DBonds d_bonds_of(
-    const Geometry* geometry, const BondIntegrals* integrals, const int32_t* bonds, int count
-) noexcept nogil:
-    return DBonds(
-        geometry.pairs.data(), geometry.bonds.data(), integrals.values.data(), bonds, count
-    )
-
-
 cdef void packed_blocks_adjoint(
     const Potential* potential, const Geometry* geometry, const BondIntegrals* integrals,
     const int32_t* bonds, int count, const double* by_block, double* by_integral, double* by_vector,

@@ -16,7 +16,8 @@ from ..core cimport (
 from ..geometry cimport Pair, add_centroid_virial, bond_of, site_of, species_of, table_for
 from ..hamiltonian cimport (
     BOND_CHUNK, add_screening_gradients, add_square_gradients, blocks_per_bond, bond_gradient,
-    build_hamiltonian, find_bond_gradients, find_integrals, packed_blocks_adjoint, screen_integrals,
+    build_hamiltonian, d_bonds_of, find_bond_gradients, find_integrals, packed_blocks_adjoint,
+    screen_integrals,
 )
 from ..simd cimport (
     BOND_RUN, EDGE_RUN, FOLDED, LANES, MAX_EDGES, BlockOps, Cluster, Combination, DBonds,

@@ -46,10 +46,7 @@ cdef void lay_out_graph(const Problem* problem, int thread, FiveMomentWork* out)
 cdef inline DBonds all_bonds(
     const Geometry* geometry, const BondIntegrals* integrals
 ) noexcept nogil:
-    return DBonds(
-        geometry.pairs.data(), geometry.bonds.data(), integrals.values.data(), NULL,
-        geometry.bonds.size(),
-    )
+    return d_bonds_of(geometry, integrals, NULL, geometry.bonds.size())
 
 
 cdef void start_precision(const FiveMomentTask* task, int thread, int precision) noexcept nogil:
